@@ -1,0 +1,57 @@
+/** @file
+ * Integer types, limits and the few compiler macros that every header shares.
+ *
+ * Names that start with `karst__` or `KARST__` are internal and may change in any release.
+ */
+#ifndef KARST_CORE_BASE_H
+#define KARST_CORE_BASE_H
+
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/** The number of a vertex, a cell, a face or a node, from 0. */
+typedef int32_t karst_index;
+
+/** The length of an array, or a position in one. */
+typedef ptrdiff_t karst_size;
+
+/** The most cells, and the most vertices, that a mesh may have. */
+#define KARST_MAX_CELLS 200000000
+
+/* For functions that take a constant `dim` or `width`: inlining is what specialises them. */
+#define KARST__INLINE static inline __attribute__((always_inline))
+
+/* A loop with a small constant trip count. Unrolling it keeps local arrays in registers. */
+#if defined(__clang__)
+#define KARST__EACH(i, count) _Pragma("unroll 16") for (int i = 0; i < (count); i++)
+#else
+#define KARST__EACH(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)
+#endif
+
+// clang-format off
+#ifdef __cplusplus
+#define KARST__ZERO {}
+#else
+#define KARST__ZERO {0}
+#endif
+// clang-format on
+
+#define KARST__MIN(a, b) ((a) < (b) ? (a) : (b))
+#define KARST__MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* A test on the bits, which still works in a program compiled with -ffast-math. */
+static inline bool karst__finite(double x) {
+  uint64_t bits;
+  memcpy(&bits, &x, sizeof bits);
+  return (bits >> 52 & 0x7ff) != 0x7ff;
+}
+
+static inline karst_size karst__round_up(karst_size n, karst_size multiple) {
+  return (n + multiple - 1) / multiple * multiple;
+}
+
+#endif

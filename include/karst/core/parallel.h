@@ -1,0 +1,78 @@
+/** @file
+ * Threads. Work is cut into parts, and each part's result depends only on the cut, never on which
+ * thread ran it or when. So a run repeats bit for bit at a given thread count.
+ */
+#ifndef KARST_CORE_PARALLEL_H
+#define KARST_CORE_PARALLEL_H
+
+#include "base.h"
+
+#ifdef _OPENMP
+#include <omp.h>
+#define KARST__PRAGMA(text) _Pragma(#text)
+#define KARST__OMP(directive) KARST__PRAGMA(omp directive)
+#else
+#define KARST__OMP(directive)
+#endif
+
+/* The fewest items worth a thread of their own. Tests lower it to share out small meshes. */
+#ifndef KARST__GRAIN
+#define KARST__GRAIN 2048
+#endif
+
+enum { KARST__MAX_PARTS = 128 };
+
+/* Shares out the loop that follows, if it covers enough `items` to gain from that. */
+#define KARST__PARALLEL_FOR(items)                                                                 \
+  KARST__OMP(parallel for schedule(static) if (karst__parts(items) > 1))
+
+static inline int karst__threads(void) {
+#ifdef _OPENMP
+  return KARST__MIN(omp_get_max_threads(), (int)KARST__MAX_PARTS);
+#else
+  return 1;
+#endif
+}
+
+/* How many parts to cut `items` into. */
+static inline int karst__parts(karst_size items) {
+  karst_size worthwhile = KARST__MAX(items / KARST__GRAIN, 1), threads = karst__threads();
+  return (int)KARST__MIN(worthwhile, threads);
+}
+
+/* Where `part` starts when `items` are cut into `parts` at multiples of 8. */
+static inline karst_size karst__cut(karst_size items, int parts, int part) {
+  return part >= parts ? items : items * part / parts / 8 * 8;
+}
+
+/* The threads that run a task, as one of them sees it. */
+typedef struct karst__team {
+  int rank, size;
+} karst__team;
+
+static inline void karst__barrier(karst__team team) {
+  if (team.size > 1) {
+    KARST__OMP(barrier)
+  }
+}
+
+/* Runs `task` on every thread, or on the caller's alone if there is one part. The team may be
+ * larger or smaller than `parts`, so a task takes the parts rank, rank + size, and so on. */
+static inline void karst__run(int parts, void (*task)(void *context, karst__team team),
+                              void *context) {
+#ifdef _OPENMP
+  if (parts > 1) {
+#pragma omp parallel
+    {
+      karst__team team = {omp_get_thread_num(), omp_get_num_threads()};
+      task(context, team);
+    }
+    return;
+  }
+#endif
+  karst__team alone = {0, 1};
+  (void)parts;
+  task(context, alone);
+}
+
+#endif

@@ -1,0 +1,191 @@
+/** @file
+ * Threaded arithmetic on plain arrays of doubles. Sums are taken in a fixed order.
+ */
+#ifndef KARST_CORE_VECTOR_H
+#define KARST_CORE_VECTOR_H
+
+#include "dense.h"
+#include "parallel.h"
+#include "simd.h"
+
+/* The most vectors in a basis. */
+enum { KARST__MAX_BASIS = 101 };
+
+/* The distance between the vectors of a basis: an odd number of cache lines, so that they do not
+ * compete for one cache set. */
+static inline karst_size karst__basis_stride(karst_size n) { return karst__round_up(n, 16) + 8; }
+
+/* One vector operation: `run` does the entries from `first` to `end` and leaves any sums in `sums`.
+ * The other members are its operands. */
+typedef struct karst__stream {
+  void (*run)(const struct karst__stream *s, karst_size first, karst_size end, double *sums);
+  double a, b, *out;
+  const double *x, *y, *weight;
+  karst_size size, stride;
+  int count, parts;
+  double (*sums)[KARST__MAX_BASIS];
+} karst__stream;
+
+static inline void karst__stream_task(void *context, karst__team team) {
+  const karst__stream *s = (const karst__stream *)context;
+  for (int part = team.rank; part < s->parts; part += team.size)
+    s->run(s, karst__cut(s->size, s->parts, part), karst__cut(s->size, s->parts, part + 1),
+           s->sums[part]);
+}
+
+/* Runs the operation on `size` entries, and totals its first `sum_count` sums. */
+static inline void karst__stream_run(karst__stream *s, karst_size size, int sum_count,
+                                     double *totals) {
+  double sums[KARST__MAX_PARTS][KARST__MAX_BASIS];
+  s->size = size;
+  s->parts = karst__parts(size / 3);
+  s->sums = sums;
+  karst__run(s->parts, karst__stream_task, s);
+  for (int k = 0; k < sum_count; k++) {
+    totals[k] = 0;
+    for (int part = 0; part < s->parts; part++)
+      totals[k] += sums[part][k];
+  }
+  s->sums = NULL;
+}
+
+static inline void karst__mix_range(const karst__stream *s, karst_size i, karst_size end,
+                                    double *sums) {
+  const double a = s->a, b = s->b, *x = s->x, *y = s->y;
+  double *out = s->out;
+  (void)sums;
+  if (!x) {
+    memset(out + i, 0, (size_t)(end - i) * sizeof *out);
+  } else if (!y) {
+    for (; i + KARST_LANES <= end; i += KARST_LANES)
+      karst__store(out + i, a * karst__load(x + i));
+    for (; i < end; i++)
+      out[i] = a * x[i];
+  } else {
+    for (; i + KARST_LANES <= end; i += KARST_LANES)
+      karst__store(out + i, a * karst__load(x + i) + b * karst__load(y + i));
+    for (; i < end; i++)
+      out[i] = a * x[i] + b * y[i];
+  }
+}
+
+/* out = a x + b y, where `out` may be either operand. */
+static inline void karst__mix(karst_size n, double a, const double *x, double b, const double *y,
+                              double *out) {
+  karst__stream s = KARST__ZERO;
+  s.run = karst__mix_range;
+  s.a = a, s.x = x, s.b = b, s.y = y, s.out = out;
+  karst__stream_run(&s, n, 0, NULL);
+}
+
+/* out = a x */
+static inline void karst__scale(karst_size n, double a, const double *x, double *out) {
+  karst__mix(n, a, x, 0, NULL, out);
+}
+
+static inline void karst__copy(karst_size n, const double *x, double *out) {
+  karst__scale(n, 1, x, out);
+}
+
+static inline void karst__clear(karst_size n, double *out) { karst__scale(n, 0, NULL, out); }
+
+/* y += a x */
+static inline void karst__add(karst_size n, double a, const double *x, double *y) {
+  karst__mix(n, a, x, 1, y, y);
+}
+
+static inline void karst__multiply_range(const karst__stream *s, karst_size i, karst_size end,
+                                         double *sums) {
+  const double *x = s->x, *y = s->y;
+  double *out = s->out;
+  (void)sums;
+  for (; i + KARST_LANES <= end; i += KARST_LANES)
+    karst__store(out + i, karst__load(x + i) * karst__load(y + i));
+  for (; i < end; i++)
+    out[i] = x[i] * y[i];
+}
+
+/* out[i] = x[i] y[i] */
+static inline void karst__multiply(karst_size n, const double *x, const double *y, double *out) {
+  karst__stream s = KARST__ZERO;
+  s.run = karst__multiply_range;
+  s.x = x, s.y = y, s.out = out;
+  karst__stream_run(&s, n, 0, NULL);
+}
+
+static inline void karst__dot_range(const karst__stream *s, karst_size i, karst_size end,
+                                    double *sums) {
+  const double *x = s->x, *y = s->y, *weight = s->weight;
+  karst_simd sum[2] = {{0}, {0}};
+  for (; i + 2 * KARST_LANES <= end; i += 2 * KARST_LANES)
+    KARST__EACH (k, 2) {
+      karst_size at = i + k * KARST_LANES;
+      karst_simd left =
+          weight ? karst__load(weight + at) * karst__load(x + at) : karst__load(x + at);
+      sum[k] += left * karst__load(y + at);
+    }
+  sums[0] = karst__lane_sum(sum[0] + sum[1]);
+  for (; i < end; i++)
+    sums[0] += (weight ? weight[i] * x[i] : x[i]) * y[i];
+}
+
+/* The sum of weight[i] x[i] y[i]. NULL weights are all 1. */
+static inline double karst__dot(karst_size n, const double *weight, const double *x,
+                                const double *y) {
+  karst__stream s = KARST__ZERO;
+  double total;
+  s.run = karst__dot_range;
+  s.weight = weight, s.x = x, s.y = y;
+  karst__stream_run(&s, n, 1, &total);
+  return total;
+}
+
+static inline void karst__dots_range(const karst__stream *s, karst_size first, karst_size end,
+                                     double *sums) {
+  enum { CHUNK = 2048 };
+  double weighted[CHUNK], partial[KARST__MAX_BASIS];
+  memset(sums, 0, (size_t)s->count * sizeof *sums);
+  for (; first < end; first += CHUNK) {
+    karst_size length = KARST__MIN(end - first, (karst_size)CHUNK);
+    const double *y = s->y + first;
+    if (s->weight) {
+      karst__stream chunk = KARST__ZERO;
+      chunk.x = s->weight + first, chunk.y = y, chunk.out = weighted;
+      karst__multiply_range(&chunk, 0, length, NULL);
+      y = weighted;
+    }
+    karst__dense_dots(s->count, length, s->x + first, s->stride, y, partial);
+    for (int k = 0; k < s->count; k++)
+      sums[k] += partial[k];
+  }
+}
+
+/* products[k] = karst__dot(basis[k], y) for the `count` vectors of a basis. */
+static inline void karst__dots(karst_size n, const double *weight, int count, const double *basis,
+                               karst_size stride, const double *y, double *products) {
+  karst__stream s = KARST__ZERO;
+  s.run = karst__dots_range;
+  s.weight = weight, s.count = count, s.x = basis, s.stride = stride, s.y = y;
+  if (count == 1)
+    products[0] = karst__dot(n, weight, basis, y);
+  else if (count > 1)
+    karst__stream_run(&s, n, count, products);
+}
+
+static inline void karst__combine_range(const karst__stream *s, karst_size first, karst_size end,
+                                        double *sums) {
+  (void)sums;
+  karst__dense_combine(s->count, end - first, s->x + first, s->stride, s->a, s->y, s->out + first);
+}
+
+/* y += factor * sum of coefficients[k] basis[k] */
+static inline void karst__combine(karst_size n, int count, const double *basis, karst_size stride,
+                                  double factor, const double *coefficients, double *y) {
+  karst__stream s = KARST__ZERO;
+  s.run = karst__combine_range;
+  s.count = count, s.x = basis, s.stride = stride, s.a = factor, s.y = coefficients, s.out = y;
+  if (count > 0)
+    karst__stream_run(&s, n, 0, NULL);
+}
+
+#endif
