@@ -1,0 +1,148 @@
+/** @file
+ * Named regions and boundaries.
+ */
+#ifndef KARST_MESH_GROUP_H
+#define KARST_MESH_GROUP_H
+
+#include "topology.h"
+
+static inline const char *karst__kind_name(karst_group_kind kind) {
+  return kind == KARST_CELLS ? "region" : "boundary";
+}
+
+/* A name wins over a number that reads the same. */
+static inline const karst_group *karst__lookup_group(const karst_mesh *mesh, karst_group_kind kind,
+                                                     const char *name) {
+  char *end;
+  const long number = strtol(name, &end, 10);
+  const karst_group *numbered = NULL;
+  for (int g = 0; g < mesh->group_count; g++) {
+    const karst_group *group = &mesh->groups[g];
+    if (group->kind == kind && strcmp(group->name, name) == 0)
+      return group;
+    if (group->kind == kind && !*end && number != 0 && group->number == number)
+      numbered = group;
+  }
+  return numbered;
+}
+
+/**
+ * Finds a group by its name or its number.
+ * @param mesh The mesh.
+ * @param kind Whether to look among the regions or the boundaries.
+ * @param name The name, or the number in decimal.
+ * @param group Receives the group, or NULL. It is valid until a group is added to the mesh.
+ * @param error Receives the cause of a failure, with the groups that do exist.
+ * @return KARST_BAD_INPUT if there is no such group.
+ */
+static inline karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_group_kind kind,
+                                                 const char *name, const karst_group **group,
+                                                 karst_error *error) {
+  *group = name ? karst__lookup_group(mesh, kind, name) : NULL;
+  if (*group)
+    return KARST_OK;
+  char known[768] = "";
+  for (int g = 0; g < mesh->group_count; g++) {
+    const karst_group *other = &mesh->groups[g];
+    if (other->kind != kind)
+      continue;
+    karst__append(known, sizeof known, "%s'%s'", *known ? ", " : "", other->name);
+    if (other->number != 0 && strtol(other->name, NULL, 10) != other->number)
+      karst__append(known, sizeof known, " (%d)", other->number);
+  }
+  return KARST__REFUSE(error, "unknown %s '%s'; the mesh has %s", karst__kind_name(kind),
+                       name ? name : "(null)",
+                       *known ? known : "none (in Gmsh, define physical groups)");
+}
+
+/* Appends a group of `count` valid members, which may repeat and come in any order. */
+static inline karst_status karst__add_group(karst_mesh *mesh, karst_group_kind kind,
+                                            const char *name, int number, karst_size count,
+                                            const karst_index *members, karst_error *error) {
+  karst__pool *pool = &mesh->karst__memory, scratch = KARST__ZERO;
+  karst_group group = {kind, NULL, number, 0, NULL};
+  uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * count);
+  karst_group *groups = KARST__GROW(pool, karst_group, mesh->groups, mesh->group_count);
+  mesh->groups = groups ? groups : mesh->groups;
+  group.name = KARST__COPY(pool, char, name, (karst_size)strlen(name) + 1);
+  group.members = KARST__NEW(pool, karst_index, count);
+  const bool allocated = keys && !pool->failed;
+  if (allocated) {
+    bool sorted = true;
+    for (karst_size i = 0; i < count; i++) {
+      keys[i] = (uint64_t)members[i];
+      sorted = sorted && (i == 0 || members[i - 1] <= members[i]);
+    }
+    if (!sorted)
+      karst__sort_keys(count, 0, 32, keys, keys + count);
+    for (karst_size i = 0; i < count; i++)
+      if (i == 0 || keys[i] != keys[i - 1])
+        group.members[group.count++] = (karst_index)keys[i];
+    mesh->groups[mesh->group_count++] = group;
+  }
+  pool->failed = false; /* The mesh is still whole, and may be added to again. */
+  karst__release(&scratch);
+  return allocated ? KARST_OK : KARST__NO_MEMORY(error);
+}
+
+static inline karst_status karst__check_new_group(const karst_mesh *mesh, karst_group_kind kind,
+                                                  const char *name, karst_index count,
+                                                  const karst_index *members, karst_error *error) {
+  if (!name || !*name)
+    return KARST__REFUSE(error, "a %s needs a name", karst__kind_name(kind));
+  if (karst__lookup_group(mesh, kind, name))
+    return KARST__REFUSE(error, "the mesh already has a %s '%s'", karst__kind_name(kind), name);
+  if (count < 0 || (count > 0 && !members))
+    return KARST__REFUSE(error, "%s '%s': the count is negative or the array is NULL",
+                         karst__kind_name(kind), name);
+  return KARST_OK;
+}
+
+/**
+ * Names a set of cells.
+ * @param mesh The mesh.
+ * @param name A name that no other region has. It is copied.
+ * @param count How many cells there are.
+ * @param cells [count] cells, in any order.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a name in use or a cell out of range; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_mesh_add_region(karst_mesh *mesh, const char *name,
+                                                 karst_index count, const karst_index *cells,
+                                                 karst_error *error) {
+  KARST__TRY(karst__check_new_group(mesh, KARST_CELLS, name, count, cells, error));
+  for (karst_index i = 0; i < count; i++)
+    if (cells[i] < 0 || cells[i] >= mesh->cell_count)
+      return KARST__REFUSE(error, "region '%s' names cell %d, but cells run from 0 to %d", name,
+                           cells[i], mesh->cell_count - 1);
+  return karst__add_group(mesh, KARST_CELLS, name, 0, count, cells, error);
+}
+
+/**
+ * Names a set of faces.
+ * @param mesh The mesh.
+ * @param name A name that no other boundary has. It is copied.
+ * @param count How many faces there are.
+ * @param vertices [count][dim]: the vertices of each face, in any order.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a name in use or vertices that form no face; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_mesh_add_boundary(karst_mesh *mesh, const char *name,
+                                                   karst_index count, const karst_index *vertices,
+                                                   karst_error *error) {
+  KARST__TRY(karst__check_new_group(mesh, KARST_FACES, name, count, vertices, error));
+  karst__pool scratch = KARST__ZERO;
+  karst_index *faces = KARST__NEW(&scratch, karst_index, count);
+  karst_status status = faces ? KARST_OK : KARST__NO_MEMORY(error);
+  for (karst_index i = 0; status == KARST_OK && i < count; i++) {
+    faces[i] = karst__find_face(mesh, vertices + (karst_size)i * mesh->dim);
+    if (faces[i] < 0)
+      status = KARST__REFUSE(error, "boundary '%s': entry %d is not a face of any cell", name, i);
+  }
+  if (status == KARST_OK)
+    status = karst__add_group(mesh, KARST_FACES, name, 0, count, faces, error);
+  karst__release(&scratch);
+  return status;
+}
+
+#endif

@@ -1,0 +1,69 @@
+/** @file
+ * Orders cells along a Morton curve, so that cells close in memory are close in space.
+ */
+#ifndef KARST_MESH_ORDER_H
+#define KARST_MESH_ORDER_H
+
+#include "../core/parallel.h"
+#include "../core/sort.h"
+#include "geometry.h"
+
+/* Spreads the low 32 / dim bits of x to every dim-th position. */
+static inline uint64_t karst__spread_bits(int dim, uint64_t x) {
+  if (dim == 2) {
+    x = (x | x << 8) & 0x00ff00ff;
+    x = (x | x << 4) & 0x0f0f0f0f;
+    x = (x | x << 2) & 0x33333333;
+    return (x | x << 1) & 0x55555555;
+  }
+  x = (x | x << 16) & 0x030000ff;
+  x = (x | x << 8) & 0x0300f00f;
+  x = (x | x << 4) & 0x030c30c3;
+  return (x | x << 2) & 0x09249249;
+}
+
+/* Sorts cells[count] along the curve through their own bounding cube. Where the mesh is graded so
+ * steeply that many cells share a point of the curve, those are sorted again by themselves.
+ * `keys` and `spare` hold `count` entries each. */
+static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index count,
+                                           karst_index *cells, uint64_t *keys, uint64_t *spare) {
+  const int dim = mesh->dim;
+  karst__bounds bounds = karst__empty_bounds();
+  for (karst_index i = 0; i < count; i++)
+    for (int k = 0; k <= dim; k++)
+      karst__enclose(&bounds, dim, karst__point(mesh, karst__cell_vertices(mesh, cells[i])[k]));
+  const double scale = ((1 << 32 / dim) - 1) / karst__longest_side(&bounds, dim);
+  KARST__PARALLEL_FOR(count)
+  for (karst_index i = 0; i < count; i++) {
+    double centre[3];
+    karst__centre(mesh, dim + 1, karst__cell_vertices(mesh, cells[i]), centre);
+    keys[i] = (uint64_t)cells[i];
+    for (int c = 0; c < dim; c++) {
+      const double at = (centre[c] - bounds.lower[c]) * scale;
+      keys[i] |= karst__spread_bits(dim, (uint64_t)KARST__MAX(at, 0)) << (32 + c);
+    }
+  }
+  karst__sort_keys(count, 32, 64, keys, spare);
+  for (karst_index i = 0; i < count; i++)
+    cells[i] = (karst_index)(keys[i] & INT32_MAX);
+  for (karst_index first = 0, end = 0; first < count; first = end) {
+    while (end < count && keys[end] >> 32 == keys[first] >> 32)
+      end++;
+    if (end - first > 64 && end - first < count)
+      karst__sort_along_curve(mesh, end - first, cells + first, keys + first, spare);
+  }
+}
+
+/* Sorts cells[count] in place. False if memory ran out. */
+static inline bool karst__order_cells(const karst_mesh *mesh, karst_index count,
+                                      karst_index *cells) {
+  karst__pool scratch = KARST__ZERO;
+  uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * (karst_size)count);
+  if (!keys)
+    return false;
+  karst__sort_along_curve(mesh, count, cells, keys, keys + count);
+  karst__release(&scratch);
+  return true;
+}
+
+#endif
