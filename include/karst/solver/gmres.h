@@ -1,0 +1,69 @@
+/** @file
+ * One cycle of flexible GMRES, after Saad.
+ */
+#ifndef KARST_SOLVER_GMRES_H
+#define KARST_SOLVER_GMRES_H
+
+#include "iteration.h"
+
+/* Makes `w` orthogonal to the first `count` work vectors, leaving the coefficients in h[count] and
+ * returning the norm of what remains. Classical Gram-Schmidt takes the basis as one block; a second
+ * pass follows when the first cancels nearly all of `w`. */
+static inline double karst__orthogonalise(const karst_krylov *k, int count, double *w, double *h) {
+  double norm = 0;
+  memset(h, 0, (size_t)count * sizeof *h);
+  for (int pass = 0; pass < 2; pass++) {
+    double products[KARST__MAX_BASIS], removed = 0;
+    karst__products(k, k->options.weights, count, k->work, w, products);
+    karst__combine(k->size, count, k->work, k->stride, -1, products, w);
+    for (int i = 0; i < count; i++) {
+      h[i] += products[i];
+      removed += products[i] * products[i];
+    }
+    norm = karst__residual_norm(k, w);
+    if (norm * norm > 1e-3 * removed)
+      break;
+  }
+  return norm;
+}
+
+/* Improves x, whose residual is `norm` times work vector 0, until that is down to `target` or the
+ * basis is full. Returns false if the preconditioned matrix is singular. */
+static inline bool karst__gmres(karst_krylov *k, double norm, double target, double *x) {
+  const int restart = k->options.restart;
+  double *search = karst__work(k, restart + 1); /* The preconditioned basis. */
+  double columns[KARST__MAX_BASIS][KARST__MAX_BASIS], c[KARST__MAX_BASIS], s[KARST__MAX_BASIS];
+  double g[KARST__MAX_BASIS] = {norm};
+  int count = 0;
+  for (bool more = true; more; count++) {
+    double *z = search + count * k->stride, *w = karst__work(k, count + 1), *h = columns[count];
+    karst__apply(k->preconditioner, k->size, karst__work(k, count), z);
+    karst__apply(k->matrix, k->size, z, w);
+    const double below = karst__orthogonalise(k, count + 1, w, h);
+    for (int i = 0; i < count; i++) {
+      const double upper = c[i] * h[i] + s[i] * h[i + 1];
+      h[i + 1] = c[i] * h[i + 1] - s[i] * h[i];
+      h[i] = upper;
+    }
+    const double diagonal = hypot(h[count], below);
+    if (diagonal == 0)
+      break;
+    c[count] = h[count] / diagonal;
+    s[count] = below / diagonal;
+    h[count] = diagonal;
+    g[count + 1] = -s[count] * g[count];
+    g[count] *= c[count];
+    more = karst__iterated(k, fabs(g[count + 1]), target) && count + 1 < restart;
+    if (more)
+      karst__scale(k->size, 1 / below, w, w);
+  }
+  for (int j = count - 1; j >= 0; j--) {
+    g[j] /= columns[j][j];
+    for (int i = 0; i < j; i++)
+      g[i] -= columns[j][i] * g[j];
+  }
+  karst__combine(k->size, count, search, k->stride, 1, g, x);
+  return count > 0;
+}
+
+#endif

@@ -1,0 +1,149 @@
+/** @file
+ * Initial guesses for a sequence of systems with one matrix, after Fischer.
+ *
+ * The history holds directions x_k whose images A x_k are orthonormal, so the combination with the
+ * least residual costs two passes over them. When it is full it keeps the span of the latest
+ * solutions, rather than starting again from nothing.
+ */
+#ifndef KARST_SOLVER_HISTORY_H
+#define KARST_SOLVER_HISTORY_H
+
+#include "../core/memory.h"
+#include "operator.h"
+
+enum { KARST__MAX_HISTORY = 32 };
+
+typedef struct karst__history {
+  int capacity, count;
+  karst_size size, stride;
+  const double *weights; /* Of the residual's norm. */
+  double *directions, *images;
+  /* The coefficients of the latest solutions, newest first. */
+  double recent[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
+} karst__history;
+
+static inline bool karst__history_init(karst__history *h, karst__pool *pool, karst_size size,
+                                       int capacity, const double *weights) {
+  memset(h, 0, sizeof *h);
+  h->capacity = capacity;
+  h->size = size;
+  h->stride = karst__basis_stride(size);
+  h->weights = weights;
+  h->directions = KARST__NEW(pool, double, capacity * h->stride);
+  h->images = KARST__NEW(pool, double, capacity * h->stride);
+  return !pool->failed;
+}
+
+/* Begins a solve: adds to x, whose residual is r, the best correction that the history holds. */
+static inline void karst__history_guess(karst__history *h, const double *r, double *x) {
+  memmove(h->recent[1], h->recent[0], sizeof h->recent - sizeof h->recent[0]);
+  memset(h->recent[0], 0, sizeof h->recent[0]);
+  karst__dots(h->size, h->weights, h->count, h->images, h->stride, r, h->recent[0]);
+  karst__combine(h->size, h->count, h->directions, h->stride, 1, h->recent[0], x);
+}
+
+/* Replaces the first `count` vectors of a basis by the first `kept` rows of `change` times it. */
+static inline void karst__change_basis(const karst__history *h, int kept,
+                                       double change[][KARST__MAX_HISTORY], double *basis) {
+  enum { CHUNK = 256 };
+  KARST__PARALLEL_FOR(h->size)
+  for (karst_size first = 0; first < h->size; first += CHUNK) {
+    double rows[KARST__MAX_HISTORY][CHUNK];
+    const karst_size length = KARST__MIN(h->size - first, (karst_size)CHUNK);
+    karst__dense_product(kept, length, h->count, change[0], KARST__MAX_HISTORY, basis + first,
+                         h->stride, rows[0], CHUNK);
+    for (int k = 0; k < kept; k++)
+      memcpy(basis + k * h->stride + first, rows[k], (size_t)length * sizeof(double));
+  }
+}
+
+static inline double karst__short_dot(const double *a, const double *b) {
+  double sum = 0;
+  for (int i = 0; i < KARST__MAX_HISTORY; i++)
+    sum += a[i] * b[i];
+  return sum;
+}
+
+/* Shrinks the history to two thirds, keeping the span of the latest solutions. */
+static inline void karst__history_compress(karst__history *h) {
+  double change[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
+  int kept = 0;
+  for (int age = 0; age < KARST__MAX_HISTORY && kept < 2 * h->capacity / 3; age++) {
+    double *row = change[kept];
+    memcpy(row, h->recent[age], sizeof change[0]);
+    const double before = karst__short_dot(row, row);
+    for (int k = 0; k < 2 * kept; k++) { /* Twice, since the solutions are nearly dependent. */
+      const double overlap = karst__short_dot(row, change[k % kept]);
+      for (int i = 0; i < h->count; i++)
+        row[i] -= overlap * change[k % kept][i];
+    }
+    const double after = karst__short_dot(row, row);
+    if (after <= 1e-28 * before)
+      continue;
+    for (int i = 0; i < h->count; i++)
+      row[i] /= sqrt(after);
+    kept++;
+  }
+  if (kept > 0) {
+    karst__change_basis(h, kept, change, h->directions);
+    karst__change_basis(h, kept, change, h->images);
+  }
+  for (int age = 0; age < KARST__MAX_HISTORY; age++) {
+    double row[KARST__MAX_HISTORY] = {0};
+    for (int k = 0; k < kept; k++)
+      row[k] = karst__short_dot(change[k], h->recent[age]);
+    memcpy(h->recent[age], row, sizeof row);
+  }
+  h->count = kept;
+}
+
+/* Appends `direction`, which may be the next unused one itself, unless the history spans it.
+ * coefficients[KARST__MAX_HISTORY] receives its expansion. */
+static inline void karst__history_append(karst__history *h, karst_operator matrix,
+                                         const double *direction, double *coefficients) {
+  double *x = h->directions + h->count * h->stride, *image = h->images + h->count * h->stride;
+  double removed = 0;
+  memset(coefficients, 0, sizeof h->recent[0]);
+  karst__apply(matrix, h->size, direction, image);
+  karst__copy(h->size, direction, x);
+  karst__dots(h->size, h->weights, h->count, h->images, h->stride, image, coefficients);
+  karst__combine(h->size, h->count, h->images, h->stride, -1, coefficients, image);
+  karst__combine(h->size, h->count, h->directions, h->stride, -1, coefficients, x);
+  for (int k = 0; k < h->count; k++)
+    removed += coefficients[k] * coefficients[k];
+  const double square = karst__dot(h->size, h->weights, image, image);
+  if (!karst__finite(square) || square <= 1e-8 * removed || square < DBL_MIN)
+    return;
+  karst__scale(h->size, 1 / sqrt(square), image, image);
+  karst__scale(h->size, 1 / sqrt(square), x, x);
+  coefficients[h->count++] = sqrt(square);
+}
+
+/* Ends a solve that needed a further `correction` after the guess. */
+static inline void karst__history_learn(karst__history *h, karst_operator matrix,
+                                        const double *correction) {
+  double coefficients[KARST__MAX_HISTORY];
+  if (h->capacity == 0)
+    return;
+  if (h->count == h->capacity)
+    karst__history_compress(h);
+  karst__history_append(h, matrix, correction, coefficients);
+  for (int k = 0; k < h->count; k++)
+    h->recent[0][k] += coefficients[k];
+}
+
+/* Carries the history over to another matrix or other weights. */
+static inline void karst__history_refresh(karst__history *h, karst_operator matrix) {
+  double recent[KARST__MAX_HISTORY][KARST__MAX_HISTORY] = {{0}}, coefficients[KARST__MAX_HISTORY];
+  const int count = h->count;
+  h->count = 0;
+  for (int old = 0; old < count; old++) {
+    karst__history_append(h, matrix, h->directions + old * h->stride, coefficients);
+    for (int age = 0; age < KARST__MAX_HISTORY; age++)
+      for (int k = 0; k < h->count; k++)
+        recent[age][k] += h->recent[age][old] * coefficients[k];
+  }
+  memcpy(h->recent, recent, sizeof recent);
+}
+
+#endif
