@@ -1,0 +1,259 @@
+/** @file
+ * The hybridised Darcy operator on a set of cells, matrix-free and without boundary conditions.
+ *
+ * The rock's unknown is the pressure g0 phi, so its conductivity and storativity are divided by g0
+ * and gravity appears nowhere else. A vector has one pressure for each face. Values on cells are
+ * indexed by slot, and the outward fluxes are [batches][dim + 1][lanes].
+ */
+#ifndef KARST_OPERATOR_DARCY_H
+#define KARST_OPERATOR_DARCY_H
+
+#include "contact.h"
+#include "sweep.h"
+
+/* The rock that an operator is built for. */
+typedef struct karst__rock {
+  const karst_mesh *mesh;
+  void (*conductivity)(const void *context, karst_index cell, double k[3][3]);
+  const void *context;
+  const karst_index *interface; /* [faces of the mesh]: the number within the interface, or -1. */
+  double storativity, penalty;
+} karst__rock;
+
+typedef struct karst__darcy {
+  int dim;
+  karst__rock rock;
+  karst__partition partition;
+  double *conductance;         /* [batches][dim (dim + 1) / 2][lanes] */
+  double *volume, *resistance; /* [slots] */
+  /* [slots]: D = damping * source + storage * (past P - mean lambda). Both are 0 at a contact. */
+  double *damping, *storage;
+  karst_index contact_count;
+  karst__contact *contacts;
+  double *spill;
+} karst__darcy;
+
+static inline karst__rt0_cell karst__rock_cell(const karst__rock *rock, karst_index cell) {
+  const karst__shape shape = karst__cell_shape(rock->mesh, cell);
+  double k[3][3];
+  rock->conductivity(rock->context, cell, k);
+  return karst__rt0_setup(rock->mesh->dim, &shape, k);
+}
+
+static inline void karst__darcy_store(karst__darcy *d, karst_index slot,
+                                      const karst__rt0_cell *cell) {
+  for (int e = 0; e < karst__edge_count(d->dim); e++)
+    d->conductance[karst__lane_entry(slot, karst__edge_count(d->dim), e)] = cell->conductance[e];
+  d->volume[slot] = cell->volume;
+  d->resistance[slot] = cell->resistance;
+}
+
+/* False if memory ran out. */
+static inline bool karst__find_contacts(karst__darcy *d, karst__pool *pool) {
+  const karst__partition *p = &d->partition;
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+    const karst_index cell = p->cell[slot];
+    bool touches = false;
+    for (int i = 0; cell >= 0 && i <= d->dim; i++)
+      touches = touches || d->rock.interface[karst__cell_faces(d->rock.mesh, cell)[i]] >= 0;
+    if (!touches)
+      continue;
+    d->contacts = KARST__GROW(pool, karst__contact, d->contacts, d->contact_count);
+    if (!d->contacts)
+      return false;
+    karst__contact *c = &d->contacts[d->contact_count++];
+    c->slot = slot;
+    for (int i = 0; i <= d->dim; i++) {
+      const karst__side side = {cell, i};
+      c->node[i] = karst__slot_node(p, slot, i);
+      c->face[i] = d->rock.interface[karst__cell_faces(d->rock.mesh, cell)[i]];
+      c->kappa[i] =
+          c->face[i] < 0 ? 0 : d->rock.penalty / karst__side_facet(d->rock.mesh, side).area;
+    }
+    karst__rt0_cell coefficients = karst__rock_cell(&d->rock, cell);
+    karst__contact_setup(d->dim, c, &coefficients);
+    karst__darcy_store(d, slot, &coefficients);
+  }
+  return true;
+}
+
+/* Sets up the operator on cells[count], taken in that order. Set its rate before applying it. False
+ * if memory ran out. */
+static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__rock rock,
+                                     karst_index count, const karst_index *cells) {
+  const karst_mesh *mesh = rock.mesh;
+  const karst__partitioning in = {count,         mesh->face_count,        cells, mesh->cell_faces,
+                                  mesh->dim + 1, karst__parts(count / 2), NULL};
+  karst__partition *p = &d->partition;
+  d->dim = mesh->dim;
+  d->rock = rock;
+  if (!karst__partition_init(p, pool, in))
+    return false;
+  const karst_size slots = karst__slot_count(p);
+  d->conductance = KARST__NEW(pool, double, slots *karst__edge_count(d->dim));
+  d->volume = KARST__NEW(pool, double, slots);
+  d->resistance = KARST__NEW(pool, double, slots);
+  d->damping = KARST__NEW(pool, double, slots);
+  d->storage = KARST__NEW(pool, double, slots);
+  d->spill = KARST__NEW(pool, double, p->spills);
+  if (pool->failed)
+    return false;
+  KARST__PARALLEL_FOR(count)
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    if (p->cell[slot] >= 0) {
+      const karst__rt0_cell cell = karst__rock_cell(&rock, p->cell[slot]);
+      karst__darcy_store(d, slot, &cell);
+    }
+  return karst__find_contacts(d, pool);
+}
+
+/* Sets the factor of the time derivative: 1 / dt for backward Euler, 0 if steady. */
+static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
+  KARST__PARALLEL_FOR(d->partition.cells)
+  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
+    const double storage = rate * d->rock.storativity * d->volume[slot];
+    d->damping[slot] = 1 / (1 + storage * d->resistance[slot]);
+    d->storage[slot] = storage * d->damping[slot];
+  }
+  for (karst__contact *c = d->contacts; d->contacts && c < d->contacts + d->contact_count; c++) {
+    c->storage = rate * d->rock.storativity * d->volume[c->slot];
+    d->damping[c->slot] = d->storage[c->slot] = 0;
+  }
+}
+
+/* What a time step adds to the operator. */
+typedef struct karst__darcy_step {
+  const double *past,
+      *source;             /* [slots]: the pressure that storage starts from; the integral of f. */
+  const double *inflow;    /* [interface]: the fluid's flux into the rock. */
+  double *pressure, *flux; /* Receive the cell values that go with x. */
+  double *on_interface;    /* Receives the pressure that the fluid feels. */
+} karst__darcy_step;
+
+typedef struct karst__darcy_call {
+  const karst__darcy *darcy;
+  const double *x;
+  double sign;
+  const karst__darcy_step *step;
+} karst__darcy_call;
+
+KARST__INLINE double karst__darcy_stretch(int dim, bool stepping, const void *context,
+                                          karst__stretch stretch) {
+  const karst__darcy_call call = *(const karst__darcy_call *)context;
+  const karst__darcy *d = call.darcy;
+  karst_simd energy = {0};
+  for (karst_size batch = stretch.first; batch < stretch.end; batch++) {
+    const karst_size slot = batch * KARST_LANES;
+    const karst_simd *conductance =
+        (const karst_simd *)(const void *)d->conductance + batch * karst__edge_count(dim);
+    karst_simd lambda[4], inflow[4], mean = {0};
+    KARST__EACH (i, dim + 1) {
+      karst__gather(1, call.x, d->partition.node + slot * (dim + 1) + i * KARST_LANES, &lambda[i]);
+      mean = i == 0 ? lambda[0] : mean + lambda[i];
+    }
+    mean *= 1.0 / (dim + 1);
+    karst_simd outflow = karst__load(d->storage + slot) *
+                         (stepping ? karst__load(call.step->past + slot) - mean : -mean);
+    if (stepping)
+      outflow += karst__load(d->damping + slot) * karst__load(call.step->source + slot);
+    const karst_simd dissipation =
+        karst_rt0_hybrid_kernel(dim, conductance, lambda, outflow, inflow);
+    if (stepping) {
+      const karst_simd excess = karst__load(d->resistance + slot) * outflow;
+      karst__store(call.step->pressure + slot, mean + excess);
+      energy += dissipation + excess * outflow;
+    }
+    KARST__EACH (i, dim + 1) {
+      inflow[i] *= call.sign;
+      if (stepping)
+        karst__store(call.step->flux + slot * (dim + 1) + i * KARST_LANES, inflow[i]);
+      karst__scatter(1, &inflow[i], stretch.target, stretch.out);
+      stretch.target += KARST_LANES;
+    }
+  }
+  return stepping ? karst__lane_sum(energy) : 0;
+}
+
+static inline double karst__darcy_specialise(const void *context, karst__stretch stretch) {
+  const karst__darcy_call *call = (const karst__darcy_call *)context;
+  if (call->darcy->dim == 2)
+    return call->step ? karst__darcy_stretch(2, true, context, stretch)
+                      : karst__darcy_stretch(2, false, context, stretch);
+  return call->step ? karst__darcy_stretch(3, true, context, stretch)
+                    : karst__darcy_stretch(3, false, context, stretch);
+}
+
+/* y = sign * H x, where H is positive semidefinite. */
+static inline void karst__darcy_apply(const karst__darcy *d, double sign, const double *x,
+                                      double *y) {
+  const karst__darcy_call call = {d, x, sign, NULL};
+  (void)karst__sweep_run(&d->partition, 1, d->spill, karst__darcy_specialise, &call, NULL, y);
+  for (karst_index k = 0; d->rock.storativity > 0 && k < d->contact_count; k++) {
+    const karst__contact *c = &d->contacts[k];
+    y[c->node[c->hub]] += sign * c->storage * x[c->node[c->hub]];
+  }
+}
+
+/* Adds to y the load that the fluid's fluxes put on a contact's unknowns. */
+KARST__INLINE void karst__contact_load(int dim, const karst__contact *c, const double *inflow,
+                                       double *y) {
+  double u[4];
+  y[c->node[c->hub]] -= karst__contact_fluxes(dim, c, NULL, inflow, u);
+  KARST__EACH (i, dim + 1)
+    y[c->node[i]] += c->face[i] < 0 ? u[i] : 0;
+}
+
+KARST__INLINE void karst__couple_contacts(int dim, const karst__darcy *d, const double *x,
+                                          const double *inflow, double *y, double *on_interface) {
+  for (karst_index k = 0; k < d->contact_count; k++) {
+    const karst__contact *c = &d->contacts[k];
+    double u[4];
+    if (y)
+      karst__contact_load(dim, c, inflow, y);
+    (void)karst__contact_fluxes(dim, c, x, inflow, u);
+    karst__contact_pressures(dim, c, x[c->node[c->hub]], u, on_interface);
+  }
+}
+
+/* The coupling with the fluid, whose fluxes `inflow` may be NULL: adds their load to y, unless that
+ * is NULL, and finds the pressure that the fluid feels. */
+static inline void karst__darcy_couple(const karst__darcy *d, const double *x, const double *inflow,
+                                       double *y, double *on_interface) {
+  if (d->dim == 2)
+    karst__couple_contacts(2, d, x, inflow, y, on_interface);
+  else
+    karst__couple_contacts(3, d, x, inflow, y, on_interface);
+}
+
+KARST__INLINE double karst__step_contacts(int dim, const karst__darcy *d,
+                                          const karst__darcy_step *step, const double *x,
+                                          double *r) {
+  double energy = 0;
+  for (karst_index k = 0; k < d->contact_count; k++) {
+    const karst__contact *c = &d->contacts[k];
+    const double pressure = step->pressure[c->slot] = x[c->node[c->hub]];
+    const double stored = c->storage * (pressure - step->past[c->slot]);
+    double u[4];
+    r[c->node[c->hub]] += step->source[c->slot] - stored;
+    karst__contact_load(dim, c, step->inflow, r);
+    (void)karst__contact_fluxes(dim, c, x, step->inflow, u);
+    karst__contact_pressures(dim, c, pressure, u, step->on_interface);
+    KARST__EACH (i, dim + 1)
+      step->flux[karst__lane_entry(c->slot, dim + 1, i)] = u[i];
+    energy += stored * (pressure - step->past[c->slot]);
+  }
+  return energy;
+}
+
+/* r = load - (the equations of a time step at x): on each face, the flux that arrives and does not
+ * leave. Returns the energy of x, which does not depend on the datum of the pressure. */
+static inline double karst__darcy_residual(const karst__darcy *d, const karst__darcy_step *step,
+                                           const double *load, const double *x, double *r) {
+  const karst__darcy_call call = {d, x, -1, step};
+  const double energy =
+      karst__sweep_run(&d->partition, 1, d->spill, karst__darcy_specialise, &call, load, r);
+  return energy + (d->dim == 2 ? karst__step_contacts(2, d, step, x, r)
+                               : karst__step_contacts(3, d, step, x, r));
+}
+
+#endif
