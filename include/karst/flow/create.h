@@ -1,0 +1,124 @@
+/** @file
+ * Makes a flow, and gives it its initial state.
+ */
+#ifndef KARST_FLOW_CREATE_H
+#define KARST_FLOW_CREATE_H
+
+#include "ritz.h"
+
+static inline karst_status karst__start_from_means(karst_flow *flow, const karst_field *head,
+                                                   karst_error *error) {
+  const karst__model *m = &flow->model;
+  const karst__sites sites = karst__cell_sites(m, m->domain.count[1], m->domain.cells[1]);
+  double *integrals = flow->next, *pressures = flow->now + m->at.pressures;
+  const bool constant = karst__is_constant(head);
+  if (!constant)
+    KARST__TRY(
+        karst__integrate(&sites, head, flow->epoch_time, 1, KARST_MINI, 1, integrals, error));
+  for (karst_index s = 0; s < sites.count; s++) {
+    const karst_index slot = m->slot[sites.cells[s]];
+    pressures[slot] = m->domain.problem.gravity *
+                          (constant ? head->value[0] : integrals[s] / m->darcy.volume[slot]) -
+                      m->datum;
+    integrals[s] = 0;
+    /* A first guess of the face pressures. */
+    for (int i = 0; m->options.darcy == KARST_HYBRID && i <= m->dim; i++) {
+      const karst_index node = karst__slot_node(&m->darcy.partition, slot, i);
+      flow->now[m->at.rock + node] = m->rock_fixed[node] ? 0 : pressures[slot];
+    }
+  }
+  return KARST_OK;
+}
+
+/* The fluid starts from its values at the nodes, without bubbles. */
+static inline karst_status karst__start(karst_flow *flow, const karst_fields *initial,
+                                        karst_error *error) {
+  const karst__model *m = &flow->model;
+  const bool known = initial->fluid_velocity.function && initial->pressure.function &&
+                     initial->porous_velocity.function && initial->head.function;
+  const karst_start start = m->options.start;
+  if (m->options.scheme == KARST_STEADY)
+    return KARST_OK;
+  if (m->domain.count[1] > 0 &&
+      (start == KARST_START_RITZ || (start == KARST_START_AUTOMATIC && known)))
+    KARST__TRY(karst_flow_project(flow, initial, error));
+  else
+    KARST__TRY(karst__within("the initial head",
+                             karst__start_from_means(flow, &initial->head, error), error));
+  karst__clear(m->stokes.bubble_size, flow->now + m->at.bubbles);
+  KARST__TRY(karst__within("the initial velocity",
+                           karst__interpolate(m, &initial->fluid_velocity, flow->epoch_time, 0,
+                                              m->dim, flow->now, error),
+                           error));
+  return karst__within(
+      "the initial pressure",
+      karst__interpolate(m, &initial->pressure, flow->epoch_time, m->dim, 1, flow->now, error),
+      error);
+}
+
+static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh,
+                                            const karst_problem *problem,
+                                            const karst_options *options, karst_error *error) {
+  karst__model *m = &flow->model;
+  KARST__TRY(karst__model_init(m, &flow->pool, mesh, problem, options, error));
+  KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
+  flow->epoch_time = options->start_time;
+  flow->proven_dt = options->dt;
+  flow->now = KARST__NEW(&flow->pool, double, m->at.size);
+  flow->next = KARST__NEW(&flow->pool, double, m->at.size);
+  if (options->time_order == 2) {
+    flow->before = KARST__NEW(&flow->pool, double, m->at.size);
+    flow->past = KARST__NEW(&flow->pool, double, m->at.fluxes);
+  }
+  if (flow->pool.failed)
+    return KARST__NO_MEMORY(error);
+  karst__model_set_rate(m, karst__usual_rate(options));
+  KARST__TRY(karst__start(flow, &problem->initial, error));
+  KARST__TRY(karst__stepper_create(m, options->scheme, &flow->stepper, error));
+  if (!flow->loads.varies)
+    KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
+  return karst__guard(flow->stepper, error);
+}
+
+/**
+ * Sets up a problem on a mesh: operators, preconditioners, loads and the initial state. The work is
+ * shared out for the number of OpenMP threads in force now.
+ * @param mesh The mesh. It must outlive the flow, unchanged; several flows may share it.
+ * @param problem The problem, which is copied. The contexts of its callbacks must outlive the flow.
+ * @param options The options, which are copied.
+ * @param flow Receives the flow, or NULL. Free it with karst_flow_destroy().
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a parameter that is not physical, an unknown group, a cell or a face
+ * that is assigned twice or a cell that is not at all, or a singular problem whose data do not
+ * balance; KARST_UNSTABLE if the decoupled scheme would explode; KARST_NOT_CONVERGED;
+ * KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,
+                                             const karst_options *options, karst_flow **flow,
+                                             karst_error *error) {
+  *flow = NULL;
+  if (!mesh || !problem || !options)
+    return KARST__REFUSE(error, "the %s is NULL",
+                         !mesh      ? "mesh"
+                         : !problem ? "problem"
+                                    : "set of options");
+  KARST__TRY(karst__check_problem(mesh->dim, problem, error));
+  KARST__TRY(karst__check_options(options, error));
+  if (*mesh->karst__seam && !options->allow_slits)
+    return KARST__REFUSE(
+        error,
+        "%s touch or overlap without sharing nodes, so nothing could flow between "
+        "them; in Gmsh, join the regions with Coherence or BooleanFragments, or if "
+        "their nodes coincide merge them",
+        mesh->karst__seam);
+  karst_flow *made = (karst_flow *)karst__new_owner(sizeof *made);
+  const karst_status status =
+      made ? karst__flow_init(made, mesh, problem, options, error) : KARST__NO_MEMORY(error);
+  if (status == KARST_OK)
+    *flow = made;
+  else
+    karst_flow_destroy(made);
+  return status;
+}
+
+#endif

@@ -1,0 +1,108 @@
+/** @file
+ * Advances a flow in time.
+ */
+#ifndef KARST_FLOW_STEP_H
+#define KARST_FLOW_STEP_H
+
+#include "guard.h"
+
+/* The rate that most steps of this size have. */
+static inline double karst__usual_rate(const karst_options *options) {
+  return options->scheme == KARST_STEADY ? 0 : (options->time_order == 2 ? 1.5 : 1) / options->dt;
+}
+
+static inline void karst__use_rate(karst_flow *flow, double rate) {
+  if (rate == flow->model.stokes.form.rate)
+    return;
+  karst__model_set_rate(&flow->model, rate);
+  if (flow->stepper)
+    flow->stepper->fluid.stale = flow->stepper->rock.stale = true;
+}
+
+/* Writes the time derivative as rate * (next - past), sets that rate, and returns `past`. BDF2
+ * takes its first step by backward Euler. */
+static inline const double *karst__time_derivative(karst_flow *flow) {
+  const karst_options *options = &flow->model.options;
+  if (!flow->before || flow->last_dt == 0) {
+    karst__use_rate(flow, options->scheme == KARST_STEADY ? 0 : 1 / options->dt);
+    return flow->now;
+  }
+  const double ratio = options->dt / flow->last_dt, reach = ratio * ratio / (1 + 2 * ratio);
+  karst__use_rate(flow, (1 + 2 * ratio) / (1 + ratio) / options->dt);
+  karst__mix(flow->model.at.fluxes, 1 + reach, flow->now, -reach, flow->before, flow->past);
+  return flow->past;
+}
+
+/**
+ * Takes one time step, or with the steady scheme finds the solution. It allocates nothing.
+ * @param flow The flow. After a failure it keeps its last state and time.
+ * @param error Receives the cause of a failure.
+ * @return KARST_NOT_CONVERGED; KARST_NOT_FINITE; KARST_BAD_INPUT if a callback gives a value that
+ * is not finite, or the data of a sealed part do not balance.
+ */
+static inline karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
+  const karst__model *m = &flow->model;
+  const karst__sealed *sealed = &flow->stepper->equations.sealed;
+  const bool steady = m->options.scheme == KARST_STEADY;
+  const double time = karst__time_after(flow, flow->steps + 1);
+  const karst__request request = {m->options.rtol, steady ? 1 : 1 / (double)(flow->steps + 1),
+                                  !steady};
+  const karst__stage stage = {
+      flow->now, karst__time_derivative(flow), flow->loads.data, flow->next, request, flow->counts};
+  karst_status status = karst__loads_update(&flow->loads, m, time, error);
+  if (status == KARST_OK && flow->loads.varies)
+    status = karst__check_balance(sealed, m, flow->loads.data, error);
+  if (status == KARST_OK)
+    status = karst__advance(flow->stepper, stage, error);
+  if (status != KARST_OK) {
+    char where[64];
+    (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1, time);
+    return steady ? status : karst__within(where, status, error);
+  }
+  karst__fix_constants(sealed, m, NULL, flow->next);
+  karst__accept_next(flow);
+  flow->steps++;
+  flow->last_dt = m->options.dt;
+  return KARST_OK;
+}
+
+/**
+ * Changes the time step. The preconditioners are rebuilt once it has moved by a factor of 2, and a
+ * larger step of the decoupled scheme passes the stability guard again. BDF2 stays second order; it
+ * is stable as long as the step does not keep growing by more than a factor of 2.4.
+ * @param flow The flow. After a failure it keeps its old step.
+ * @param dt The new time step.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a steady flow or a step that is not positive; KARST_UNSTABLE;
+ * KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
+                                                    karst_error *error) {
+  karst_options *options = &flow->model.options;
+  if (options->scheme == KARST_STEADY)
+    return KARST__REFUSE(error, "a steady flow has no time step");
+  KARST__TRY(karst__check_time_step(dt, error));
+  const double old_dt = options->dt, time = karst_flow_time(flow);
+  karst__stepper *stepper = flow->stepper;
+  karst_status status = KARST_OK;
+  options->dt = dt;
+  karst__use_rate(flow, karst__usual_rate(options));
+  if (fabs(log2(karst__usual_rate(options) / stepper->rate)) > 1)
+    status = karst__stepper_create(&flow->model, options->scheme, &stepper, error);
+  if (status == KARST_OK && dt > flow->proven_dt)
+    status = karst__guard(stepper, error);
+  if (stepper != flow->stepper)
+    karst__stepper_destroy(status == KARST_OK ? flow->stepper : stepper);
+  if (status != KARST_OK) {
+    options->dt = old_dt;
+    karst__use_rate(flow, karst__usual_rate(options));
+    return status;
+  }
+  flow->stepper = stepper;
+  flow->proven_dt = fmax(flow->proven_dt, dt);
+  flow->epoch = flow->steps;
+  flow->epoch_time = time;
+  return KARST_OK;
+}
+
+#endif
