@@ -1,0 +1,203 @@
+/** @file
+ * Reads Gmsh meshes.
+ */
+#ifndef KARST_IO_GMSH_H
+#define KARST_IO_GMSH_H
+
+#include "../mesh/create.h"
+#include "../mesh/group.h"
+#include "file.h"
+#include "gmsh_sections.h"
+#include "hash.h"
+
+/* Triangles must lie in a plane of constant z, which is dropped. */
+static inline karst_status karst__gmsh_check_plane(const karst__gmsh *g, karst_error *error) {
+  karst__bounds bounds = karst__empty_bounds();
+  for (karst_size e = 0; e < g->layer[2].count; e++)
+    for (int k = 0; k < 3; k++)
+      karst__enclose(&bounds, 3, g->points[g->layer[2].elements[e].vertex[k]]);
+  if (bounds.upper[2] - bounds.lower[2] <=
+      1e-6 * karst__longest_side(&bounds, 2) + 1e-14 * fabs(bounds.lower[2]))
+    return KARST_OK;
+  return KARST__REFUSE(
+      error,
+      "the file has triangles from z = %g to %g and no tetrahedra; draw a 2D mesh in a plane "
+      "of constant z, or for 3D mesh the volumes (gmsh -3) and give them physical groups",
+      bounds.lower[2], bounds.upper[2]);
+}
+
+/* Fills in the points and cells. target[element] receives each one's cell: version 2 repeats an
+ * element for each of its groups, and the repeats are dropped. */
+static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, karst_index *target,
+                                            karst_error *error) {
+  const karst__gmsh_layer *layer = &g->layer[mesh->dim];
+  const size_t cell_bytes = (size_t)(mesh->dim + 1) * sizeof(karst_index);
+  karst_index *cell_of = karst__new_unset(&g->pool, layer->count), count = 0;
+  mesh->vertex_tags = KARST__COPY(&mesh->karst__memory, int64_t, g->node_tags, g->node_count);
+  mesh->cell_tags = KARST__NEW(&mesh->karst__memory, int64_t, layer->count);
+  if (!cell_of || mesh->karst__memory.failed)
+    return KARST__NO_MEMORY(error);
+  for (karst_size node = 0; node < g->node_count; node++)
+    memcpy(mesh->points + node * mesh->dim, g->points[node], (size_t)mesh->dim * sizeof(double));
+  for (karst_index e = 0; e < layer->count; e++) {
+    memcpy(mesh->cells + (karst_size)e * (mesh->dim + 1), layer->elements[e].vertex, cell_bytes);
+    target[e] = e;
+  }
+  if (g->version == 2 &&
+      karst__number_pieces(mesh, karst__whole_pieces(mesh->dim), target, NULL) < 0)
+    return KARST__NO_MEMORY(error);
+  for (karst_index e = 0; e < layer->count; e++) {
+    if (cell_of[target[e]] < 0) {
+      memcpy(mesh->cells + (karst_size)count * (mesh->dim + 1), layer->elements[e].vertex,
+             cell_bytes);
+      mesh->cell_tags[count] = layer->elements[e].tag;
+      cell_of[target[e]] = count++;
+    }
+    target[e] = cell_of[target[e]];
+  }
+  mesh->cell_count = count;
+  karst__discard(&g->pool, cell_of);
+  karst__discard(&g->pool, layer->elements);
+  return KARST_OK;
+}
+
+/* Makes a group for each physical number of the elements of one dimension. target[element] is the
+ * cell or the face of each. */
+static inline karst_status karst__gmsh_groups(karst__gmsh *g, const karst__tag_map *names, int dim,
+                                              const karst_index *target, karst_mesh *mesh,
+                                              karst_error *error) {
+  const karst__gmsh_layer *layer = &g->layer[dim];
+  const karst_group_kind kind = dim == mesh->dim ? KARST_CELLS : KARST_FACES;
+  uint64_t *spare = KARST__NEW(&g->pool, uint64_t, layer->member_count), numbers = 0;
+  karst_index *list = KARST__NEW(&g->pool, karst_index, layer->member_count);
+  char *name = KARST__NEW(&g->pool, char, 65536);
+  if (g->pool.failed)
+    return KARST__NO_MEMORY(error);
+  for (karst_size i = 0; i < layer->member_count; i++)
+    numbers |= layer->members[i];
+  karst__sort_keys(layer->member_count, 32, 64 - __builtin_clzll(numbers | 1), layer->members,
+                   spare);
+  for (karst_size first = 0, end = 0; first < layer->member_count; first = end) {
+    const int number = (int)(layer->members[first] >> 32);
+    const karst_index named = karst__find_tag(names, karst__gmsh_key(dim, number));
+    if (named >= 0 && g->names[named].text.length > 0)
+      (void)snprintf(name, 65536, "%.*s", g->names[named].text.length, g->names[named].text.text);
+    else
+      (void)snprintf(name, 65536, "%d", number);
+    for (; end < layer->member_count && layer->members[end] >> 32 == (uint64_t)number; end++)
+      if ((list[end] = target[layer->members[end] & INT32_MAX]) < 0)
+        return KARST__REFUSE(
+            error,
+            "element %lld of the group '%.200s' is not a face of any cell; embed that %s in the "
+            "mesh, and give all %s physical groups so that Gmsh saves them",
+            (long long)layer->elements[layer->members[end] & INT32_MAX].tag, name,
+            dim == 1 ? "curve" : "surface", dim == 1 ? "surfaces" : "volumes");
+    KARST__TRY(karst__add_group(mesh, kind, name, number, end - first, list + first, error));
+  }
+  karst__discard(&g->pool, spare);
+  karst__discard(&g->pool, list);
+  return KARST_OK;
+}
+
+/* Two groups of one kind and one name could not be told apart. */
+static inline karst_status karst__gmsh_check_names(karst__gmsh *g, const karst_mesh *mesh,
+                                                   karst_error *error) {
+  int64_t *hashes = KARST__NEW(&g->pool, int64_t, mesh->group_count);
+  karst__tag_map map = KARST__ZERO;
+  for (int k = 0; hashes && k < mesh->group_count; k++)
+    hashes[k] = (int64_t)karst__hash(KARST__HASH_START + ((uint64_t)mesh->groups[k].kind << 40),
+                                     mesh->groups[k].name, strlen(mesh->groups[k].name));
+  const karst_index repeated =
+      hashes ? karst__index_tags(&map, &g->pool, mesh->group_count, hashes) : -1;
+  if (repeated >= 0)
+    return KARST__REFUSE(error, "two groups of one dimension are called '%.200s'; rename one",
+                         mesh->groups[repeated].name);
+  return g->pool.failed ? KARST__NO_MEMORY(error) : KARST_OK;
+}
+
+static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
+                                             karst_error *error) {
+  const int dim = g->layer[3].count > 0 ? 3 : 2;
+  const karst__gmsh_layer *cells = &g->layer[dim], *faces = &g->layer[dim - 1];
+  if (cells->count == 0)
+    return KARST__REFUSE(
+        error, "the file has no triangles or tetrahedra; mesh it (gmsh -2 or -3), and give its "
+               "surfaces or volumes physical groups so that Gmsh saves them");
+  if (dim == 2)
+    KARST__TRY(karst__gmsh_check_plane(g, error));
+  KARST__TRY(karst__mesh_allocate(dim, g->node_count, cells->count, made, error));
+  karst_mesh *mesh = *made;
+  karst_index *target = KARST__NEW(&g->pool, karst_index, KARST__MAX(cells->count, faces->count));
+  int64_t *keys = KARST__NEW(&g->pool, int64_t, g->name_count);
+  karst__tag_map names = KARST__ZERO;
+  for (karst_size k = 0; keys && k < g->name_count; k++)
+    keys[k] = g->names[k].key;
+  const karst_index repeated = keys ? karst__index_tags(&names, &g->pool, g->name_count, keys) : -1;
+  if (g->pool.failed)
+    return KARST__NO_MEMORY(error);
+  if (repeated >= 0)
+    return KARST__REFUSE(error, "$PhysicalNames lists the group %lld twice",
+                         (long long)keys[repeated] / 4);
+  KARST__TRY(karst__gmsh_fill(g, mesh, target, error));
+  KARST__TRY(karst__mesh_complete(mesh, error));
+  KARST__TRY(karst__gmsh_groups(g, &names, dim, target, mesh, error));
+  for (karst_size e = 0; e < faces->count; e++)
+    target[e] = karst__find_face(mesh, faces->elements[e].vertex);
+  KARST__TRY(karst__gmsh_groups(g, &names, dim - 1, target, mesh, error));
+  if (cells->curved)
+    karst__append(mesh->warning, sizeof mesh->warning,
+                  "the mesh has cells of second or higher order; only their corner nodes are used");
+  return karst__gmsh_check_names(g, mesh, error);
+}
+
+/**
+ * Reads a mesh from the bytes of a Gmsh file, like karst_mesh_read_gmsh().
+ * @param bytes [length] the contents of the file.
+ * @param length How many bytes there are.
+ * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_mesh_parse_gmsh(const void *bytes, size_t length,
+                                                 karst_mesh **mesh, karst_error *error) {
+  karst__gmsh g = KARST__ZERO;
+  *mesh = NULL;
+  if (!bytes || length == 0)
+    return KARST__REFUSE(error, "the file is empty");
+  g.scanner.start = g.scanner.at = (const char *)bytes;
+  g.scanner.end = g.scanner.start + length;
+  g.scanner.section = "";
+  g.scanner.error = error;
+  karst_status status = karst__gmsh_parse(&g);
+  if (status == KARST_OK)
+    status = karst__gmsh_build(&g, mesh, error);
+  karst__release(&g.pool);
+  return karst__mesh_deliver(status, mesh);
+}
+
+/**
+ * Reads a Gmsh file of format 2.2 or 4.1, text or binary.
+ *
+ * The cells are its tetrahedra, or if it has none its triangles. Vertices and cells are numbered in
+ * the order of the file, and keep its tags. Physical groups of cells and of faces become groups.
+ * Show the user the mesh's `warning`, if there is one.
+ * @param path The file.
+ * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
+ * @param error Receives the cause of a failure, and its place in the file.
+ * @return KARST_BAD_INPUT for a file that is missing, damaged or no simplicial mesh;
+ * KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_mesh_read_gmsh(const char *path, karst_mesh **mesh,
+                                                karst_error *error) {
+  karst__pool pool = KARST__ZERO;
+  char *bytes;
+  size_t length;
+  *mesh = NULL;
+  karst_status status = karst__read_file(path, &pool, &bytes, &length, error);
+  if (status == KARST_OK)
+    status = karst__within(path, karst_mesh_parse_gmsh(bytes, length, mesh, error), error);
+  karst__release(&pool);
+  return status;
+}
+
+#endif

@@ -1,0 +1,175 @@
+/** @file
+ * What a Gmsh file holds, in the form that both versions of the format are read into.
+ */
+#ifndef KARST_IO_GMSH_CONTENT_H
+#define KARST_IO_GMSH_CONTENT_H
+
+#include "scanner.h"
+#include "tag_map.h"
+
+typedef struct karst__gmsh_element {
+  int64_t tag;
+  karst_index vertex[4];
+} karst__gmsh_element;
+
+/* The elements of one dimension. */
+typedef struct karst__gmsh_layer {
+  karst_size count, member_count;
+  karst__gmsh_element *elements;
+  uint64_t *members; /* Physical number << 32 | element. */
+  bool curved;       /* Some have more nodes than corners. */
+} karst__gmsh_layer;
+
+typedef struct karst__gmsh_name {
+  int64_t key; /* From karst__gmsh_key(). */
+  karst__word text;
+} karst__gmsh_name;
+
+typedef struct karst__gmsh {
+  karst__pool pool;
+  karst__scanner scanner;
+  int version, size_bytes; /* 2 or 4; and the width of a size in a binary file of version 4. */
+  karst_size node_count;
+  int64_t *node_tags;
+  double (*points)[3];
+  karst__tag_map nodes;
+  karst__gmsh_layer layer[4];
+  karst_size name_count;
+  karst__gmsh_name *names;
+  /* Version 4: the physical numbers of entity e end at physicals[entity_ends[e]]. */
+  karst_size entity_count, physical_count, *entity_ends;
+  int64_t *entity_keys;
+  int *physicals;
+  karst__tag_map entities;
+} karst__gmsh;
+
+/* Makes room for one more element of an array, or fails the scan. */
+#define KARST__GMSH_ROOM(g, type, array, count)                                                    \
+  (((array) = KARST__GROW(&(g)->pool, type, array, count)) ||                                      \
+   (karst__scan_no_memory(&(g)->scanner), false))
+
+/* An int of the format. */
+static inline int karst__gmsh_int(karst__scanner *s) {
+  const int64_t value = karst__scan_integer(s, 4);
+  if (value >= -INT32_MAX && value <= INT32_MAX)
+    return (int)value;
+  karst__scan_fail(s, "%lld is too large for its place", (long long)value);
+  return 0;
+}
+
+static inline int karst__gmsh_dimension(karst__scanner *s) {
+  const int dim = karst__gmsh_int(s);
+  if (dim >= 0 && dim <= 3)
+    return dim;
+  karst__scan_fail(s, "%d is not a dimension", dim);
+  return 0;
+}
+
+/* Each dimension numbers its entities and groups by itself. A minus sign only reverses one. */
+static inline int64_t karst__gmsh_key(int dim, int tag) { return 4 * (int64_t)abs(tag) + dim; }
+
+typedef struct karst__gmsh_type {
+  int dim, nodes;
+} karst__gmsh_type;
+
+/* Points and simplices of any order pass, and the rest are refused by name. */
+static inline karst__gmsh_type karst__gmsh_type_of(karst__scanner *s, int number) {
+  static const unsigned char simplices[][3] = {
+      {15, 0, 1}, {1, 1, 2},   {8, 1, 3},   {26, 1, 4},  {27, 1, 5},  {28, 1, 6},  {2, 2, 3},
+      {9, 2, 6},  {20, 2, 9},  {21, 2, 10}, {22, 2, 12}, {23, 2, 15}, {24, 2, 15}, {25, 2, 21},
+      {4, 3, 4},  {11, 3, 10}, {29, 3, 20}, {30, 3, 35}, {31, 3, 56}};
+  static const struct {
+    const char *name;
+    int numbers[7];
+  } others[] = {{"quadrilaterals", {3, 10, 16, 36, 37, 38, 39}},
+                {"hexahedra", {5, 12, 17, 92, 93, 94, 99}},
+                {"prisms", {6, 13, 18, 90, 91, 106, 111}},
+                {"pyramids", {7, 14, 19, 118, 119, 120, 125}}};
+  karst__gmsh_type type = {0, 1};
+  for (size_t k = 0; k < sizeof simplices / sizeof *simplices; k++)
+    if (simplices[k][0] == number) {
+      type.dim = simplices[k][1];
+      type.nodes = simplices[k][2];
+      return type;
+    }
+  const char *name = "elements of an unknown kind";
+  for (int k = 0; k < 4 * 7; k++)
+    name = others[k / 7].numbers[k % 7] == number ? others[k / 7].name : name;
+  karst__scan_fail(s,
+                   "the mesh has %s (element type %d), but karst needs triangles or tetrahedra; "
+                   "mesh it without Recombine",
+                   name, number);
+  return type;
+}
+
+/* Makes room for `count` more nodes. */
+static inline void karst__gmsh_reserve_nodes(karst__gmsh *g, karst_size count) {
+  if (g->node_count + count > KARST_MAX_CELLS) {
+    karst__scan_fail(&g->scanner, "%td nodes are past the limit of %d", g->node_count + count,
+                     KARST_MAX_CELLS);
+    return;
+  }
+  int64_t *tags = KARST__NEW(&g->pool, int64_t, g->node_count + count);
+  double *points = KARST__NEW(&g->pool, double, 3 * (g->node_count + count));
+  if (!tags || !points) {
+    karst__scan_no_memory(&g->scanner);
+    return;
+  }
+  if (g->node_count > 0) {
+    memcpy(tags, g->node_tags, (size_t)g->node_count * sizeof *tags);
+    memcpy(points, g->points, (size_t)g->node_count * sizeof *g->points);
+  }
+  karst__discard(&g->pool, g->node_tags);
+  karst__discard(&g->pool, g->points);
+  g->node_tags = tags;
+  g->points = (double(*)[3])points;
+}
+
+static inline void karst__gmsh_read_point(karst__gmsh *g, karst_size node) {
+  for (int c = 0; c < 3; c++)
+    if (!karst__finite(g->points[node][c] = karst__scan_real(&g->scanner)))
+      karst__scan_fail(&g->scanner, "node %lld has a coordinate that is not finite",
+                       (long long)g->node_tags[node]);
+}
+
+static inline void karst__gmsh_index_nodes(karst__gmsh *g) {
+  if (!karst__scanning(&g->scanner))
+    return;
+  const karst_index repeated = karst__index_tags(&g->nodes, &g->pool, g->node_count, g->node_tags);
+  if (g->pool.failed)
+    karst__scan_no_memory(&g->scanner);
+  else if (repeated >= 0)
+    karst__scan_fail(&g->scanner, "two nodes have the tag %lld", (long long)g->node_tags[repeated]);
+}
+
+/* Reads the nodes of an element, each `bytes` wide if binary, and files it under its groups. */
+static inline void karst__gmsh_read_element(karst__gmsh *g, karst__gmsh_type type, int64_t tag,
+                                            int bytes, karst_size group_count, const int *groups) {
+  karst__scanner *s = &g->scanner;
+  karst__gmsh_layer *layer = &g->layer[type.dim];
+  karst__gmsh_element element = {tag, {0, 0, 0, 0}};
+  for (int k = 0; k < type.nodes; k++) {
+    const int64_t node = karst__scan_integer(s, bytes);
+    if (type.dim > 0 && k <= type.dim && (element.vertex[k] = karst__find_tag(&g->nodes, node)) < 0)
+      karst__scan_fail(s, "element %lld names node %lld, which the file has not defined",
+                       (long long)tag, (long long)node);
+  }
+  if (layer->count >= KARST_MAX_CELLS)
+    karst__scan_fail(s, "the mesh is past the limit of %d cells", KARST_MAX_CELLS);
+  if (layer->member_count + group_count > 8 * (s->end - s->start))
+    karst__scan_fail(s, "its elements lie in far more groups than a file of this size can mean");
+  if (type.dim == 0 || !karst__scanning(s) ||
+      !KARST__GMSH_ROOM(g, karst__gmsh_element, layer->elements, layer->count))
+    return;
+  for (karst_size k = 0; k < group_count; k++) {
+    if (groups[k] == 0)
+      continue;
+    if (!KARST__GMSH_ROOM(g, uint64_t, layer->members, layer->member_count))
+      return;
+    layer->members[layer->member_count++] = (uint64_t)abs(groups[k]) << 32 | (uint64_t)layer->count;
+  }
+  layer->elements[layer->count++] = element;
+  layer->curved = layer->curved || type.nodes > type.dim + 1;
+}
+
+#endif

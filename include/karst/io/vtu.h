@@ -1,0 +1,160 @@
+/** @file
+ * Writes a flow as a binary VTU file, for ParaView and meshio.
+ */
+#ifndef KARST_IO_VTU_H
+#define KARST_IO_VTU_H
+
+#include "../flow/results.h"
+#include "file.h"
+
+/* The arrays of a file, in its order. */
+typedef enum karst__vtu_array {
+  KARST__VTU_POINTS,
+  KARST__VTU_CONNECTIVITY,
+  KARST__VTU_OFFSETS,
+  KARST__VTU_TYPES,
+  KARST__VTU_FLUID_VELOCITY,
+  KARST__VTU_PRESSURE,
+  KARST__VTU_VELOCITY,
+  KARST__VTU_HEAD,
+  KARST__VTU_POROUS,
+  KARST__VTU_REGION,
+  KARST__VTU_ARRAYS
+} karst__vtu_array;
+
+typedef struct karst__vtu_form {
+  const char *before, *name, *type; /* `before` closes the last element and opens the next. */
+  int components, bytes;            /* `bytes` for each point or cell; 0 for its vertices. */
+  bool on_points;
+} karst__vtu_form;
+
+static inline karst__vtu_form karst__vtu_form_of(int array) {
+  static const karst__vtu_form forms[KARST__VTU_ARRAYS] = {
+      {"<Points>\n", "points", "Float64", 3, 24, true},
+      {"</Points>\n<Cells>\n", "connectivity", "Int64", 1, 0, false},
+      {"", "offsets", "Int64", 1, 8, false},
+      {"", "types", "UInt8", 1, 1, false},
+      {"</Cells>\n<PointData>\n", "fluid_velocity", "Float64", 3, 24, true},
+      {"", "pressure", "Float64", 1, 8, true},
+      {"</PointData>\n<CellData Scalars=\"head\" Vectors=\"velocity\">\n", "velocity", "Float64", 3,
+       24, false},
+      {"", "head", "Float64", 1, 8, false},
+      {"", "porous", "UInt8", 1, 1, false},
+      {"", "region", "Int32", 1, 4, false}};
+  return forms[array];
+}
+
+/* One point's or one cell's part of an array. */
+typedef union karst__vtu_item {
+  double real[3];
+  int64_t wide[4];
+  int32_t narrow;
+  unsigned char byte;
+} karst__vtu_item;
+
+static inline karst__vtu_item karst__vtu_point_item(const karst_flow *flow, int array,
+                                                    karst_index vertex) {
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  const double *values =
+      array == KARST__VTU_POINTS ? karst__point(mesh, vertex) : karst__vertex_values(flow, vertex);
+  karst__vtu_item item = {{0, 0, 0}};
+  for (int c = 0; values && c < mesh->dim; c++)
+    item.real[c] = array == KARST__VTU_PRESSURE ? values[mesh->dim] + flow->model.datum : values[c];
+  return item;
+}
+
+static inline karst__vtu_item karst__vtu_cell_item(const karst_flow *flow, int array,
+                                                   karst_index cell) {
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  const karst__domain *d = &flow->model.domain;
+  karst__vtu_item item = {{0, 0, 0}};
+  if (array == KARST__VTU_CONNECTIVITY) { /* VTK wants positive volumes. */
+    const int swap = karst__cell_shape(mesh, cell).mirrored;
+    for (int k = 0; k <= mesh->dim; k++)
+      item.wide[k] = karst__cell_vertices(mesh, cell)[k < 2 ? k ^ swap : k];
+  } else if (array == KARST__VTU_OFFSETS) {
+    item.wide[0] = ((int64_t)cell + 1) * (mesh->dim + 1);
+  } else if (array == KARST__VTU_TYPES) {
+    item.byte = mesh->dim == 2 ? 5 : 10;
+  } else if (array == KARST__VTU_VELOCITY) {
+    const karst_sample mean = karst__sample(flow, cell, NULL);
+    memcpy(item.real, mean.velocity, sizeof item.real);
+  } else if (array == KARST__VTU_HEAD) {
+    item.real[0] = (karst__cell_pressure(&flow->model, flow->now, cell) + flow->model.datum) /
+                   d->problem.gravity;
+  } else if (array == KARST__VTU_POROUS) {
+    item.byte = karst__is_rock(d, cell);
+  } else {
+    item.narrow = d->region[cell];
+  }
+  return item;
+}
+
+/* The length of an array in bytes, and in *each that of one item. */
+static inline uint64_t karst__vtu_length(const karst_mesh *mesh, karst__vtu_form form,
+                                         size_t *each) {
+  *each = (size_t)(form.bytes ? form.bytes : 8 * (mesh->dim + 1));
+  return *each * (uint64_t)(form.on_points ? mesh->vertex_count : mesh->cell_count);
+}
+
+static inline void karst__vtu_data(karst__writer *w, const karst_flow *flow, int array) {
+  const karst__vtu_form form = karst__vtu_form_of(array);
+  char buffer[32768];
+  size_t each, used = 0;
+  const uint64_t length = karst__vtu_length(karst_flow_mesh(flow), form, &each);
+  karst__write(w, &length, sizeof length);
+  for (karst_index i = 0; (uint64_t)i * each < length && !w->cause; i++) {
+    const karst__vtu_item item = form.on_points ? karst__vtu_point_item(flow, array, i)
+                                                : karst__vtu_cell_item(flow, array, i);
+    memcpy(buffer + used, &item, sizeof item);
+    used += each;
+    if (used + sizeof item > sizeof buffer) {
+      karst__write(w, buffer, used);
+      used = 0;
+    }
+  }
+  karst__write(w, buffer, used);
+}
+
+/**
+ * Writes the present state, in the mesh's numbering.
+ *
+ * On the points are `fluid_velocity` and `pressure`, which are zero outside the fluid. On the cells
+ * are the means `velocity` and `head` of both media, the flag `porous`, and `region`, which counts
+ * the problem's regions from 0.
+ * @param flow The flow.
+ * @param path The file. An existing one is replaced only once the new one is complete.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED.
+ */
+static inline karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
+                                                karst_error *error) {
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  karst__writer w;
+  uint64_t offset = 0;
+  size_t each;
+  karst__writer_open(&w, path);
+  karst__print(&w,
+               "<?xml version=\"1.0\"?>\n"
+               "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%s\" "
+               "header_type=\"UInt64\">\n"
+               "<UnstructuredGrid>\n<Piece NumberOfPoints=\"%d\" NumberOfCells=\"%d\">\n",
+               __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? "LittleEndian" : "BigEndian",
+               mesh->vertex_count, mesh->cell_count);
+  for (int array = 0; array < KARST__VTU_ARRAYS; array++) {
+    const karst__vtu_form form = karst__vtu_form_of(array);
+    karst__print(
+        &w, "%s<DataArray type=\"%s\" Name=\"%s\"%s format=\"appended\" offset=\"%llu\"/>\n",
+        form.before, form.type, form.name, form.components == 3 ? " NumberOfComponents=\"3\"" : "",
+        (unsigned long long)offset);
+    offset += sizeof offset + karst__vtu_length(mesh, form, &each);
+  }
+  karst__print(&w,
+               "</CellData>\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_");
+  for (int array = 0; array < KARST__VTU_ARRAYS; array++)
+    karst__vtu_data(&w, flow, array);
+  karst__print(&w, "\n</AppendedData>\n</VTKFile>\n");
+  return karst__writer_close(&w, false, error);
+}
+
+#endif

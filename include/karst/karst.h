@@ -1,0 +1,15 @@
+/** @file
+ * karst: coupled Stokes-Darcy flow. This header includes all the others.
+ */
+#ifndef KARST_KARST_H
+#define KARST_KARST_H
+
+#include "flow/create.h"
+#include "flow/norms.h"
+#include "io/gmsh.h"
+#include "io/series.h"
+#include "mesh/box.h"
+#include "mesh/merge.h"
+#include "mesh/refine.h"
+
+#endif
