@@ -1,0 +1,43 @@
+# Formatting and static analysis of all code, and strict warnings on the source.
+
+DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake8 mypy
+
+C_SOURCES := $(wildcard examples/*.c bench/*.c)
+C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h tests/*.[ch] tests/fuzz/*.c bench/*.h bench/*/*.h)
+PYTHON_SOURCES := $(wildcard examples/*.py bench/*.py .ci/*.py)
+STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror
+TIDY := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
+ALONE := $(addprefix alone/,$(HEADERS))
+OPTIMISED := $(addprefix optimised/,$(C_SOURCES))
+
+.PHONY: deps-lint format lint lint-format lint-python $(TIDY) $(ALONE) $(OPTIMISED)
+
+deps-lint: | $(filter deps,$(MAKECMDGOALS))
+	$(call install_packages,$(DEBIAN_LINT))
+
+format:
+	clang-format -i $(C_FILES)
+
+lint: lint-format lint-python $(ALONE) $(OPTIMISED) $(TIDY)
+
+lint-format:
+	@clang-format --dry-run --Werror $(C_FILES)
+
+lint-python:
+	flake8 $(PYTHON_SOURCES) tests
+	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy $(PYTHON_SOURCES)
+
+# Every header compiles alone, as C and as C++, with and without OpenMP, and at two SIMD widths.
+$(ALONE): alone/%:
+	@for compiler in 'gcc -std=c11 -xc' 'clang -std=c11 -xc' 'g++ -std=c++11 -xc++'; do \
+	  for flags in '' '-fopenmp $(ARCH)'; do \
+	    printf '#include "$*"\nint main(void) { return 0; }\n' | \
+	      $$compiler $(STRICT) $$flags -fsyntax-only - || exit; done; done
+
+# Some warnings only come from the optimiser.
+$(OPTIMISED): optimised/%:
+	@gcc -std=c11 $(STRICT) -fopenmp $(ARCH) -O2 -S -o /dev/null $*
+	@clang -std=c11 $(STRICT) -fopenmp $(ARCH) -fsyntax-only $*
+
+$(TIDY): tidy/%:
+	@clang-tidy --quiet $* -- -std=c11 -Iinclude -fopenmp $(ARCH) -DEXPECTED_LANES=KARST_LANES 2>/dev/null

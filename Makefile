@@ -1,0 +1,99 @@
+# karst is header-only. This builds its programs, examples, tests and benchmarks into $(BUILD).
+#
+#   make deps     install the packages that are missing
+#   make          the programs and the examples
+#   make demo     run the paper's oil well, and draw it
+#   make test     the tests
+#   make lint     formatting, static analysis and warnings
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+ARCH ?= -march=native
+OPENMP ?= -fopenmp
+WARNINGS = -Wall -Wextra -Wpedantic
+# Strict C11 would otherwise turn fused multiply-adds off.
+COMPILE = $(CC) -std=c11 -ffp-contract=fast -Iinclude $(WARNINGS) $(OPENMP) $(CPPFLAGS) $(CFLAGS)
+LINK = $(LDFLAGS) -lblis -lm $(LDLIBS)
+
+# The first Python that has the modules; one on the PATH may hide the system's.
+PYTHON ?= $(shell for p in python3 /usr/bin/python3; do \
+  $$p -c 'import matplotlib, meshio' 2>/dev/null && break; done; echo $$p)
+
+ifeq ($(filter -j% clean,$(MAKEFLAGS) $(MAKECMDGOALS)),)
+MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
+endif
+
+HEADERS := $(wildcard include/karst/*.h include/karst/*/*.h)
+PROGRAMS := $(patsubst examples/%.c,$(BUILD)/karst-%,$(wildcard examples/*.c))
+
+.PHONY: all clean demo deps pictures test
+all: $(PROGRAMS)
+
+# In `make deps demo`, nothing is compiled before the packages are there.
+$(BUILD)/.ready: | $(filter deps%,$(MAKECMDGOALS))
+	@mkdir -p $(BUILD)/tests $(BUILD)/bench && touch $@
+
+$(BUILD)/karst-%: examples/%.c $(wildcard examples/*.h) $(HEADERS) | $(BUILD)/.ready
+	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
+
+clean:
+	rm -rf $(BUILD)
+
+# Packages
+
+DEBIAN = gcc libc6-dev libblis-dev check pkg-config python3-matplotlib python3-meshio
+
+# $(call install_packages,NAMES) asks apt only for those that nothing installed provides.
+define install_packages
+	@missing=; \
+	have=$$(dpkg-query -W -f='$${db:Status-Abbrev} $${Package} $${Provides}\n' | grep '^.i' | tr ', ' '\n\n'); \
+	for p in $(1); do \
+	  p=$$(echo $$p | sed 's/^libblis-dev$$/libblis-(openmp|serial|pthread)-dev/; s/[+]/[+]/g'); \
+	  echo "$$have" | grep -Eqx "$$p" || missing="$$missing $$(echo $$p | sed 's/(openmp.*)/openmp/; s/[][]//g')"; \
+	done; \
+	[ -n "$$missing" ] || exit 0; \
+	root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	echo "Installing$$missing"; \
+	$$root apt-get update -qq && \
+	$$root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing
+endef
+
+deps:
+ifneq ($(shell command -v apt-get),)
+	$(call install_packages,$(DEBIAN))
+else
+	@echo "karst needs a C compiler with OpenMP, and BLIS. The tests need Check and pkg-config,"
+	@echo "and the tests and the demo need Python with matplotlib and meshio. Install them with:"
+	@echo "  Fedora:  dnf install gcc blis-devel check-devel pkgconf python3-matplotlib; pip install meshio"
+	@echo "  macOS:   brew install gcc blis check pkg-config; pip install matplotlib meshio"
+	@echo "  conda:   conda install -c conda-forge gcc blis check pkg-config matplotlib meshio"
+endif
+
+# The demo
+
+WELL = examples/meshes/well.msh --refine 2 --fluid well --porous reservoir=1e-2 \
+  --pressure wellhead=0 --storativity 1e-4 --penalty 10 --stress gradient --dt 1e-3 --steps 3000
+
+demo: $(BUILD)/karst-solve
+	$< $(WELL) --flux far_field=-1 --vtu $(BUILD)/demo --every 300 > $(BUILD)/demo.txt
+	@cat $(BUILD)/demo.txt
+	$(PYTHON) examples/draw.py $(BUILD)/demo/flow.pvd -o $(BUILD)/demo/well.png
+	@awk '$$1 == "wellhead" { print "\nProduction rate: " $$2 }' $(BUILD)/demo.txt
+	@echo "Picture: $(BUILD)/demo/well.png    For ParaView: $(BUILD)/demo/flow.pvd"
+
+# The pictures of the docs.
+pictures: $(PROGRAMS)
+	for theta in 1 3 5; do \
+	  $(BUILD)/karst-solve $(WELL) --flux far_field=-$$theta --vtu $(BUILD)/well-$$theta || exit; done
+	$(BUILD)/karst-solve examples/meshes/conduit.msh --refine 1 --scheme steady --fluid conduit \
+	  --porous sandstone=0.1 --porous limestone=0.05,0.02,0.01 --viscosity 0.5 --gravity 2 \
+	  --alpha 0.7 --penalty 1.5 --pressure inlet=10 --pressure outlet=0 --head top=4 --vtu $(BUILD)/conduit
+	$(BUILD)/karst-riverbed $(BUILD)/riverbed.vtu
+	$(PYTHON) examples/draw.py $(BUILD)/well-1/flow.pvd -o docs/images/well.png
+	$(PYTHON) examples/draw.py $(foreach t,1 3 5,$(BUILD)/well-$(t)/flow.pvd) \
+	  --titles 'Θ = 1' 'Θ = 3' 'Θ = 5' -o docs/images/well-inflows.png
+	$(PYTHON) examples/draw.py $(BUILD)/conduit/flow.pvd -o docs/images/conduit.png
+	$(PYTHON) examples/draw.py $(BUILD)/riverbed.vtu --log -o docs/images/riverbed.png
+
+include tests/tests.mk
+include .ci/lint.mk

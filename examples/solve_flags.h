@@ -1,0 +1,214 @@
+/* The command line of karst-solve. */
+#ifndef EXAMPLES_SOLVE_FLAGS_H
+#define EXAMPLES_SOLVE_FLAGS_H
+
+#include "command.h"
+
+static const char help[] =
+    "usage: karst-solve MESH.msh [options]\n"
+    "Solves coupled Stokes-Darcy flow on a Gmsh mesh. A GROUP is a physical name or number, and\n"
+    "flags that take one can repeat. Defaults are in brackets. Threads follow OMP_NUM_THREADS.\n\n"
+    "Regions; every cell needs one. The interface is found from them.\n"
+    "  --fluid GROUP            free flow\n"
+    "  --porous GROUP=K         rock; K is a scalar, a diagonal, or an upper triangle row by row\n"
+    "  --source GROUP=f[,f,f]   in a region above: a force in the fluid, a source in the rock (0)\n"
+    "Boundaries\n"
+    "  --velocity GROUP=ux,uy[,uz]   of the fluid (no slip, which wins at a shared vertex)\n"
+    "  --pressure GROUP=P       the fluid's traction T n = -P n\n"
+    "  --head GROUP=H           of the rock\n"
+    "  --flux GROUP=q           the rock's outward normal velocity (no flow)\n"
+    "Parameters\n"
+    "  --viscosity NU  --gravity G0  --alpha A  --penalty GAMMA   (1)\n"
+    "  --storativity S0         (0)\n"
+    "  --stress symmetric|gradient         (symmetric)\n"
+    "Time; the run starts from rest\n"
+    "  --dt DT  --steps N       required unless steady\n"
+    "  --initial-head H         (0)\n"
+    "Mesh\n"
+    "  --refine N               uniform refinements (0)\n"
+    "  --merge                  join regions whose nodes coincide but are not shared\n"
+    "  --allow-slits            or take such places for walls of no thickness\n"
+    "Solver\n" SOLVER_HELP
+    "  --growth                 also estimate the decoupled scheme's growth factor per step\n"
+    "Output\n"
+    "  --vtu DIR                write flow.pvd and its VTU files there, for ParaView\n"
+    "  --every N                at every N-th step (the last step only)\n"
+    "  --probe x,y[,z]          report the flow at a point; can repeat\n"
+    "  --json                   print one JSON object\n"
+    "Exit status: 0 done, 1 the computation or a write failed, 2 bad input.\n";
+
+/* A flag with a group or with numbers, which has to wait for the mesh's dimension. */
+typedef struct setting {
+  const char *flag, *group;
+  int count;
+  double numbers[6];
+} setting;
+
+typedef struct job {
+  const char *mesh, *vtu;
+  int refine, steps, every;
+  bool help, json, merge, growth, has_dt;
+  karst_problem problem;
+  karst_options options;
+  /* Each array has room for one entry per argument. */
+  int setting_count, probe_count;
+  setting *settings;
+  karst_region *regions;
+  karst_condition *conditions;
+  double *probes; /* [probe_count][dim] */
+} job;
+
+/* A name may hold '=', but a value cannot, so the last one divides them. */
+static inline void take_setting(command *c, job *j) {
+  setting *s = &j->settings[j->setting_count++];
+  char *text = take_text(c), *equals = strrchr(text, '=');
+  *s = (setting){c->flag, text, 0, {0}};
+  if (flag_is(c, "--probe")) {
+    s->count = parse_numbers(c, text, 3, s->numbers);
+  } else if (!flag_is(c, "--fluid") && !equals) {
+    complain(c, "%s needs GROUP=VALUE, not '%s'", c->flag, text);
+  } else if (!flag_is(c, "--fluid")) {
+    *equals = '\0';
+    s->count = parse_numbers(c, equals + 1, 6, s->numbers);
+  }
+}
+
+static inline bool take_problem_flag(command *c, job *j) {
+  static const char *const settings[] = {"--fluid",    "--porous", "--source", "--velocity",
+                                         "--pressure", "--head",   "--flux",   "--probe"};
+  karst_problem *p = &j->problem;
+  const struct {
+    const char *flag;
+    double *value;
+  } numbers[] = {{"--viscosity", &p->viscosity},
+                 {"--gravity", &p->gravity},
+                 {"--alpha", &p->alpha},
+                 {"--penalty", &p->penalty},
+                 {"--storativity", &p->storativity},
+                 {"--initial-head", &p->initial.head.value[0]}};
+  for (size_t k = 0; k < sizeof settings / sizeof *settings; k++)
+    if (flag_is(c, settings[k])) {
+      take_setting(c, j);
+      return true;
+    }
+  for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
+    if (flag_is(c, numbers[k].flag)) {
+      *numbers[k].value = take_number(c);
+      return true;
+    }
+  if (!flag_is(c, "--stress"))
+    return false;
+  p->stress = (karst_stress)take_choice(c, "symmetric|gradient");
+  return true;
+}
+
+static inline bool take_run_flag(command *c, job *j) {
+  if (flag_is(c, "--dt"))
+    j->options.dt = take_number(c), j->has_dt = true;
+  else if (flag_is(c, "--steps"))
+    j->steps = take_count(c, 1);
+  else if (flag_is(c, "--refine"))
+    j->refine = take_count(c, 0);
+  else if (flag_is(c, "--merge"))
+    j->merge = true;
+  else if (flag_is(c, "--allow-slits"))
+    j->options.allow_slits = true;
+  else if (flag_is(c, "--growth"))
+    j->growth = true;
+  else if (flag_is(c, "--vtu"))
+    j->vtu = take_text(c);
+  else if (flag_is(c, "--every"))
+    j->every = take_count(c, 1);
+  else if (flag_is(c, "--json"))
+    j->json = true;
+  else if (flag_is(c, "--help") || flag_is(c, "-h"))
+    j->help = true;
+  else
+    return false;
+  return true;
+}
+
+static inline void read_job(command *c, job *j) {
+  while (next_flag(c)) {
+    if (take_problem_flag(c, j) || take_run_flag(c, j) || take_solver_flag(c, &j->options))
+      continue;
+    if (c->flag[0] == '-')
+      complain(c, "unknown option '%s'", c->flag);
+    else if (j->mesh)
+      complain(c, "two meshes are given, '%s' and '%s'", j->mesh, c->flag);
+    j->mesh = c->flag;
+  }
+  if (j->help)
+    return;
+  if (!j->mesh)
+    complain(c, "no mesh is given");
+  if (j->every && !j->vtu)
+    complain(c, "--every needs --vtu");
+  if (j->options.scheme == KARST_STEADY)
+    j->steps = 1;
+}
+
+static inline karst_tensor setting_tensor(command *c, const setting *s, int dim) {
+  const double *k = s->numbers;
+  if (s->count == 1 || s->count == dim)
+    return s->count == 1 ? karst_isotropic(k[0]) : karst_diagonal(k[0], k[1], k[2]);
+  if (s->count != dim * (dim + 1) / 2)
+    complain(c, "the conductivity of '%s' needs 1, %d or %d numbers on a %dD mesh, not %d",
+             s->group, dim, dim * (dim + 1) / 2, dim, s->count);
+  return dim == 2 ? (karst_tensor){k[0], k[1], 0, k[2], 0, 0}
+                  : (karst_tensor){k[0], k[1], k[2], k[3], k[4], k[5]};
+}
+
+static inline karst_field setting_field(command *c, const setting *s, int count) {
+  if (s->count != count)
+    complain(c, "%s '%s' needs %d number%s here, not %d", s->flag, s->group, count,
+             count > 1 ? "s" : "", s->count);
+  return karst_vector(s->numbers[0], s->numbers[1], s->numbers[2]);
+}
+
+static inline void place_source(command *c, job *j, const setting *s, const karst_mesh *mesh) {
+  const karst_group *wanted, *group;
+  karst_error error;
+  if (karst_mesh_find_group(mesh, KARST_CELLS, s->group, &wanted, &error) != KARST_OK)
+    complain(c, "--source: %s", error.message);
+  for (int r = 0; r < j->problem.region_count; r++)
+    if (karst_mesh_find_group(mesh, KARST_CELLS, j->regions[r].group, &group, NULL) == KARST_OK &&
+        group == wanted) {
+      const karst_field source = setting_field(c, s, j->regions[r].porous ? 1 : mesh->dim);
+      for (int k = 0; k < 3; k++)
+        j->regions[r].source.value[k] += source.value[k];
+      return;
+    }
+  complain(c, "--source: '%s' is not given to --fluid or --porous", s->group);
+}
+
+/* Turns the settings into regions, conditions and probes. */
+static inline void complete_job(command *c, job *j, const karst_mesh *mesh) {
+  static const char *const kinds[] = {"--velocity", "--pressure", "--head", "--flux"};
+  karst_problem *p = &j->problem;
+  p->regions = j->regions;
+  p->conditions = j->conditions;
+  for (const setting *s = j->settings; s < j->settings + j->setting_count; s++) {
+    if (strcmp(s->flag, "--fluid") == 0)
+      j->regions[p->region_count++] = karst_fluid(s->group);
+    if (strcmp(s->flag, "--porous") == 0)
+      j->regions[p->region_count++] = karst_porous(s->group, setting_tensor(c, s, mesh->dim));
+    if (strcmp(s->flag, "--probe") == 0) {
+      const karst_field point = setting_field(c, s, mesh->dim);
+      memcpy(j->probes + (karst_size)j->probe_count++ * mesh->dim, point.value,
+             (size_t)mesh->dim * sizeof(double));
+    }
+    for (int kind = KARST_VELOCITY; kind <= KARST_FLUX; kind++)
+      if (strcmp(s->flag, kinds[kind]) == 0)
+        j->conditions[p->condition_count++] =
+            (karst_condition){(karst_condition_kind)kind, s->group,
+                              setting_field(c, s, kind == KARST_VELOCITY ? mesh->dim : 1)};
+  }
+  for (const setting *s = j->settings; s < j->settings + j->setting_count; s++)
+    if (strcmp(s->flag, "--source") == 0)
+      place_source(c, j, s, mesh);
+  if (j->options.scheme != KARST_STEADY && (!j->has_dt || j->steps == 0))
+    complain(c, "--dt and --steps are required, unless the scheme is steady");
+}
+
+#endif

@@ -1,0 +1,30 @@
+# Each tests/test_*.c is a Check program. The operators are tested at every SIMD width that this
+# processor can run.
+
+CPU_MACROS := $(shell $(CC) $(ARCH) -dM -E - </dev/null 2>/dev/null | grep -oE '__(x86_64|AVX2|AVX512F)__')
+WIDTHS := 2 $(if $(filter __AVX2__,$(CPU_MACROS)),4) $(if $(filter __AVX512F__,$(CPU_MACROS)),8)
+WIDTH_2 = $(if $(filter __x86_64__,$(CPU_MACROS)),-march=x86-64)
+WIDTH_4 = -mavx2 -mfma
+WIDTH_8 = -mavx512f -mfma
+
+TEST_FLAGS ?= -O1 -g0
+TEST_INPUTS = $(wildcard tests/*.h examples/*.h) $(HEADERS)
+TEST_LINK = $$(pkg-config --cflags --libs check) $(LINK)
+TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcard tests/test_*.c))) \
+  $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))
+
+$(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD)/.ready
+	$(COMPILE) $(TEST_FLAGS) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
+
+$(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
+	$(COMPILE) $(TEST_FLAGS) $(ARCH) $< -o $@ $(TEST_LINK)
+
+# One after another, since each uses every core.
+RUN_TESTS = failed=0; for t in $(TESTS); do $$t || failed=1; done
+
+.PHONY: test-library
+test-library: $(TESTS)
+	@$(RUN_TESTS); exit $$failed
+
+test: $(TESTS) $(PROGRAMS)
+	@$(RUN_TESTS); KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py || failed=1; exit $$failed
