@@ -41,7 +41,7 @@ clean:
 
 # Packages
 
-DEBIAN = gcc libc6-dev libblis-dev check pkg-config python3-matplotlib python3-meshio
+DEBIAN = gcc libc6-dev libblis-dev check pkg-config locales python3-matplotlib python3-meshio
 
 # $(call install_packages,NAMES) asks apt only for those that nothing installed provides.
 define install_packages

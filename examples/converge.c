@@ -11,13 +11,14 @@ static const char help[] =
     "  --n 4,8,16               divisions per unit of length (4 to 64 in 2D, 2 to 16 in 3D)\n"
     "  --dt-power P             the time step is h^P (2)\n"
     "  --storativity S0         (that of the problem: 1, or 0.3)\n"
-    "  --start ritz|mean        the initial head: Ritz projection, or cell means "
+    "  --flux-data mean|midpoint   the boundary flux on a face; the paper used midpoints (mean)\n"
+    "  --start ritz|mean         the initial head: Ritz projection, or cell means "
     "(ritz)\n" SOLVER_HELP "  --json                   print one JSON object\n";
 
 enum { MOST_ROWS = 32 };
 
 typedef struct study {
-  bool paper, json, help, has_storativity;
+  bool paper, midpoint, json, help, has_storativity;
   int dim, rows, n[MOST_ROWS];
   double power, storativity;
   karst_options options;
@@ -49,6 +50,8 @@ static void take_flag(command *c, study *s) {
     s->storativity = take_number(c), s->has_storativity = true;
   else if (flag_is(c, "--start"))
     s->options.start = take_choice(c, "ritz|mean") == 0 ? KARST_START_RITZ : KARST_START_MEAN;
+  else if (flag_is(c, "--flux-data"))
+    s->midpoint = take_choice(c, "mean|midpoint") == 1;
   else if (flag_is(c, "--json"))
     s->json = true;
   else if (flag_is(c, "--help") || flag_is(c, "-h"))
@@ -66,6 +69,8 @@ static study read_study(command *c) {
       s.n[s.rows++] = n;
   if (s.paper && s.dim == 3)
     complain(c, "the paper's problem is 2D; add --problem general");
+  if (s.midpoint && s.dim == 3)
+    complain(c, "--flux-data midpoint is for 2D");
   for (int k = 0; k < s.rows; k++)
     if (s.power < 0 || pow(s.n[k], s.power) > INT_MAX)
       complain(c, "--dt-power %g gives no sensible number of steps at n = %d", s.power, s.n[k]);
@@ -82,6 +87,7 @@ static karst_status run(const study *s, int n, row *result, karst_error *error) 
   manufactured m;
   manufactured_init(&m, s->paper, s->dim, steady);
   m.problem.storativity = s->has_storativity ? s->storativity : m.problem.storativity;
+  m.midpoint_faces = s->midpoint ? n : 0;
   options.dt = 1 / (double)steps;
 
   karst_status status = manufactured_mesh(&m, n, &mesh, error);

@@ -37,6 +37,9 @@ typedef struct manufactured {
   int dim;
   bool paper;
   double conductivity[3]; /* Along the `dim` axes. */
+  /* In 2D, the faces per unit of length if the boundary flux is taken at their midpoints, as the
+   * paper's FreeFem++ does. By default 0: the exact flux, which enters as its mean over a face. */
+  int midpoint_faces;
   karst_problem problem;
   karst_fields exact;
   karst_region regions[2];
@@ -90,7 +93,10 @@ static inline void evaluate_exact(void *context, const karst_points *at, double 
   const manufactured *m = ((const selection *)context)->owner;
   const quantity wanted = ((const selection *)context)->wanted;
   for (karst_size i = 0; i < at->count; i++) {
-    const double *x = at->x + i * at->dim;
+    double x[3] = {0, 0, 0};
+    memcpy(x, at->x + i * at->dim, (size_t)at->dim * sizeof *x);
+    if (wanted == NORMAL_FLUX && m->midpoint_faces > 0)
+      x[1] = (floor(x[1] * m->midpoint_faces) + 0.5) / m->midpoint_faces;
     const exact_values v = m->paper ? paper_solution(x) : general_solution(m, x);
     double flux = 0;
     for (int c = 0; wanted == NORMAL_FLUX && c < at->dim; c++)

@@ -1,5 +1,10 @@
 /* karst-solve: Stokes-Darcy flow on a Gmsh mesh, from the command line. */
+#define _POSIX_C_SOURCE 200809L /* NOLINT(bugprone-reserved-identifier): for sigaction() */
+
 #include "solve_flags.h"
+
+#include <signal.h>
+#include <stdatomic.h>
 
 typedef struct run {
   karst_mesh *mesh;
@@ -10,6 +15,42 @@ typedef struct run {
   double growth, setup_seconds, solve_seconds;
   karst_error error;
 } run;
+
+/* Atomic, since any thread may take the signal. */
+static atomic_int interrupted;
+
+static void interrupt(int number) { interrupted = number; }
+
+static void catch_signals(void) {
+  struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
+  sigemptyset(&action.sa_mask);
+  sigaction(SIGINT, &action, NULL);
+  sigaction(SIGTERM, &action, NULL);
+}
+
+static int64_t steps_taken(const run *r) { return karst_flow_statistics(r->flow).steps; }
+
+/* Tries the name that a checkpoint is drafted under, which leaves an existing one alone. */
+static karst_status check_writable(const char *path, karst_error *error) {
+  char draft[PATH_MAX + 8];
+  snprintf(draft, sizeof draft, "%s.part", path);
+  FILE *file = fopen(draft, "wb");
+  if (file && fclose(file) == 0 && remove(draft) == 0)
+    return KARST_OK;
+  snprintf(error->message, sizeof error->message, "cannot write '%s': %s", path, strerror(errno));
+  return KARST_WRITE_FAILED;
+}
+
+static karst_status restart(const job *j, run *r) {
+  const karst_status status = karst_flow_load(r->flow, j->restart, &r->error);
+  if (status != KARST_OK || j->options.scheme == KARST_STEADY || steps_taken(r) <= j->steps)
+    return status;
+  snprintf(r->error.message, sizeof r->error.message,
+           "the checkpoint is at step %lld, past --steps %d, which counts from the start of the "
+           "whole run",
+           (long long)steps_taken(r), j->steps);
+  return KARST_BAD_INPUT;
+}
 
 static karst_status load_mesh(const job *j, run *r) {
   karst_status status = karst_mesh_read_gmsh(j->mesh, &r->mesh, &r->error);
@@ -23,6 +64,10 @@ static karst_status load_mesh(const job *j, run *r) {
 /* Whatever can be wrong with the job shows here, before the first step. */
 static karst_status set_up(const job *j, run *r) {
   karst_status status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
+  if (status == KARST_OK && j->restart)
+    status = restart(j, r);
+  if (status == KARST_OK && j->checkpoint)
+    status = check_writable(j->checkpoint, &r->error);
   if (status == KARST_OK)
     status = karst_flow_probe(r->flow, j->probe_count, j->probes, r->samples, &r->error);
   if (status == KARST_OK && j->growth)
@@ -38,17 +83,61 @@ static karst_status set_up(const job *j, run *r) {
   return status;
 }
 
+/* Writes what is due after a step that is not the last. */
+static karst_status record(const job *j, run *r, double *saved_at) {
+  const int64_t step = steps_taken(r);
+  if (r->series && j->every && step % j->every == 0) {
+    const karst_status status = karst_series_write(r->series, r->flow, &r->error);
+    if (status != KARST_OK)
+      return status;
+  }
+  if (!j->checkpoint ||
+      (j->checkpoint_every ? step % j->checkpoint_every != 0 : seconds() < *saved_at + 600))
+    return KARST_OK;
+  *saved_at = seconds();
+  return karst_flow_save(r->flow, j->checkpoint, &r->error);
+}
+
+/* Saves the last good state, however the run ended. The first failure is the one to report. */
+static karst_status conclude(const job *j, run *r, karst_status status) {
+  karst_error later;
+  if (j->checkpoint) {
+    const karst_status saved =
+        karst_flow_save(r->flow, j->checkpoint, status == KARST_OK ? &r->error : &later);
+    if (saved == KARST_OK && (status != KARST_OK || interrupted))
+      fprintf(stderr, "karst-solve: step %lld is saved; continue with --restart %s\n",
+              (long long)steps_taken(r), j->checkpoint);
+    else if (status != KARST_OK)
+      fprintf(stderr, "karst-solve: %s\n", later.message);
+    status = status == KARST_OK ? saved : status;
+  }
+  return status == KARST_OK && r->series ? karst_series_write(r->series, r->flow, &r->error)
+                                         : status;
+}
+
 static karst_status march(const job *j, run *r) {
+  const int64_t first = steps_taken(r),
+                last = j->options.scheme == KARST_STEADY ? first + 1 : j->steps;
   karst_status status = KARST_OK;
-  progress line = progress_start(0, j->steps);
-  for (int64_t step = 1; status == KARST_OK && step <= j->steps; step++) {
+  progress line = progress_start(first, last);
+  double saved_at = seconds();
+  catch_signals();
+  while (status == KARST_OK && steps_taken(r) < last && !interrupted) {
     status = karst_flow_step(r->flow, &r->error);
-    if (status == KARST_OK && r->series && (step == j->steps || (j->every && step % j->every == 0)))
-      status = karst_series_write(r->series, r->flow, &r->error);
-    progress_show(&line, step, karst_flow_time(r->flow));
+    if (status == KARST_OK && steps_taken(r) < last) {
+      status = record(j, r, &saved_at);
+      progress_show(&line, steps_taken(r), karst_flow_time(r->flow));
+    }
   }
   progress_end(&line);
-  return status;
+  if (status == KARST_OK || steps_taken(r) > first)
+    status = conclude(j, r, status);
+  if (status != KARST_OK || steps_taken(r) == last)
+    return status;
+  snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld of %lld%s",
+           (long long)steps_taken(r), (long long)last,
+           j->checkpoint ? "" : "; there is no --checkpoint to save to");
+  return KARST_NOT_CONVERGED;
 }
 
 static karst_status measure(const job *j, run *r) {
@@ -170,6 +259,7 @@ int main(int argc, char **argv) {
   run r = {.samples = calloc(room, sizeof(karst_sample)),
            .error = {KARST_OUT_OF_MEMORY, "out of memory"}};
   int exit_status = EXIT_BAD_INPUT;
+  signal(SIGXFSZ, SIG_IGN); /* A file past its size limit is then an error like a full disk. */
   if (!j.settings || !j.regions || !j.conditions || !j.probes || !r.samples) {
     exit_status = finish(c.program, KARST_OUT_OF_MEMORY, &r.error);
   } else {

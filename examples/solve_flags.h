@@ -35,7 +35,11 @@ static const char help[] =
     "  --every N                at every N-th step (the last step only)\n"
     "  --probe x,y[,z]          report the flow at a point; can repeat\n"
     "  --json                   print one JSON object\n"
-    "Exit status: 0 done, 1 the computation or a write failed, 2 bad input.\n";
+    "Long runs; SIGINT or SIGTERM finishes the step and saves\n"
+    "  --checkpoint FILE        save the state there at the end, on a signal, and after a failure\n"
+    "  --checkpoint-every N     and at every N-th step (every 10 minutes)\n"
+    "  --restart FILE           continue from a checkpoint; --steps counts from the very start\n"
+    "Exit status: 0 done, 1 the computation or a write failed or was interrupted, 2 bad input.\n";
 
 /* A flag with a group or with numbers, which has to wait for the mesh's dimension. */
 typedef struct setting {
@@ -45,8 +49,8 @@ typedef struct setting {
 } setting;
 
 typedef struct job {
-  const char *mesh, *vtu;
-  int refine, steps, every;
+  const char *mesh, *vtu, *checkpoint, *restart;
+  int refine, steps, every, checkpoint_every;
   bool help, json, merge, growth, has_dt;
   karst_problem problem;
   karst_options options;
@@ -119,6 +123,12 @@ static inline bool take_run_flag(command *c, job *j) {
     j->vtu = take_text(c);
   else if (flag_is(c, "--every"))
     j->every = take_count(c, 1);
+  else if (flag_is(c, "--checkpoint"))
+    j->checkpoint = take_text(c);
+  else if (flag_is(c, "--checkpoint-every"))
+    j->checkpoint_every = take_count(c, 1);
+  else if (flag_is(c, "--restart"))
+    j->restart = take_text(c);
   else if (flag_is(c, "--json"))
     j->json = true;
   else if (flag_is(c, "--help") || flag_is(c, "-h"))
@@ -144,8 +154,8 @@ static inline void read_job(command *c, job *j) {
     complain(c, "no mesh is given");
   if (j->every && !j->vtu)
     complain(c, "--every needs --vtu");
-  if (j->options.scheme == KARST_STEADY)
-    j->steps = 1;
+  if (j->checkpoint_every && !j->checkpoint)
+    complain(c, "--checkpoint-every needs --checkpoint");
 }
 
 static inline karst_tensor setting_tensor(command *c, const setting *s, int dim) {

@@ -19,8 +19,13 @@ $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD
 $(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(TEST_FLAGS) $(ARCH) $< -o $@ $(TEST_LINK)
 
+# A locale with a decimal comma.
+$(BUILD)/tests/locale/de_DE: | $(BUILD)/.ready
+	mkdir -p $(@D) && localedef -i de_DE -f ISO-8859-1 $@
+
 # One after another, since each uses every core.
-RUN_TESTS = failed=0; for t in $(TESTS); do $$t || failed=1; done
+RUN_TESTS = failed=0; for t in $(TESTS); do LOCPATH=$(BUILD)/tests/locale $$t || failed=1; done
+$(TESTS): | $(BUILD)/tests/locale/de_DE
 
 .PHONY: test-library
 test-library: $(TESTS)

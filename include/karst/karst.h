@@ -6,6 +6,7 @@
 
 #include "flow/create.h"
 #include "flow/norms.h"
+#include "io/checkpoint.h"
 #include "io/gmsh.h"
 #include "io/series.h"
 #include "mesh/box.h"

@@ -21,12 +21,8 @@ static inline karst_status karst__start_from_means(karst_flow *flow, const karst
                           (constant ? head->value[0] : integrals[s] / m->darcy.volume[slot]) -
                       m->datum;
     integrals[s] = 0;
-    /* A first guess of the face pressures. */
-    for (int i = 0; m->options.darcy == KARST_HYBRID && i <= m->dim; i++) {
-      const karst_index node = karst__slot_node(&m->darcy.partition, slot, i);
-      flow->now[m->at.rock + node] = m->rock_fixed[node] ? 0 : pressures[slot];
-    }
   }
+  karst__guess_rock(m, flow->now);
   return KARST_OK;
 }
 

@@ -177,6 +177,19 @@ static inline double karst__choose_datum(const karst_problem *p) {
   return p->initial.head.factor ? 0 : p->initial.head.value[0] * p->gravity;
 }
 
+/* Gives the rock's unknowns in a state a first guess, from its cell pressures. */
+static inline void karst__guess_rock(const karst__model *m, double *state) {
+  const karst__partition *p = &m->darcy.partition;
+  karst__clear(m->at.bubbles - m->at.rock, state + m->at.rock);
+  if (m->options.darcy == KARST_MIXED)
+    karst__copy(karst__slot_count(p), state + m->at.pressures, state + m->at.rock + m->mixed.cells);
+  for (karst_index slot = 0; m->options.darcy == KARST_HYBRID && slot < karst__slot_count(p);
+       slot++)
+    for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++)
+      if (!m->rock_fixed[karst__slot_node(p, slot, i)])
+        state[m->at.rock + karst__slot_node(p, slot, i)] = state[m->at.pressures + slot];
+}
+
 /* Sets the factor of the time derivatives. */
 static inline void karst__model_set_rate(karst__model *m, double rate) {
   m->stokes.form.rate = rate;

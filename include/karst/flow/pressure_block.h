@@ -18,7 +18,11 @@ typedef struct karst__pressure_block {
   karst__sparse laplacian;
   karst_index *position;
   karst_krylov inner;
-  double *solution;
+  double *solution, *weights;
+  const double
+      *emphasis;       /* Of the rock in the outer solve, whose balance the inner one must keep. */
+  double weighted_for; /* The emphasis that the weights have now. */
+  karst_index first_rock;
   int64_t inner_iterations;
 } karst__pressure_block;
 
@@ -73,7 +77,8 @@ static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
 static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *pool,
                                        const karst__sparse *a, karst_index *position) {
   karst_krylov_options options = karst_krylov_defaults();
-  double *weights = KARST__NEW(pool, double, a->rows);
+  double *weights = b->weights = KARST__NEW(pool, double, a->rows);
+  b->weighted_for = 1;
   options.method = KARST_CG;
   options.max_iterations = 100;
   options.weights = weights;
@@ -124,6 +129,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
                                    m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
   }
   karst__pin_sealed(&matrix, sealed, position, l.fluid ? 0 : m->at.rock);
+  b->first_rock = l.fluid;
   const bool iterates = flexible && l.rock && karst__rock_is_anisotropic(&m->darcy);
   return (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
          (!iterates || karst__set_up_inner(b, pool, &matrix, position)) &&
@@ -137,6 +143,9 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, const doubl
     karst__multigrid_apply(&b->multigrid, r, z);
     return;
   }
+  karst__scale(rows - b->first_rock, pow(*b->emphasis / b->weighted_for, 2),
+               b->weights + b->first_rock, b->weights + b->first_rock);
+  b->weighted_for = *b->emphasis;
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++) {
     b->inner.work[i] = r[b->position[i]];

@@ -264,9 +264,8 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
     for (int i = 0; i < n; i++)
       flow->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)] +=
           z.particular[slot * n + i];
-  if (m->options.darcy ==
-      KARST_MIXED) /* The rock's unknowns are only a guess, and of the other form. */
-    karst__clear(m->at.bubbles - m->at.rock, flow->next + m->at.rock);
+  if (m->options.darcy == KARST_MIXED) /* The projection's unknowns were of the other form. */
+    karst__guess_rock(m, flow->next);
   return KARST_OK;
 }
 

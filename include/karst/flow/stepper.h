@@ -48,6 +48,7 @@ static inline bool karst__set_up_fluid(karst__stepper *s, int history) {
       s->coupled ? karst__coupled_equations : karst__stokes_equations,
       e,
       e->diagonal};
+  s->preconditioner.pressure.emphasis = &s->fluid.emphasis;
   karst_krylov_options krylov = karst__krylov_options(options, options->method);
   /* Anisotropic rock leaves outlying modes along the interface, which a restart would forget. */
   if (options->restart == 0 && s->preconditioner.pressure.laplacian.rows > 0)

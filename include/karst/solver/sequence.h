@@ -106,8 +106,8 @@ static inline bool karst__on_target(const karst__sequence *s, const double *x,
   for (int b = 0; b < 2; b++) {
     const karst_size first = karst__block_start(system, b),
                      n = karst__block_start(system, b + 1) - first;
-    rounding[b] =
-        4 * DBL_EPSILON * sqrt(karst__dot(n, system->diagonal + first, x + first, x + first));
+    const double square = karst__dot(n, system->diagonal + first, x + first, x + first);
+    rounding[b] = karst__finite(square) ? 4 * DBL_EPSILON * sqrt(square) : 0;
   }
   for (int b = 0; b < 2; b++)
     p->target[b] = fmax(p->target[b], stalled ? 16 * hypot(rounding[0], rounding[1]) : rounding[b]);

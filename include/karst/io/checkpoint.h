@@ -1,0 +1,293 @@
+/** @file
+ * Saves the state of a flow, and continues from it. docs/files.md describes the format.
+ *
+ * Values are stored in the mesh's numbering, so a file does not depend on the thread count, the
+ * SIMD width or the byte order of the run that wrote it.
+ */
+#ifndef KARST_IO_CHECKPOINT_H
+#define KARST_IO_CHECKPOINT_H
+
+#include "../flow/flow.h"
+#include "file.h"
+#include "hash.h"
+
+#define KARST__CHECKPOINT_MAGIC "KARSTCHK"
+
+/* The file is a list of 8-byte words. These come first, and a checksum last. */
+enum {
+  KARST__WORD_MAGIC,
+  KARST__WORD_VERSION,
+  KARST__WORD_ELEMENT,
+  KARST__WORD_CELLS,
+  KARST__WORD_MESH_HASH,
+  KARST__WORD_STATES,
+  KARST__WORD_STEPS,
+  KARST__WORD_TIME,
+  KARST__WORD_LAST_DT,
+  KARST__WORD_DATUM,
+  KARST__WORD_GRAVITY,
+  KARST__HEADER_WORDS
+};
+
+enum { KARST__CHECKPOINT_VERSION = 1 };
+
+/* To little-endian, or back. */
+static inline uint64_t karst__little(uint64_t word) {
+  return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
+}
+
+static inline uint64_t karst__real_word(double x) {
+  uint64_t word;
+  memcpy(&word, &x, sizeof word);
+  return word;
+}
+
+static inline uint64_t karst__word_at(const char *bytes, size_t position) {
+  uint64_t word;
+  memcpy(&word, bytes + 8 * position, sizeof word);
+  return karst__little(word);
+}
+
+static inline double karst__real_at(const char *bytes, size_t position) {
+  const uint64_t word = karst__word_at(bytes, position);
+  double x;
+  memcpy(&x, &word, sizeof x);
+  return x;
+}
+
+static inline uint64_t karst__hash_word(uint64_t hash, uint64_t word) {
+  word = karst__little(word);
+  return karst__hash(hash, &word, sizeof word);
+}
+
+/* Of the coordinates, the cells, and which of them are rock. */
+static inline uint64_t karst__mesh_hash(const karst__domain *d) {
+  const karst_mesh *mesh = d->mesh;
+  uint64_t hash = KARST__HASH_START;
+  for (karst_size i = 0; i < (karst_size)mesh->vertex_count * mesh->dim; i++)
+    hash = karst__hash_word(hash, karst__real_word(mesh->points[i]));
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    for (int k = 0; k <= mesh->dim; k++)
+      hash = karst__hash_word(hash, (uint64_t)karst__cell_vertices(mesh, cell)[k]);
+    hash = karst__hash_word(hash, karst__is_rock(d, cell));
+  }
+  return hash;
+}
+
+typedef enum karst__stored {
+  KARST__STORED_FLOW,
+  KARST__STORED_PRESSURE,
+  KARST__STORED_HEAD
+} karst__stored;
+
+/* Calls `visit` for each entry of a state that a file holds, in the file's order. */
+static inline void karst__for_stored(const karst__model *m,
+                                     void (*visit)(void *context, karst_size entry,
+                                                   karst__stored kind),
+                                     void *context) {
+  const karst_mesh *mesh = m->domain.mesh;
+  const karst__partition *p = &m->stokes.partition;
+  const int dim = m->dim;
+  for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++)
+    for (int c = 0; p->number[vertex] >= 0 && c <= dim; c++)
+      visit(context, (karst_size)p->number[vertex] * (dim + 1) + c,
+            c < dim ? KARST__STORED_FLOW : KARST__STORED_PRESSURE);
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    const karst_index slot = m->slot[cell];
+    if (karst__is_rock(&m->domain, cell)) {
+      visit(context, m->at.pressures + slot, KARST__STORED_HEAD);
+      for (int i = 0; i <= dim; i++)
+        visit(context, m->at.fluxes + karst__lane_entry(slot, dim + 1, i), KARST__STORED_FLOW);
+      continue;
+    }
+    for (int k = dim + 1; k < karst__shape_count(m->stokes.element, dim); k++)
+      for (int c = 0; c < dim; c++)
+        visit(context,
+              m->stokes.element == KARST_MINI
+                  ? m->at.bubbles + karst__lane_entry(slot, dim, c)
+                  : (karst_size)karst__slot_node(p, slot, k) * (dim + 1) + c,
+              KARST__STORED_FLOW);
+  }
+}
+
+static inline size_t karst__stored_count(const karst__model *m) {
+  const size_t dim = (size_t)m->dim,
+               inner = (size_t)karst__shape_count(m->stokes.element, m->dim) - dim - 1;
+  return (size_t)m->stokes.vertices * (dim + 1) + (size_t)m->domain.count[0] * inner * dim +
+         (size_t)m->domain.count[1] * (dim + 2);
+}
+
+typedef struct karst__saving {
+  karst__writer writer;
+  const double *state;
+  uint64_t hash, buffer[1024];
+  size_t used;
+} karst__saving;
+
+static inline void karst__flush_words(karst__saving *s) {
+  karst__write(&s->writer, s->buffer, 8 * s->used);
+  s->used = 0;
+}
+
+static inline void karst__save_word(karst__saving *s, uint64_t word) {
+  s->hash = karst__hash_word(s->hash, word);
+  s->buffer[s->used++] = karst__little(word);
+  if (s->used == sizeof s->buffer / sizeof *s->buffer)
+    karst__flush_words(s);
+}
+
+static inline void karst__save_entry(void *context, karst_size entry, karst__stored kind) {
+  karst__saving *s = (karst__saving *)context;
+  (void)kind;
+  karst__save_word(s, karst__real_word(s->state[entry]));
+}
+
+/**
+ * Writes a checkpoint: the state, the time and the count of steps.
+ * @param flow The flow.
+ * @param path The file. An existing one is replaced only once the new one is safely on the disk.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED.
+ */
+static inline karst_status karst_flow_save(const karst_flow *flow, const char *path,
+                                           karst_error *error) {
+  const karst__model *m = &flow->model;
+  const bool two = flow->before && flow->last_dt > 0;
+  const uint64_t header[KARST__HEADER_WORDS] = {karst__word_at(KARST__CHECKPOINT_MAGIC, 0),
+                                                KARST__CHECKPOINT_VERSION,
+                                                (uint64_t)m->stokes.element,
+                                                (uint64_t)m->domain.mesh->cell_count,
+                                                karst__mesh_hash(&m->domain),
+                                                two ? 2U : 1U,
+                                                (uint64_t)flow->steps,
+                                                karst__real_word(karst_flow_time(flow)),
+                                                karst__real_word(two ? flow->last_dt : 0),
+                                                karst__real_word(m->datum),
+                                                karst__real_word(m->domain.problem.gravity)};
+  karst__saving s;
+  s.hash = KARST__HASH_START;
+  s.used = 0;
+  karst__writer_open(&s.writer, path);
+  for (int k = 0; k < KARST__HEADER_WORDS; k++)
+    karst__save_word(&s, header[k]);
+  for (int k = 0; k <= (int)two; k++) {
+    s.state = k == 0 ? flow->now : flow->before;
+    karst__for_stored(m, karst__save_entry, &s);
+  }
+  karst__save_word(&s, s.hash);
+  karst__flush_words(&s);
+  return karst__writer_close(&s.writer, true, error);
+}
+
+static inline karst_status karst__check_envelope(const char *bytes, size_t length,
+                                                 karst_error *error) {
+  if (length < 16 || memcmp(bytes, KARST__CHECKPOINT_MAGIC, 8) != 0)
+    return KARST__REFUSE(error, "this is not a karst checkpoint, or its start is damaged");
+  if (length % 8 != 0 || length / 8 <= KARST__HEADER_WORDS ||
+      karst__hash(KARST__HASH_START, bytes, length - 8) != karst__word_at(bytes, length / 8 - 1))
+    return KARST__REFUSE(error,
+                         "the checkpoint is damaged or truncated: its checksum does not match");
+  if (karst__word_at(bytes, KARST__WORD_VERSION) != KARST__CHECKPOINT_VERSION)
+    return KARST__REFUSE(error,
+                         "the checkpoint has format version %llu, and this karst reads version %d; "
+                         "use a newer karst",
+                         (unsigned long long)karst__word_at(bytes, KARST__WORD_VERSION),
+                         KARST__CHECKPOINT_VERSION);
+  return KARST_OK;
+}
+
+static inline karst_status karst__check_checkpoint(const karst__model *m, const char *bytes,
+                                                   size_t length, karst_error *error) {
+  KARST__TRY(karst__check_envelope(bytes, length, error));
+  const uint64_t cells = karst__word_at(bytes, KARST__WORD_CELLS),
+                 states = karst__word_at(bytes, KARST__WORD_STATES);
+  if (cells != (uint64_t)m->domain.mesh->cell_count)
+    return KARST__REFUSE(error,
+                         "the checkpoint belongs to another mesh, of %llu cells instead of %d; use "
+                         "the same file and refinement",
+                         (unsigned long long)cells, m->domain.mesh->cell_count);
+  if (karst__word_at(bytes, KARST__WORD_MESH_HASH) != karst__mesh_hash(&m->domain))
+    return KARST__REFUSE(
+        error,
+        "the checkpoint belongs to another mesh, or to another division into fluid and rock");
+  if (karst__word_at(bytes, KARST__WORD_ELEMENT) != (uint64_t)m->stokes.element)
+    return KARST__REFUSE(error,
+                         "the checkpoint belongs to another element; use the one that wrote it");
+  bool sound = (states == 1 || states == 2) &&
+               length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + 1 &&
+               karst__word_at(bytes, KARST__WORD_STEPS) < (uint64_t)1 << 62 &&
+               karst__real_at(bytes, KARST__WORD_GRAVITY) > 0 &&
+               (states == 1 || karst__real_at(bytes, KARST__WORD_LAST_DT) > 0);
+  for (size_t k = KARST__WORD_TIME; sound && k + 1 < length / 8; k++)
+    sound = karst__finite(karst__real_at(bytes, k));
+  return sound ? KARST_OK
+               : KARST__REFUSE(error, "the checkpoint is damaged: it holds values that cannot be");
+}
+
+typedef struct karst__loading {
+  const char *bytes;
+  size_t position;
+  double *state;
+  double datum, new_datum, gravity_ratio;
+} karst__loading;
+
+/* A change of datum or of gravity keeps the fluid's pressure and the rock's head. */
+static inline void karst__load_entry(void *context, karst_size entry, karst__stored kind) {
+  karst__loading *l = (karst__loading *)context;
+  const double value = karst__real_at(l->bytes, l->position++),
+               ratio = kind == KARST__STORED_HEAD ? l->gravity_ratio : 1;
+  l->state[entry] =
+      kind == KARST__STORED_FLOW ? value : ratio * value + (ratio * l->datum - l->new_datum);
+}
+
+/**
+ * Continues from the bytes of a checkpoint, like karst_flow_load().
+ * @param flow The flow. After a failure it is unchanged.
+ * @param bytes [length] the contents of the file.
+ * @param length How many bytes there are.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT.
+ */
+static inline karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
+                                              karst_error *error) {
+  const karst__model *m = &flow->model;
+  const char *file = (const char *)bytes;
+  KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
+  const bool two = flow->before && karst__word_at(file, KARST__WORD_STATES) == 2;
+  karst__loading l = {
+      file,     KARST__HEADER_WORDS,
+      NULL,     karst__real_at(file, KARST__WORD_DATUM),
+      m->datum, m->domain.problem.gravity / karst__real_at(file, KARST__WORD_GRAVITY)};
+  for (int k = 0; k <= (int)two; k++) {
+    l.state = k == 0 ? flow->now : flow->before;
+    karst__clear(m->at.size, l.state);
+    karst__for_stored(m, karst__load_entry, &l);
+  }
+  karst__guess_rock(m, flow->now);
+  flow->epoch = flow->steps = (int64_t)karst__word_at(file, KARST__WORD_STEPS);
+  flow->epoch_time = karst__real_at(file, KARST__WORD_TIME);
+  flow->last_dt = two ? karst__real_at(file, KARST__WORD_LAST_DT) : 0;
+  return KARST_OK;
+}
+
+/**
+ * Continues from a checkpoint. The flow must have the mesh, the division into fluid and rock, and
+ * the element of the one that was saved. Its parameters, data, scheme and time step may differ.
+ * @param flow The flow. After a failure it is unchanged.
+ * @param path The file.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a file that is missing, damaged or of another mesh;
+ * KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error) {
+  karst__pool pool = KARST__ZERO;
+  char *bytes;
+  size_t length;
+  karst_status status = karst__read_file(path, &pool, &bytes, &length, error);
+  if (status == KARST_OK)
+    status = karst__within(path, karst_flow_restore(flow, bytes, length, error), error);
+  karst__release(&pool);
+  return status;
+}
+
+#endif

@@ -1,0 +1,136 @@
+/* Problems that several tests run, and ways to compare their results. */
+#ifndef TESTS_SCENES_H
+#define TESTS_SCENES_H
+
+#include "support.h"
+
+#include <karst/karst.h>
+
+/* A problem with room for its regions and conditions. */
+typedef struct scene {
+  karst_mesh *mesh;
+  karst_problem problem;
+  karst_options options;
+  karst_region regions[4];
+  karst_condition conditions[8];
+  karst_flow *flow;
+} scene;
+
+static inline scene *new_scene(karst_mesh *mesh, karst_scheme scheme, double dt) {
+  scene *s = KEEP(scene, 1);
+  *s = (scene){
+      .mesh = mesh, .problem = karst_problem_defaults(), .options = karst_options_defaults()};
+  s->problem.regions = s->regions;
+  s->problem.conditions = s->conditions;
+  s->options.scheme = scheme;
+  s->options.dt = dt;
+  return s;
+}
+
+static inline void add_region(scene *s, karst_region region) {
+  s->regions[s->problem.region_count++] = region;
+}
+
+static inline void prescribe(scene *s, karst_condition_kind kind, const char *group,
+                             karst_field value) {
+  s->conditions[s->problem.condition_count++] = (karst_condition){kind, group, value};
+}
+
+/* Makes the flow, in place of any earlier one. */
+static inline karst_status start(scene *s) {
+  karst_flow_destroy(s->flow);
+  return karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error);
+}
+
+static inline void advance(scene *s, int steps) {
+  for (int step = 0; step < steps; step++)
+    assert_ok(karst_flow_step(s->flow, &error));
+}
+
+static inline void run(scene *s, int steps) {
+  assert_ok(start(s));
+  advance(s, steps);
+}
+
+static inline void end_scene(scene *s) {
+  karst_flow_destroy(s->flow);
+  karst_mesh_destroy(s->mesh);
+}
+
+static inline karst_mesh *file_mesh(const char *path, int refinements) {
+  karst_mesh *mesh;
+  assert_ok(karst_mesh_read_gmsh(path, &mesh, &error));
+  assert_ok(karst_mesh_refine(&mesh, refinements, &error));
+  return mesh;
+}
+
+/* The paper's Example 5.2. */
+static inline scene *well(int refinements, karst_scheme scheme, double dt) {
+  scene *s = new_scene(file_mesh("examples/meshes/well.msh", refinements), scheme, dt);
+  s->problem.storativity = 1e-4, s->problem.penalty = 10, s->problem.stress = KARST_GRADIENT;
+  add_region(s, karst_fluid("well"));
+  add_region(s, karst_porous("reservoir", karst_isotropic(1e-2)));
+  prescribe(s, KARST_PRESSURE, "wellhead", karst_constant(0));
+  prescribe(s, KARST_FLUX, "far_field", karst_constant(-1));
+  return s;
+}
+
+static inline scene *conduit(int refinements, karst_scheme scheme, double dt) {
+  scene *s = new_scene(file_mesh("examples/meshes/conduit.msh", refinements), scheme, dt);
+  karst_problem *p = &s->problem;
+  p->viscosity = 0.5, p->gravity = 2, p->alpha = 0.7, p->storativity = 0.3, p->penalty = 1.5;
+  add_region(s, karst_fluid("conduit"));
+  add_region(s, karst_porous("sandstone", karst_isotropic(0.1)));
+  add_region(s, karst_porous("limestone", karst_diagonal(0.05, 0.02, 0.01)));
+  prescribe(s, KARST_PRESSURE, "inlet", karst_constant(10));
+  prescribe(s, KARST_PRESSURE, "outlet", karst_constant(0));
+  prescribe(s, KARST_HEAD, "top", karst_constant(4));
+  return s;
+}
+
+/* A box with a force, a source, a full tensor and all four kinds of condition. */
+static inline scene *channel(karst_mesh *mesh, karst_scheme scheme) {
+  scene *s = new_scene(mesh, scheme, 0.01);
+  karst_problem *p = &s->problem;
+  p->viscosity = 0.6, p->gravity = 1.7, p->alpha = 0.8, p->storativity = 0.4, p->penalty = 2.3;
+  add_region(s, karst_fluid("fluid"));
+  add_region(s, karst_porous("porous", (karst_tensor){0.9, 0.2, 0.1, 0.5, -0.1, 0.7}));
+  s->regions[0].source = karst_vector(0.3, -0.8, 0.5);
+  s->regions[1].source = karst_constant(0.6);
+  prescribe(s, KARST_VELOCITY, "left", karst_vector(1, 0.2, -0.1));
+  prescribe(s, KARST_PRESSURE, "right", karst_constant(0.5));
+  prescribe(s, KARST_HEAD, "bottom", karst_constant(2));
+  prescribe(s, KARST_FLUX, "left", karst_constant(-0.3));
+  return s;
+}
+
+static inline double outflow(const scene *s, const char *group) {
+  double flux;
+  assert_ok(karst_flow_boundary_flux(s->flow, group, &flux, &error));
+  return flux;
+}
+
+static inline double *cell_velocities(const scene *s) {
+  double *velocity = KEEP(double, s->mesh->cell_count * s->mesh->dim);
+  karst_flow_cell_fields(s->flow, velocity, NULL);
+  return velocity;
+}
+
+static inline double *cell_heads(const scene *s) {
+  double *head = KEEP(double, s->mesh->cell_count);
+  karst_flow_cell_fields(s->flow, NULL, head);
+  return head;
+}
+
+static inline double velocity_deviation(const scene *s, const double *wanted) {
+  return deviation(s->mesh->cell_count * s->mesh->dim, cell_velocities(s), wanted);
+}
+
+static inline void assert_norms(karst_norms got, karst_norms wanted, double share) {
+  assert_near(got.fluid_velocity, wanted.fluid_velocity, share);
+  assert_near(got.pressure, wanted.pressure, share);
+  assert_near(got.porous_velocity, wanted.porous_velocity, share);
+  assert_near(got.head, wanted.head, share);
+}
+
+#endif

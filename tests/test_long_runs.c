@@ -1,0 +1,307 @@
+/* Checkpoints, output files, and memory: none is allocated in a step, and any allocation may fail.
+ */
+#define _POSIX_C_SOURCE 200809L /* NOLINT(bugprone-reserved-identifier): for setrlimit() */
+
+#include <stdbool.h>
+#include <stdlib.h>
+
+static long allocations, live, failing = -1;
+static size_t largest;
+
+static void *counted_calloc(size_t bytes) {
+  void *memory = allocations++ == failing ? NULL : calloc(1, bytes);
+  live += memory != NULL;
+  largest = bytes > largest ? bytes : largest;
+  return memory;
+}
+
+#define KARST_CALLOC(bytes) counted_calloc(bytes)
+#define KARST_FREE(pointer) (live--, free(pointer))
+
+#include "scenes.h"
+
+#include <locale.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+static double wave(void *context, double time) {
+  (void)context;
+  return cos(20 * time);
+}
+
+static void drifting(void *context, const karst_points *at, double *out) {
+  (void)context;
+  for (karst_size i = 0; i < at->count; i++)
+    out[i] = sin(at->x[i * at->dim] + 30 * at->time);
+}
+
+/* Runs through the schemes and solvers, with data that change in time. */
+static scene *varied(karst_mesh *mesh, int variant) {
+  scene *s = channel(mesh, variant < 2 ? KARST_DECOUPLED : KARST_COUPLED);
+  s->conditions[0].value.factor = wave;
+  s->regions[1].source = karst_varying(drifting, NULL);
+  s->options.darcy = variant == 1 ? KARST_MIXED : KARST_HYBRID;
+  s->options.element = variant == 3 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.time_order = variant >= 3 ? 2 : 1;
+  return s;
+}
+
+START_TEST(a_restart_continues_to_the_same_result_on_any_thread_count) {
+  const char *path = scratch_path("state.chk");
+  scene *s = varied(box_mesh(2 + _i % 2, _i % 2 ? 5 : 20), _i / 2);
+  use_threads(2);
+  run(s, 5);
+  assert_ok(karst_flow_save(s->flow, path, &error));
+  const double *saved = cell_velocities(s);
+  advance(s, 5);
+  const double *velocity = cell_velocities(s), *head = cell_heads(s);
+  for (int threads = 1; threads <= 3; threads += 2) {
+    use_threads(threads);
+    assert_ok(start(s));
+    assert_ok(karst_flow_load(s->flow, path, &error));
+    ck_assert(velocity_deviation(s, saved) == 0 && karst_flow_statistics(s->flow).steps == 5);
+    advance(s, 5);
+    assert_near(karst_flow_time(s->flow), 0.1, 1e-15);
+    ck_assert(velocity_deviation(s, velocity) < 1e-5 &&
+              deviation(s->mesh->cell_count, cell_heads(s), head) < 1e-5);
+  }
+  end_scene(s);
+}
+END_TEST
+
+/* The flow behind tests/data/version-1.chk, which was saved after 3 steps. That file never changes.
+ */
+static scene *stored_scene(void) {
+  scene *s = new_scene(file_mesh("tests/data/cave.msh", 1), KARST_COUPLED, 0.1);
+  add_region(s, karst_fluid("cave"));
+  add_region(s, karst_porous("rock", karst_isotropic(0.5)));
+  prescribe(s, KARST_PRESSURE, "inlet", karst_constant(3));
+  prescribe(s, KARST_HEAD, "7", karst_constant(1));
+  s->problem.storativity = 0.2, s->problem.gravity = 2;
+  s->options.time_order = 2, s->options.rtol = 1e-10;
+  return s;
+}
+
+START_TEST(a_version_1_file_still_opens) {
+  scene *s = stored_scene();
+  run(s, 5);
+  const double *velocity = cell_velocities(s);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, "tests/data/version-1.chk", &error));
+  assert_near(karst_flow_time(s->flow), 0.3, 1e-15);
+  const double head = cell_heads(s)[0];
+  advance(s, 2);
+  ck_assert(velocity_deviation(s, velocity) < 1e-8);
+  s->conditions[0].value = karst_constant(40), s->problem.gravity = 7; /* Another datum. */
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, "tests/data/version-1.chk", &error));
+  assert_near(cell_heads(s)[0], head, 1e-13);
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_damaged_or_foreign_checkpoint_is_refused) {
+  scene *s = stored_scene();
+  size_t length;
+  char *bytes = file_contents("tests/data/version-1.chk", &length);
+  run(s, 1);
+  const double *velocity = cell_velocities(s);
+  for (size_t at = 0; at < length; at += 5) {
+    bytes[at] ^= 0x10;
+    assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "damaged");
+    bytes[at] ^= 0x10;
+    assert_refused(karst_flow_restore(s->flow, bytes, at, &error), "damaged");
+  }
+  bytes[8] = 2;
+  const uint64_t checksum = karst__little(karst__hash(KARST__HASH_START, bytes, length - 8));
+  memcpy(bytes + length - 8, &checksum, 8);
+  assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "format version 2");
+  assert_refused(karst_flow_load(s->flow, "tests/data/none.chk", &error), "cannot open");
+  ck_assert(velocity_deviation(s, velocity) == 0 && karst_flow_statistics(s->flow).steps == 1);
+  s->options.element = KARST_TAYLOR_HOOD;
+  assert_ok(start(s));
+  assert_refused(karst_flow_load(s->flow, "tests/data/version-1.chk", &error), "another element");
+  s->mesh->points[0] += 1e-9;
+  assert_ok(start(s));
+  assert_refused(karst_flow_load(s->flow, "tests/data/version-1.chk", &error), "another mesh");
+  end_scene(s);
+}
+END_TEST
+
+static void limit_file_size(rlim_t bytes) {
+  struct rlimit limit;
+  ck_assert(signal(SIGXFSZ, SIG_IGN) != SIG_ERR && getrlimit(RLIMIT_FSIZE, &limit) == 0);
+  limit.rlim_cur = bytes < limit.rlim_max ? bytes : limit.rlim_max;
+  if (setrlimit(RLIMIT_FSIZE, &limit) != 0)
+    abort();
+}
+
+START_TEST(a_full_disk_is_an_error_and_spoils_nothing) {
+  const char *path = scratch_path("state.chk");
+  scene *s = varied(box_mesh(2, 20), 0);
+  karst_series *series;
+  run(s, 1);
+  assert_ok(karst_series_create(s->flow, scratch_path("a/b"), &series, &error));
+  assert_ok(karst_series_write(series, s->flow, &error));
+  assert_ok(karst_flow_save(s->flow, path, &error));
+  const char *list = file_contents(scratch_path("a/b/flow.pvd"), NULL);
+  advance(s, 1);
+  limit_file_size(30000);
+  const karst_status saved = karst_flow_save(s->flow, path, &error),
+                     written = karst_series_write(series, s->flow, &error);
+  limit_file_size(RLIM_INFINITY);
+  ck_assert(saved == KARST_WRITE_FAILED && written == KARST_WRITE_FAILED &&
+            strstr(error.message, "flow-000002.vtu"));
+  ck_assert_str_eq(file_contents(scratch_path("a/b/flow.pvd"), NULL), list);
+  ck_assert(access(scratch_path("a/b/flow-000002.vtu"), F_OK) != 0 &&
+            access(scratch_path("state.chk.part"), F_OK) != 0);
+  assert_ok(karst_flow_load(s->flow, path, &error));
+  ck_assert_int_eq(karst_flow_statistics(s->flow).steps, 1);
+  karst_series_destroy(series);
+  assert_fails(karst_series_create(s->flow, path, &series, &error), KARST_WRITE_FAILED,
+               "cannot make the folder");
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_series_resumes_and_ignores_the_locale) {
+  scene *s = varied(box_mesh(2, 2), 0);
+  karst_series *series;
+  ck_assert_msg(setlocale(LC_ALL, "de_DE"), "run this through make, which builds the locale");
+  s->options.dt = 0.0625;
+  for (int first = 0; first <= 2; first += 2) {
+    run(s, first);
+    assert_ok(karst_series_create(s->flow, scratch_path("out"), &series, &error));
+    for (int step = first; step < (first ? 3 : 4); step++) {
+      advance(s, 1);
+      assert_ok(karst_series_write(series, s->flow, &error));
+    }
+    karst_series_destroy(series);
+  }
+  ck_assert_ptr_nonnull(setlocale(LC_ALL, "C"));
+  ck_assert_ptr_nonnull(
+      strstr(file_contents(scratch_path("out/flow.pvd"), NULL),
+             "<Collection>\n<DataSet timestep=\"0.0625\" file=\"flow-000001.vtu\"/>\n"
+             "<DataSet timestep=\"0.125\" file=\"flow-000002.vtu\"/>\n"
+             "<DataSet timestep=\"0.1875\" file=\"flow-000003.vtu\"/>\n</Collection>"));
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_step_allocates_nothing) {
+  scene *s = varied(box_mesh(2, 12), _i);
+  s->options.history = 4;
+  assert_ok(start(s));
+  const long before = allocations;
+  advance(s, 20);
+  ck_assert_int_eq(allocations, before);
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_count_that_the_file_cannot_hold_is_never_allocated) {
+  static const char file[] =
+      "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 100000000 1 100000000\n2 1 0 100000000\n";
+  karst_mesh *mesh;
+  largest = 0;
+  assert_refused(karst_mesh_parse_gmsh(file, sizeof file - 1, &mesh, &error), "announces");
+  ck_assert_uint_lt(largest, 4096);
+}
+END_TEST
+
+/* Passes through every function that allocates. */
+static karst_status whole_job(int variant, scene *s, const char *folder, const char *path) {
+  static const char *const files[] = {"tests/data/cave-apart.msh", "tests/data/cave-22.msh",
+                                      "tests/data/cave-partitioned.msh"};
+  const karst_box box = karst_box_defaults(2, 2);
+  karst_series *series = NULL;
+  karst_krylov *solver = NULL;
+  const karst_krylov_options options = karst_krylov_defaults();
+  karst_sample sample;
+  KARST__TRY(karst_mesh_box(&box, &s->mesh, &error));
+  KARST__TRY(karst_mesh_add_boundary(s->mesh, "edge", 1, (karst_index[]){0, 1}, &error));
+  karst_mesh_destroy(s->mesh);
+  KARST__TRY(karst_mesh_read_gmsh(files[variant], &s->mesh, &error));
+  KARST__TRY(karst_mesh_merge_vertices(&s->mesh, &error));
+  KARST__TRY(karst_mesh_refine(&s->mesh, 2, &error));
+  KARST__TRY(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
+  KARST__TRY(karst_flow_set_time_step(s->flow, s->options.dt / 3, &error));
+  KARST__TRY(karst_flow_step(s->flow, &error));
+  KARST__TRY(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
+  KARST__TRY(karst_flow_save(s->flow, path, &error));
+  KARST__TRY(karst_flow_load(s->flow, path, &error));
+  KARST__TRY(karst_krylov_create(10, &options, &solver, &error));
+  karst_krylov_destroy(solver);
+  KARST__TRY(karst_series_create(s->flow, folder, &series, &error));
+  const karst_status status = karst_series_write(series, s->flow, &error);
+  karst_series_destroy(series);
+  return status;
+}
+
+START_TEST(failing_each_allocation_in_turn_gives_an_error_and_no_leak) {
+  const char *folder = scratch_path("out"), *path = scratch_path("state.chk");
+  scene *s = new_scene(NULL, _i == 0 ? KARST_DECOUPLED : KARST_COUPLED, 0.01);
+  const karst_field more = karst_varying(drifting, NULL);
+  use_threads(1);
+  add_region(s, karst_fluid("cave"));
+  add_region(s, karst_porous("rock", _i == 1 ? karst_diagonal(1e-4, 1e-7, 0) : karst_isotropic(1)));
+  if (_i < 2) { /* The last is sealed. */
+    prescribe(s, KARST_VELOCITY, "inlet", karst_vector(1, 0, 0));
+    prescribe(s, KARST_HEAD, "7", (karst_field){.value = {1}, .factor = wave, .plus = &more});
+  }
+  s->options.darcy = _i == 0 ? KARST_MIXED : KARST_HYBRID;
+  s->options.element = _i == 1 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.start = _i == 2 ? KARST_START_RITZ : KARST_START_MEAN;
+  s->options.rtol = 1e-2;
+  const long before = live;
+  long tried = 0;
+  for (karst_status status = KARST_OUT_OF_MEMORY; status != KARST_OK; tried++) {
+    s->mesh = NULL, s->flow = NULL;
+    allocations = 0, failing = tried;
+    status = whole_job(_i, s, folder, path);
+    end_scene(s);
+    ck_assert_msg(status == (allocations > tried ? KARST_OUT_OF_MEMORY : KARST_OK),
+                  "allocation %ld: %s", tried, error.message);
+    ck_assert(status == KARST_OK || strstr(error.message, "out of memory"));
+    ck_assert_int_eq(live, before);
+  }
+  failing = -1;
+  ck_assert_int_gt(tried, 300);
+}
+END_TEST
+
+START_TEST(regions_that_touch_without_sharing_nodes_are_refused) {
+  scene *s = stored_scene();
+  run(s, 2);
+  const karst_norms joined = karst_flow_norms(s->flow);
+  karst_mesh_destroy(s->mesh);
+  s->mesh = file_mesh(_i ? "tests/data/cave-unmatched.msh" : "tests/data/cave-apart.msh", 1);
+  assert_refused(start(s), "without sharing nodes");
+  ck_assert(strstr(error.message, "Coherence") && strstr(error.message, "element"));
+  s->options.allow_slits = true;
+  run(s, 2);
+  ck_assert_int_eq(karst_flow_statistics(s->flow).interface_faces, 0);
+  s->options.allow_slits = false;
+  assert_ok(karst_mesh_merge_vertices(&s->mesh, &error));
+  if (_i) {
+    assert_refused(start(s), "without sharing nodes");
+  } else {
+    run(s, 2);
+    assert_norms(karst_flow_norms(s->flow), joined, 1e-8);
+  }
+  end_scene(s);
+}
+END_TEST
+
+int main(void) {
+  const test_entry tests[] = {{a_restart_continues_to_the_same_result_on_any_thread_count, 10},
+                              {a_version_1_file_still_opens, 1},
+                              {a_damaged_or_foreign_checkpoint_is_refused, 1},
+                              {a_full_disk_is_an_error_and_spoils_nothing, 1},
+                              {a_series_resumes_and_ignores_the_locale, 1},
+                              {a_step_allocates_nothing, 5},
+                              {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
+                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 3},
+                              {regions_that_touch_without_sharing_nodes_are_refused, 2}};
+  return run_tests("long runs", COUNT(tests), tests);
+}

@@ -1,0 +1,229 @@
+/* Krylov methods, multigrid, the envelope factorisation and initial guesses, on grid Laplacians. */
+#include "support.h"
+
+#include <karst/solver/envelope.h>
+#include <karst/solver/history.h>
+#include <karst/solver/krylov.h>
+#include <karst/solver/multigrid.h>
+
+/* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
+ */
+typedef struct grid {
+  int n;
+  double shift, contrast;
+} grid;
+
+static void emit_grid(const void *context, karst__assembly *assembly) {
+  const grid *g = context;
+  for (int i = -1; i < g->n; i++)
+    for (int j = -1; j < g->n; j++)
+      for (int up = 0; up < 2; up++) {
+        const int k = i + up, l = j + 1 - up;
+        const karst_index ends[2] = {i < 0 || j < 0 ? -1 : i * g->n + j,
+                                     k < 0 || l < 0 || k == g->n || l == g->n ? -1 : k * g->n + l};
+        const double c =
+            abs(2 * i - g->n) < g->n / 2 && abs(2 * j - g->n) < g->n / 2 ? g->contrast : 1;
+        const double block[4] = {c + g->shift / 2, -c, -c, c};
+        karst__assemble_block(assembly, 2, ends, 2, ends, block);
+      }
+}
+
+static karst__sparse *grid_matrix(grid g) {
+  karst__sparse *a = KEEP(karst__sparse, 1);
+  ck_assert(karst__sparse_by_blocks(a, &kept, g.n * g.n, g.n * g.n, emit_grid, &g));
+  return a;
+}
+
+static karst__multigrid *hierarchy(const karst__sparse *a, int components) {
+  karst__multigrid *mg = KEEP(karst__multigrid, 1);
+  karst_index *position = KEEP(karst_index, a->rows);
+  for (karst_index i = 0; i < a->rows; i++)
+    position[i] = i * components;
+  ck_assert(
+      karst__multigrid_init(mg, &kept, (karst__multigrid_input){a, NULL, position, components}));
+  return mg;
+}
+
+static const karst_operator identity = {NULL, NULL};
+
+/* Solves for a known solution, and measures the distance from it. */
+static karst_status solve(karst__sparse *a, karst_operator preconditioner,
+                          karst_krylov_options options, karst_krylov_report *report,
+                          double *distance) {
+  const double *wanted = random_vector(a->rows);
+  double *b = KEEP(double, a->rows), *x = KEEP(double, a->rows);
+  karst_krylov *solver;
+  karst__sparse_apply(a, wanted, b);
+  assert_ok(karst_krylov_create(a->rows, &options, &solver, &error));
+  const karst_status status = karst_krylov_solve(solver, (karst_operator){karst__sparse_apply, a},
+                                                 preconditioner, b, x, report, &error);
+  karst_krylov_destroy(solver);
+  *distance = deviation(a->rows, x, wanted);
+  return status;
+}
+
+static karst_krylov_options with_method(int method) {
+  karst_krylov_options options = karst_krylov_defaults();
+  options.method = (karst_method)method;
+  options.rtol = 1e-11;
+  return options;
+}
+
+START_TEST(each_method_solves_and_reports) {
+  karst_krylov_options options = with_method(_i);
+  karst_krylov_report report;
+  double distance;
+  assert_ok(solve(grid_matrix((grid){15, 0, 1}), identity, options, &report, &distance));
+  ck_assert(distance < 1e-8 && report.iterations > 20 && report.residual < 1e-9);
+  options.max_iterations = 5;
+  assert_fails(solve(grid_matrix((grid){15, 0, 1}), identity, options, &report, &distance),
+               KARST_NOT_CONVERGED, "in 5 iterations");
+  assert_fails(solve(grid_matrix((grid){15, NAN, 1}), identity, options, &report, &distance),
+               KARST_NOT_FINITE, "not finite");
+}
+END_TEST
+
+START_TEST(only_cg_needs_a_definite_matrix) {
+  karst_krylov_options options = with_method(_i);
+  karst_krylov_report report;
+  double distance;
+  options.restart = 100;
+  const karst_status status =
+      solve(grid_matrix((grid){8, -2.5, 1}), identity, options, &report, &distance);
+  if (_i == KARST_CG)
+    ck_assert(status == KARST_NOT_CONVERGED && strstr(error.message, "broke down"));
+  else
+    ck_assert(status == KARST_OK && distance < 1e-8);
+}
+END_TEST
+
+static void counted_products(void *calls, karst_size size, const double *weights, int count,
+                             const double *vectors, karst_size stride, const double *y,
+                             double *products) {
+  ++*(int *)calls;
+  for (int k = 0; k < count; k++) {
+    products[k] = 0;
+    for (karst_size i = 0; i < size; i++)
+      products[k] += 4 * (weights ? weights[i] : 1) * vectors[k * stride + i] * y[i];
+  }
+}
+
+static void note_residual(void *last, int iteration, double residual) {
+  ck_assert_int_eq(iteration, ((karst_krylov_report *)last)->iterations + 1);
+  *(karst_krylov_report *)last = (karst_krylov_report){iteration, residual};
+}
+
+/* The product is scaled, so a sum that went round it would spoil the method. */
+START_TEST(the_inner_product_the_weights_and_the_monitor_are_used) {
+  karst__sparse *a = grid_matrix((grid){15, 0, 1});
+  karst_krylov_options options = with_method(_i);
+  karst_krylov_report report, last = {0, 0};
+  double distance, *weights = random_vector(a->rows);
+  int calls = 0;
+  for (karst_index i = 0; i < a->rows; i++)
+    weights[i] = 100 + 50 * weights[i];
+  options.rtol = 1e-7;
+  options.weights = weights;
+  options.inner_product = (karst_inner_product){counted_products, &calls};
+  options.monitor = (karst_monitor){note_residual, &last};
+  assert_ok(solve(a, identity, options, &report, &distance));
+  ck_assert(distance < 1e-4 && calls > report.iterations && last.iterations == report.iterations);
+  assert_near(last.residual, report.residual, 1e-3);
+}
+END_TEST
+
+START_TEST(multigrid_keeps_the_iterations_bounded) {
+  use_threads(1 + _i % 3);
+  for (int n = 7; n <= 112; n *= 4) {
+    karst__sparse *a = grid_matrix((grid){n, 0, _i < 3 ? 1 : 1e6});
+    karst_krylov_report report;
+    double distance;
+    assert_ok(solve(a, (karst_operator){karst__multigrid_apply, hierarchy(a, 1)},
+                    with_method(KARST_CG), &report, &distance));
+    ck_assert_int_le(report.iterations, 24);
+  }
+}
+END_TEST
+
+START_TEST(a_cycle_is_symmetric_and_treats_components_alike) {
+  use_threads(1 + _i);
+  const karst__sparse *a = grid_matrix((grid){70, 0, 10});
+  const karst_index n = a->rows;
+  const double *both = random_vector(2 * n);
+  double *together = KEEP(double, 2 * n), *r = KEEP(double, 2 * n), *z = KEEP(double, 2 * n),
+         *apart = KEEP(double, 2 * n);
+  karst__multigrid *mg = hierarchy(a, 1);
+  karst__multigrid_apply(hierarchy(a, 2), both, together);
+  for (karst_index i = 0; i < 2 * n; i++)
+    r[i % 2 * n + i / 2] = both[i];
+  karst__multigrid_apply(mg, r, z);
+  karst__multigrid_apply(mg, r + n, z + n);
+  for (karst_index i = 0; i < 2 * n; i++)
+    apart[i] = z[i % 2 * n + i / 2];
+  ck_assert(deviation(2 * n, together, apart) < 1e-5);
+  ck_assert(fabs(karst__dot(n, NULL, r, z + n) - karst__dot(n, NULL, r + n, z)) <
+            1e-6 * karst__dot(n, NULL, r, z));
+}
+END_TEST
+
+START_TEST(the_envelope_solves_exactly) {
+  karst__sparse *a = grid_matrix((grid){30, 0, 100});
+  const double *wanted = random_vector(a->rows);
+  double *x = KEEP(double, a->rows);
+  karst__envelope factor;
+  karst__sparse_apply(a, wanted, x);
+  ck_assert(karst__envelope_init(&factor, &kept, a));
+  karst__envelope_solve(&factor, x);
+  ck_assert(deviation(a->rows, x, wanted) < 1e-11);
+  ck_assert_int_le(factor.start[a->rows], 31 * a->rows);
+}
+END_TEST
+
+/* A pulse moves along the grid. Extrapolating from the last solution alone would leave 4%. */
+START_TEST(the_history_follows_a_smooth_sequence_through_compressions) {
+  karst__sparse *a = grid_matrix((grid){12, 0, 1});
+  const karst_operator matrix = {karst__sparse_apply, a};
+  double *wanted = KEEP(double, a->rows), *b = KEEP(double, a->rows), *x = KEEP(double, a->rows);
+  karst__history history;
+  ck_assert(karst__history_init(&history, &kept, a->rows, 9, NULL));
+  for (int step = 0; step < 100; step++) {
+    for (karst_index i = 0; i < a->rows; i++) {
+      wanted[i] = exp(-pow((i - 20 - 0.5 * step) / 10, 2));
+      x[i] = 0;
+    }
+    if (step == 50) {
+      a->value[0] += 1;
+      karst__history_refresh(&history, matrix);
+    }
+    karst__sparse_apply(a, wanted, b);
+    karst__history_guess(&history, b, x);
+    ck_assert(step < 8 || deviation(a->rows, x, wanted) < 1e-5);
+    karst__mix(a->rows, 1, wanted, -1, x, x);
+    karst__history_learn(&history, matrix, x);
+  }
+}
+END_TEST
+
+START_TEST(wrong_options_are_refused) {
+  karst_krylov_options options = karst_krylov_defaults();
+  karst_krylov *solver;
+  assert_refused(karst_krylov_create(-1, &options, &solver, &error), "-1 unknowns");
+  options.restart = 101;
+  assert_refused(karst_krylov_create(9, &options, &solver, &error), "restart");
+  options = karst_krylov_defaults();
+  options.rtol = NAN;
+  assert_refused(karst_krylov_create(9, &options, &solver, &error), "tolerance");
+}
+END_TEST
+
+int main(void) {
+  const test_entry tests[] = {{each_method_solves_and_reports, 3},
+                              {only_cg_needs_a_definite_matrix, 3},
+                              {the_inner_product_the_weights_and_the_monitor_are_used, 3},
+                              {multigrid_keeps_the_iterations_bounded, 6},
+                              {a_cycle_is_symmetric_and_treats_components_alike, 3},
+                              {the_envelope_solves_exactly, 1},
+                              {the_history_follows_a_smooth_sequence_through_compressions, 1},
+                              {wrong_options_are_refused, 1}};
+  return run_tests("solvers", COUNT(tests), tests);
+}
