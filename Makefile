@@ -96,4 +96,5 @@ pictures: $(PROGRAMS)
 	$(PYTHON) examples/draw.py $(BUILD)/riverbed.vtu --log -o docs/images/riverbed.png
 
 include tests/tests.mk
+include bench/bench.mk
 include .ci/lint.mk

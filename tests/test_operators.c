@@ -144,13 +144,11 @@ static void load_step(fixture *f, const assembly *s, const karst_size *where) {
   for (int i = 0; i < s->matrix.n; i++) {
     if (where[i] < 0)
       continue;
-    const bool bubble = i >= s->inner && where[i] < m->at.pressures;
+    
     state[where[i]] = past[i];
     data[where[i]] = load[i];
     *entry(s->matrix, i, s->matrix.n) =
-        inertia[i] + load[i] * (bubble ? karst__stokes_volume(&m->stokes, (i - s->inner) / m->dim)
-                                : i < s->rock ? 1
-                                              : -1);
+        inertia[i] + load[i] * (where[i] < m->at.pressures ? 1 : -1);
   }
   f->equations.past = state;
   f->equations.data = data;

@@ -53,15 +53,6 @@ static inline void karst__dense_dots(karst_size m, karst_size n, const double *a
             1, &zero, y, 1);
 }
 
-/* y += factor * sum of x[i] a[i], for the m rows of a[m][n]. */
-static inline void karst__dense_combine(karst_size m, karst_size n, const double *a,
-                                        karst_size stride, double factor, const double *x,
-                                        double *y) {
-  double one = 1;
-  bli_dgemv(BLIS_TRANSPOSE, BLIS_NO_CONJUGATE, m, n, &factor, (double *)a, stride, 1, (double *)x,
-            1, &one, y, 1);
-}
-
 /* Inverts the symmetric positive definite a[n][n] in place, by Gauss-Jordan elimination. An unknown
  * whose pivot falls below `floor` times its diagonal entry is dropped, leaving a zero row and
  * column, so a semidefinite matrix gets a generalised inverse. `work` holds n doubles. Returns

@@ -3,6 +3,7 @@
  *
  * Define both `KARST_CALLOC(bytes)`, which returns zeroed memory or NULL, and `KARST_FREE(pointer)`
  * before including karst to use another allocator. They are never called from a parallel region.
+ * Define `KARST_NO_HUGE_PAGES` to keep to calloc() and free(), for a memory checker say.
  */
 #ifndef KARST_CORE_MEMORY_H
 #define KARST_CORE_MEMORY_H
@@ -11,61 +12,90 @@
 
 #include <stdlib.h>
 
+/* On Linux, larger arrays are cut from stretches of huge pages. That saves most page faults, which
+ * would otherwise be a good part of the set-up, and the TLB misses of gathers. Sanitizers and
+ * custom allocators see every array by itself. */
+#if defined(__linux__) && !defined(KARST_CALLOC) && !defined(__SANITIZE_ADDRESS__) && !defined(KARST_NO_HUGE_PAGES)
+#if __has_include(<linux/mman.h>)
+#define KARST__HUGE_PAGES
+#include <sys/mman.h>
+#ifndef MADV_HUGEPAGE /* Strict C11 hides these. */
+#include <linux/mman.h>
+int madvise(void *address, size_t length, int advice);
+#endif
+#endif
+#endif
+
 #ifndef KARST_CALLOC
 #define KARST_CALLOC(bytes) calloc(1, bytes)
 #define KARST_FREE(pointer) free(pointer)
 #endif
 
-#ifdef __linux__
-#include <sys/mman.h>
-#ifndef MADV_HUGEPAGE /* Strict C11 hides the declaration. */
-int madvise(void *address, size_t length, int advice);
-#endif
-#endif
-
-enum { KARST__ALIGNMENT = 64 };
+enum { KARST__ALIGNMENT = 64, KARST__HUGE_PAGE = 2 << 20 };
 
 /* Sits just before each array. */
 typedef struct karst__block {
   struct karst__block *next;
-  void *allocation;
+  void *allocation; /* What to give back; NULL for an array inside an earlier one's mapping. */
+  size_t mapped;    /* The length of `allocation` if it is a mapping, else 0. */
+  size_t bytes;     /* Of the array. */
 } karst__block;
 
 /* Zero is an empty pool. Allocate several arrays, then test `failed` once. */
 typedef struct karst__pool {
   karst__block *newest;
+  char *spare; /* The unused end of the newest mapping. */
+  size_t spare_bytes;
   bool failed;
 } karst__pool;
 
-/* Huge pages cut the page faults of set-up and the TLB misses of gathers. */
-static inline void karst__prefer_huge_pages(char *start, size_t bytes) {
-#ifdef __linux__
-  const size_t page = (size_t)2 << 20, skip = -(uintptr_t)start % page;
-  const int huge_page_advice = 14;
-  if (bytes >= skip + page)
-    (void)madvise(start + skip, (bytes - skip) / page * page, huge_page_advice);
-#else
-  (void)start;
-  (void)bytes;
+/* Finds `bytes` of zeroed memory, and notes in `block` how to give it back. */
+static inline char *karst__obtain(karst__pool *pool, size_t bytes, karst__block *block) {
+#ifdef KARST__HUGE_PAGES
+  if (bytes > pool->spare_bytes && bytes >= 16384) {
+    block->mapped = KARST__MAX(bytes, (size_t)16 * KARST__HUGE_PAGE) + (size_t)2 * KARST__HUGE_PAGE;
+    block->allocation = mmap(NULL, block->mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (block->allocation == MAP_FAILED) /* NOLINT(performance-no-int-to-ptr) */
+      return NULL;
+    (void)madvise(block->allocation, block->mapped, MADV_HUGEPAGE);
+    pool->spare = (char *)block->allocation + -(uintptr_t)block->allocation % KARST__HUGE_PAGE;
+    pool->spare_bytes = (block->mapped / KARST__HUGE_PAGE - 1) * KARST__HUGE_PAGE;
+  }
+  if (bytes <= pool->spare_bytes) {
+    pool->spare += bytes;
+    pool->spare_bytes -= bytes;
+    return pool->spare - bytes;
+  }
 #endif
+  (void)pool;
+  return (char *)(block->allocation = KARST_CALLOC(bytes));
+}
+
+static inline bool karst__is_mapped(const karst__block *block) { return block->mapped > 0 || !block->allocation; }
+
+static inline void karst__give_back(karst__block block) {
+#ifdef KARST__HUGE_PAGES
+  if (block.mapped > 0)
+    (void)munmap(block.allocation, block.mapped);
+#endif
+  if (!karst__is_mapped(&block))
+    KARST_FREE(block.allocation);
 }
 
 /* A zeroed array on a cache line, or NULL. */
 static inline void *karst__allocate(karst__pool *pool, karst_size count, size_t each) {
   const size_t margin = sizeof(karst__block) + KARST__ALIGNMENT;
-  char *allocation = NULL;
-  if (!pool->failed && count >= 0 && (size_t)count <= (PTRDIFF_MAX - margin) / each)
-    allocation = (char *)KARST_CALLOC((size_t)count * each + margin);
-  if (!allocation) {
+  karst__block block = {pool->newest, NULL, 0, (size_t)count * each};
+  char *memory = NULL;
+  if (!pool->failed && count >= 0 && (size_t)count <= PTRDIFF_MAX / 2 / each)
+    memory = karst__obtain(pool, block.bytes + margin, &block);
+  if (!memory) {
     pool->failed = true;
     return NULL;
   }
-  char *array = allocation + margin - (uintptr_t)(allocation + margin) % KARST__ALIGNMENT;
-  karst__block *block = (karst__block *)(void *)array - 1;
-  block->next = pool->newest;
-  block->allocation = allocation;
-  pool->newest = block;
-  karst__prefer_huge_pages(array, (size_t)count * each);
+  char *array = memory + margin - (uintptr_t)(memory + margin) % KARST__ALIGNMENT;
+  pool->newest = (karst__block *)(void *)array - 1;
+  *pool->newest = block;
   return array;
 }
 
@@ -90,15 +120,23 @@ static inline karst_index *karst__new_unset(karst__pool *pool, karst_size count)
   return array;
 }
 
-/* Frees one array early. Ignores NULL. */
+/* Frees one array early; of a mapped one, the huge pages that it has to itself. Ignores NULL. */
 static inline void karst__discard(karst__pool *pool, const void *array) {
-  for (karst__block **link = &pool->newest; *link; link = &(*link)->next)
-    if (*link + 1 == array) {
-      void *allocation = (*link)->allocation;
-      *link = (*link)->next;
-      KARST_FREE(allocation);
-      return;
-    }
+  karst__block **link = &pool->newest;
+  while (*link && *link + 1 != array)
+    link = &(*link)->next;
+  if (!*link)
+    return;
+  const karst__block block = **link;
+#ifdef KARST__HUGE_PAGES
+  const size_t skip = -(uintptr_t)array % KARST__HUGE_PAGE;
+  if (karst__is_mapped(&block) && block.bytes >= skip + KARST__HUGE_PAGE)
+    (void)madvise((char *)(*link + 1) + skip, (block.bytes - skip) / KARST__HUGE_PAGE * KARST__HUGE_PAGE, MADV_DONTNEED);
+#endif
+  if (block.mapped == 0) {
+    *link = block.next;
+    karst__give_back(block);
+  }
 }
 
 /* Makes room for element `count` of an array that only ever grows through this function. Returns
@@ -120,13 +158,12 @@ static inline void *karst__grow(karst__pool *pool, void *array, karst_size count
 
 /* Frees every array. The pool may itself lie in one of them. */
 static inline void karst__release(karst__pool *pool) {
-  karst__block *block = pool->newest;
-  pool->newest = NULL;
-  pool->failed = false;
-  while (block) {
-    void *allocation = block->allocation;
-    block = block->next;
-    KARST_FREE(allocation);
+  const karst__block *next = pool->newest;
+  memset(pool, 0, sizeof *pool);
+  while (next) {
+    const karst__block block = *next;
+    next = block.next;
+    karst__give_back(block);
   }
 }
 

@@ -4,7 +4,7 @@
 #ifndef KARST_CORE_VECTOR_H
 #define KARST_CORE_VECTOR_H
 
-#include "dense.h"
+
 #include "parallel.h"
 #include "simd.h"
 
@@ -140,13 +140,29 @@ static inline double karst__dot(karst_size n, const double *weight, const double
   return total;
 }
 
-static inline void karst__dots_range(const karst__stream *s, karst_size first, karst_size end,
-                                     double *sums) {
-  enum { CHUNK = 2048 };
-  double weighted[CHUNK], partial[KARST__MAX_BASIS];
+/* Krylov bases are long and thin, so these two stream from memory. Written out, they fuse the weights
+ * and run two to three times faster than the generic kernels that BLIS may fall back to. */
+enum { KARST__VECTORS_AT_ONCE = 4, KARST__CHUNK = 1024 };
+
+KARST__INLINE void karst__dots_block(int count, const double *basis, karst_size stride, const double *y,
+                                     karst_size length, double *sums) {
+  karst_simd sum[KARST__VECTORS_AT_ONCE] = {{0}, {0}, {0}, {0}};
+  karst_size i = 0;
+  for (; i + KARST_LANES <= length; i += KARST_LANES)
+    KARST__EACH (k, count)
+      sum[k] += karst__load(basis + k * stride + i) * karst__load(y + i);
+  KARST__EACH (k, count) {
+    sums[k] += karst__lane_sum(sum[k]);
+    for (karst_size j = i; j < length; j++)
+      sums[k] += basis[k * stride + j] * y[j];
+  }
+}
+
+static inline void karst__dots_range(const karst__stream *s, karst_size first, karst_size end, double *sums) {
+  double weighted[KARST__CHUNK] __attribute__((aligned(64)));
   memset(sums, 0, (size_t)s->count * sizeof *sums);
-  for (; first < end; first += CHUNK) {
-    karst_size length = KARST__MIN(end - first, (karst_size)CHUNK);
+  for (; first < end; first += KARST__CHUNK) {
+    const karst_size length = KARST__MIN(end - first, (karst_size)KARST__CHUNK);
     const double *y = s->y + first;
     if (s->weight) {
       karst__stream chunk = KARST__ZERO;
@@ -154,9 +170,11 @@ static inline void karst__dots_range(const karst__stream *s, karst_size first, k
       karst__multiply_range(&chunk, 0, length, NULL);
       y = weighted;
     }
-    karst__dense_dots(s->count, length, s->x + first, s->stride, y, partial);
-    for (int k = 0; k < s->count; k++)
-      sums[k] += partial[k];
+    int k = 0;
+    for (; k + KARST__VECTORS_AT_ONCE <= s->count; k += KARST__VECTORS_AT_ONCE)
+      karst__dots_block(KARST__VECTORS_AT_ONCE, s->x + k * s->stride + first, s->stride, y, length, sums + k);
+    for (; k < s->count; k++)
+      karst__dots_block(1, s->x + k * s->stride + first, s->stride, y, length, sums + k);
   }
 }
 
@@ -172,10 +190,20 @@ static inline void karst__dots(karst_size n, const double *weight, int count, co
     karst__stream_run(&s, n, count, products);
 }
 
-static inline void karst__combine_range(const karst__stream *s, karst_size first, karst_size end,
-                                        double *sums) {
+static inline void karst__combine_range(const karst__stream *s, karst_size i, karst_size end, double *sums) {
+  const karst__stream o = *s;
   (void)sums;
-  karst__dense_combine(s->count, end - first, s->x + first, s->stride, s->a, s->y, s->out + first);
+  for (; i + KARST__VECTORS_AT_ONCE * KARST_LANES <= end; i += KARST__VECTORS_AT_ONCE * KARST_LANES) {
+    karst_simd sum[KARST__VECTORS_AT_ONCE] = {{0}, {0}, {0}, {0}};
+    for (int k = 0; k < o.count; k++)
+      KARST__EACH (v, KARST__VECTORS_AT_ONCE)
+        sum[v] += o.y[k] * karst__load(o.x + k * o.stride + i + v * KARST_LANES);
+    KARST__EACH (v, KARST__VECTORS_AT_ONCE)
+      karst__store(o.out + i + v * KARST_LANES, karst__load(o.out + i + v * KARST_LANES) + o.a * sum[v]);
+  }
+  for (; i < end; i++)
+    for (int k = 0; k < o.count; k++)
+      o.out[i] += o.a * o.y[k] * o.x[k * o.stride + i];
 }
 
 /* y += factor * sum of coefficients[k] basis[k] */

@@ -12,6 +12,7 @@
 #define KARST_ELEMENT_FLUID_H
 
 #include "../core/simd.h"
+#include "../mesh/geometry.h"
 
 /** The coefficients of a(u, v) = rate (u, v) + (T(u, p), grad v). */
 typedef struct karst_fluid_form {
@@ -19,6 +20,19 @@ typedef struct karst_fluid_form {
   double viscosity; /**< The factor of grad u in the stress T. */
   double transpose; /**< The factor of its transpose: the viscosity, or 0 in the gradient form. */
 } karst_fluid_form;
+
+/* The geometry of the cells factor * cells[lane] + offset. Lanes with -1 only pad the batch. */
+static inline void karst__batch_geometry(const karst_mesh *mesh, const karst_index *cells, karst_index factor,
+                                         karst_index offset, karst_simd *geometry) {
+  const int dim = mesh->dim;
+  for (int lane = 0; lane < KARST_LANES; lane++) {
+    const karst__shape shape = karst__cell_shape(mesh, factor * cells[cells[lane] < 0 ? 0 : lane] + offset);
+    for (int i = 0; i < dim; i++)
+      for (int c = 0; c < dim; c++)
+        geometry[i * dim + c][lane] = shape.gradient[i + 1][c];
+    geometry[dim * dim][lane] = cells[lane] < 0 ? 0 : shape.volume;
+  }
+}
 
 /* g[i][c] for all corners; the gradients sum to zero. */
 KARST__INLINE void karst__corner_gradients(int dim, const karst_simd *geometry,

@@ -41,11 +41,6 @@ typedef struct karst__rt0_cell {
   double metric[6];      /* The lower triangle of (x_a - x_0) . K^-1 (x_b - x_0) / (d^2 |T|). */
 } karst__rt0_cell;
 
-/* Where entry (a, b) of a symmetric matrix lies in its lower triangle. */
-KARST__INLINE int karst__packed(int a, int b) {
-  return a > b ? a * (a + 1) / 2 + b : b * (b + 1) / 2 + a;
-}
-
 static inline karst__rt0_cell karst__rt0_setup(int dim, const karst__shape *shape, double k[3][3]) {
   karst__rt0_cell cell = {shape->volume, 0, {0}, {0}};
   double cofactor[3][3], flow[4][3], drag[4][3];

@@ -52,7 +52,8 @@ static inline karst_status karst__start(karst_flow *flow, const karst_fields *in
       error);
 }
 
-static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh,
+/* All but the solvers. */
+static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mesh *mesh,
                                             const karst_problem *problem,
                                             const karst_options *options, karst_error *error) {
   karst__model *m = &flow->model;
@@ -69,7 +70,13 @@ static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *
   if (flow->pool.failed)
     return KARST__NO_MEMORY(error);
   karst__model_set_rate(m, karst__usual_rate(options));
-  KARST__TRY(karst__start(flow, &problem->initial, error));
+  return karst__start(flow, &problem->initial, error);
+}
+
+static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh, const karst_problem *problem,
+                                            const karst_options *options, karst_error *error) {
+  const karst__model *m = &flow->model;
+  KARST__TRY(karst__flow_prepare(flow, mesh, problem, options, error));
   KARST__TRY(karst__stepper_create(m, options->scheme, &flow->stepper, error));
   if (!flow->loads.varies)
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));

@@ -67,7 +67,7 @@ static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
                         d->count[1],
                         m->interface.count,
                         0,
-                        flow->stepper->equations.sealed.count,
+                        flow->stepper ? flow->stepper->equations.sealed.count : 0,
                         flow->counts[0],
                         flow->counts[1]};
   s.unknowns = (int64_t)m->stokes.partition.nodes * m->dim + m->stokes.vertices +

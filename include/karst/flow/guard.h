@@ -55,10 +55,10 @@ static inline void karst__start_arnoldi(karst__arnoldi *a, const karst__model *m
     for (int c = 0; c < m->dim; c++) {
       for (int k = 0; k < p->corners; k++)
         a->weights[(karst_size)karst__slot_node(p, slot, k) * (m->dim + 1) + c] +=
-            karst__stokes_volume(&m->stokes, slot) / p->corners;
+            m->stokes.volume[slot] / p->corners;
       if (m->stokes.element == KARST_MINI)
         a->weights[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] =
-            karst__stokes_volume(&m->stokes, slot);
+            m->stokes.volume[slot];
     }
   for (karst_index slot = 0; slot < karst__slot_count(&m->darcy.partition); slot++)
     a->weights[m->at.pressures + slot] = m->darcy.rock.storativity * m->darcy.volume[slot];

@@ -74,21 +74,15 @@ static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, 
 static inline void karst__emit_rock_cell(const karst__laplacian *l, karst_index slot,
                                          karst__assembly *assembly) {
   const karst__darcy *d = &l->model->darcy;
-  const int n = d->dim + 1, edges = karst__edge_count(d->dim);
+  const int n = d->dim + 1;
   karst_index rows[4];
-  double block[16];
+  double block[16] = {0};
   for (int k = 0; k < n; k++) {
     const karst_index node = karst__slot_node(&d->partition, slot, k);
     rows[k] = l->model->rock_fixed[node] ? -1 : l->fluid + node;
   }
-  for (int k = 0; k < n * n; k++)
-    block[k] = d->storage[slot] / (n * n);
-  for (int e = 0; !assembly->counting && e < edges; e++) {
-    const int i = karst__edge_end(e, 0), j = karst__edge_end(e, 1);
-    const double conductance = d->conductance[karst__lane_entry(slot, edges, e)];
-    block[i * n + i] += conductance, block[j * n + j] += conductance;
-    block[i * n + j] -= conductance, block[j * n + i] -= conductance;
-  }
+  if (!assembly->counting)
+    karst__darcy_cell_matrix(d, slot, block);
   karst__assemble_block(assembly, n, rows, n, rows, block);
 }
 

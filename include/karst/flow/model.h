@@ -192,7 +192,9 @@ static inline void karst__guess_rock(const karst__model *m, double *state) {
 
 /* Sets the factor of the time derivatives. */
 static inline void karst__model_set_rate(karst__model *m, double rate) {
-  m->stokes.form.rate = rate;
+  const karst_problem *p = &m->domain.problem;
+  const karst_fluid_form form = {rate, p->viscosity, p->stress == KARST_SYMMETRIC ? p->viscosity : 0};
+  karst__stokes_set_form(&m->stokes, form);
   m->mixed.storativity = rate * m->darcy.rock.storativity;
   karst__darcy_set_rate(&m->darcy, rate);
 }
@@ -211,8 +213,7 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   m->dim = mesh->dim;
   m->options = *options;
   m->datum = karst__choose_datum(problem);
-  m->stokes.form.viscosity = problem->viscosity;
-  m->stokes.form.transpose = problem->stress == KARST_SYMMETRIC ? problem->viscosity : 0;
+  
   m->slot = KARST__NEW(pool, karst_index, mesh->cell_count);
   karst__symmetric_rule(m->dim, &m->cell_rule);
   karst__symmetric_rule(m->dim - 1, &m->face_rule);

@@ -256,7 +256,7 @@ static inline void karst__fix_constants(const karst__sealed *s, const karst__mod
     if (s->part[cell] >= 0) {
       const double volume = karst__is_rock(d, cell)
                                 ? m->darcy.volume[m->slot[cell]]
-                                : karst__stokes_volume(&m->stokes, m->slot[cell]);
+                                : m->stokes.volume[m->slot[cell]];
       s->sums[2 * (karst_size)s->part[cell]] +=
           volume * (karst__cell_pressure(m, state, cell) + m->datum);
       s->sums[2 * (karst_size)s->part[cell] + 1] += volume;

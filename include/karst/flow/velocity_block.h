@@ -308,7 +308,7 @@ static inline bool karst__find_mobility(karst__velocity_block *v, karst__pool *s
   for (karst_index slot = 0; slot < karst__slot_count(&s->partition); slot++)
     for (int k = 0; k < s->partition.corners; k++)
       force[karst__slot_node(&s->partition, slot, k)] +=
-          karst__shape_mean(s->element, s->dim, k) * karst__stokes_volume(s, slot);
+          karst__shape_mean(s->element, s->dim, k) * s->volume[slot];
   for (karst_index i = 0; i < a->rows; i++)
     total += a->start[i + 1] > a->start[i] ? force[i] * force[i] / karst__sparse_diagonal(a, i) : 0;
   const double unit = total > 0 ? sqrt(total) : 1;

@@ -169,7 +169,9 @@ static inline karst_status karst_mesh_move(karst_mesh *mesh,
   for (karst_size i = 0; i < length; i += mesh->dim)
     move(context, mesh->points + i);
   karst_status status = karst__mesh_complete(mesh, error);
-  if (status != KARST_OK)
+  if (status == KARST_OK)
+    mesh->refinements = 0; /* Its cells are no longer copies of one another. */
+  else
     memcpy(mesh->points, before, (size_t)length * sizeof *before);
   karst__release(&scratch);
   return status;

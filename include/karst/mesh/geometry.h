@@ -17,6 +17,11 @@ KARST__INLINE void karst__cross(const double *a, const double *b, double *out) {
   out[2] = a[0] * b[1] - a[1] * b[0];
 }
 
+/* Where entry (a, b) of a symmetric matrix lies in its lower triangle. */
+KARST__INLINE int karst__packed(int a, int b) {
+  return a > b ? a * (a + 1) / 2 + b : b * (b + 1) / 2 + a;
+}
+
 /* The shape of a cell. It is built from differences of coordinates, so it is as accurate far from
  * the origin as near it. */
 typedef struct karst__shape {

@@ -40,7 +40,7 @@ typedef struct karst_mesh {
   karst_group *groups;      /**< [group_count] */
   int64_t *vertex_tags;     /**< [vertex_count] node tags of a mesh read from a file, or NULL. */
   int64_t *cell_tags;       /**< [cell_count] element tags of a mesh read from a file, or NULL. */
-  int refinements;          /**< How many times it was refined uniformly. */
+  int refinements;          /**< Uniform refinements since it was made or moved. */
   char warning[512];        /**< What the reader wants the user to know, or "". */
   char karst__seam[272];    /* Two cells that touch without sharing vertices, or "". */
   karst_index *karst__first_face; /* [vertex_count + 1]: faces are sorted by lowest vertex. */

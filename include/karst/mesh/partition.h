@@ -56,6 +56,10 @@ typedef struct karst__partitioning {
   const karst_index *cells;    /* [cell_count] cells of the mesh, in a good order. */
   const karst_index *entities; /* [cells of the mesh][corners] */
   int corners, parts;
+  /* A partition of blocks of `block` cells each, in whose order `cells` is, and whose parts and node
+   * numbers to keep; or NULL. */
+  const karst__partition *blocks;
+  karst_index block;
   unsigned char *owner; /* [entity_count]: 1 + the part. */
 } karst__partitioning;
 
@@ -64,10 +68,13 @@ static inline const karst_index *karst__entities_of(const karst__partitioning *i
   return in->entities + (karst_size)cell * in->corners;
 }
 
+static inline karst_size karst__first_cell(const karst__partitioning *in, int part) {
+  return in->blocks ? in->block * karst__cut(in->blocks->cells, in->parts, part) : karst__cut(in->cell_count, in->parts, part);
+}
+
 /* Claims a part's entities and fills its slots, inner cells first. */
 static inline void karst__fill_part(karst__partition *p, const karst__partitioning *in, int part) {
-  const karst_size first = karst__cut(in->cell_count, in->parts, part);
-  const karst_size end = karst__cut(in->cell_count, in->parts, part + 1);
+  const karst_size first = karst__first_cell(in, part), end = karst__first_cell(in, part + 1);
   p->part[part].first = p->batches;
   for (int border = 0; border < 2; border++) {
     karst_index slot = karst__slot_count(p);
@@ -95,8 +102,8 @@ static inline void karst__number_part(karst__partition *p, const karst__partitio
     const karst_index cell = p->cell[p->cell[slot] < 0 ? slot - slot % KARST_LANES : slot];
     for (int k = 0; k < in->corners; k++) {
       karst_index *number = &p->number[karst__entities_of(in, cell)[k]];
-      if (*number < 0)
-        *number = p->nodes++;
+      *number = *number < 0 ? p->nodes : *number;
+      p->nodes = KARST__MAX(p->nodes, *number + 1);
       p->node[karst__lane_entry(slot, in->corners, k)] = *number;
     }
     p->reach[slot / KARST_LANES] = p->nodes;
@@ -153,7 +160,7 @@ static inline bool karst__partition_init(karst__partition *p, karst__pool *pool,
   p->cell = karst__new_unset(pool, batches * KARST_LANES);
   p->node = KARST__NEW(pool, karst_index, batches * in.corners * KARST_LANES);
   p->reach = KARST__NEW(pool, karst_index, batches);
-  p->number = karst__new_unset(pool, in.entity_count);
+  p->number = in.blocks ? in.blocks->number : karst__new_unset(pool, in.entity_count);
   in.owner = KARST__NEW(&scratch, unsigned char, in.entity_count);
   bool done = !pool->failed && !scratch.failed;
   for (int part = 0; done && part < in.parts; part++) {

@@ -83,7 +83,7 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
                                      karst_index count, const karst_index *cells) {
   const karst_mesh *mesh = rock.mesh;
   const karst__partitioning in = {count,         mesh->face_count,        cells, mesh->cell_faces,
-                                  mesh->dim + 1, karst__parts(count / 2), NULL};
+                                  mesh->dim + 1, karst__parts(count / 2), NULL, 0, NULL};
   karst__partition *p = &d->partition;
   d->dim = mesh->dim;
   d->rock = rock;
@@ -121,6 +121,19 @@ static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
   }
 }
 
+/* block[dim + 1][dim + 1] = the matrix of one cell, without the storage of a contact. */
+static inline void karst__darcy_cell_matrix(const karst__darcy *d, karst_index slot, double *block) {
+  const int n = d->dim + 1, edges = karst__edge_count(d->dim);
+  for (int k = 0; k < n * n; k++)
+    block[k] = d->storage[slot] / (n * n);
+  for (int e = 0; e < edges; e++) {
+    const int i = karst__edge_end(e, 0), j = karst__edge_end(e, 1);
+    const double conductance = d->conductance[karst__lane_entry(slot, edges, e)];
+    block[i * n + i] += conductance, block[j * n + j] += conductance;
+    block[i * n + j] -= conductance, block[j * n + i] -= conductance;
+  }
+}
+
 /* What a time step adds to the operator. */
 typedef struct karst__darcy_step {
   const double *past,
@@ -147,6 +160,9 @@ KARST__INLINE double karst__darcy_stretch(int dim, bool stepping, const void *co
     const karst_simd *conductance =
         (const karst_simd *)(const void *)d->conductance + batch * karst__edge_count(dim);
     karst_simd lambda[4], inflow[4], mean = {0};
+    karst__prefetch(conductance, 4096, karst__edge_count(dim) * KARST_LANES / 8);
+    karst__prefetch(d->partition.node + slot * (dim + 1), 2048, 2);
+    karst__prefetch(call.x, 8 * (karst_size)d->partition.reach[batch] + 2048, 2);
     KARST__EACH (i, dim + 1) {
       karst__gather(1, call.x, d->partition.node + slot * (dim + 1) + i * KARST_LANES, &lambda[i]);
       mean = i == 0 ? lambda[0] : mean + lambda[i];

@@ -10,7 +10,7 @@
 #include "../element/mini.h"
 #include "../element/taylor_hood.h"
 #include "../mesh/topology.h"
-#include "sweep.h"
+#include "stencils.h"
 
 typedef struct karst__stokes {
   int dim;
@@ -19,9 +19,16 @@ typedef struct karst__stokes {
   karst__partition partition;
   karst_index vertices; /* The nodes that have a pressure. */
   karst_size size, bubble_size;
-  double *geometry; /* [batches][dim * dim + 1][lanes] */
+  const karst_mesh *mesh;
+  karst_simd *coefficients; /* [batches][what the element's kernel takes] */
+  double *volume;           /* [slots] */
   double *spill;
+  karst__stencils stencils; /* A faster way to apply MINI on a refined mesh. */
 } karst__stokes;
+
+KARST__INLINE int karst__coefficient_count(karst_element element, int dim) {
+  return element == KARST_MINI ? karst_mini_coefficient_count(dim) : dim * dim + 1;
+}
 
 /* entities[cell][nodes] for Taylor-Hood: the vertices, and the edges numbered after them. Returns
  * how many there are, or -1 if memory ran out. */
@@ -48,7 +55,8 @@ static inline karst_index karst__quadratic_entities(const karst_mesh *mesh, kars
   return edge_count < 0 ? -1 : mesh->vertex_count + edge_count;
 }
 
-/* Sets up the operator on cells[count], taken in that order. False if memory ran out. */
+/* Sets up the operator on cells[count], taken in that order. Set its form before applying it. False
+ * if memory ran out. */
 static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const karst_mesh *mesh,
                                       karst_element element, karst_index count,
                                       const karst_index *cells) {
@@ -57,14 +65,13 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
   karst__pool scratch = KARST__ZERO;
   karst__partitioning in = {count, mesh->vertex_count,
                             cells, mesh->cells,
-                            nodes, karst__parts((karst_size)count * (nodes / (dim + 1))),
-                            NULL};
+                            nodes, karst__parts((karst_size)count * (nodes / (dim + 1))), NULL, 0, NULL};
   if (element == KARST_TAYLOR_HOOD) {
     karst_index *entities = KARST__NEW(&scratch, karst_index, (karst_size)mesh->cell_count * nodes);
     in.entity_count = karst__quadratic_entities(mesh, count, cells, &scratch, entities);
     in.entities = entities;
   }
-  const bool partitioned = in.entity_count >= 0 && karst__partition_init(p, pool, in);
+  const bool partitioned = in.entity_count >= 0 && (element != KARST_MINI || karst__stencils_init(&s->stencils, pool, &scratch, mesh, &in)) && karst__partition_init(p, pool, in);
   karst__release(&scratch);
   if (!partitioned)
     return false;
@@ -74,24 +81,31 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
   s->element = element;
   s->size = (karst_size)p->nodes * (dim + 1);
   s->bubble_size = element == KARST_MINI ? (karst_size)karst__slot_count(p) * dim : 0;
-  s->geometry = KARST__NEW(pool, double, (karst_size)karst__slot_count(p) * (dim * dim + 1));
-  s->spill = KARST__NEW(pool, double, (karst_size)p->spills *(dim + 1));
+  s->mesh = mesh;
+  s->coefficients = KARST__NEW(pool, karst_simd, (karst_size)p->batches * karst__coefficient_count(element, dim));
+  s->volume = KARST__NEW(pool, double, karst__slot_count(p));
+  s->spill = KARST__NEW(pool, double, (karst_size)p->spills * (dim + 1));
   if (pool->failed)
     return false;
   KARST__PARALLEL_FOR(count)
-  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
-    const bool real = p->cell[slot] >= 0;
-    const karst__shape shape =
-        karst__cell_shape(mesh, p->cell[real ? slot : slot - slot % KARST_LANES]);
-    for (int k = 0; k < dim * dim; k++)
-      s->geometry[karst__lane_entry(slot, dim * dim + 1, k)] = shape.gradient[k / dim + 1][k % dim];
-    s->geometry[karst__lane_entry(slot, dim * dim + 1, dim * dim)] = real ? shape.volume : 0;
-  }
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    s->volume[slot] = p->cell[slot] < 0 ? 0 : karst__cell_volume(mesh, p->cell[slot]);
   return true;
 }
 
-static inline double karst__stokes_volume(const karst__stokes *s, karst_index slot) {
-  return s->geometry[karst__lane_entry(slot, s->dim * s->dim + 1, s->dim * s->dim)];
+static inline void karst__stokes_set_form(karst__stokes *s, karst_fluid_form form) {
+  const karst__partition *p = &s->partition;
+  s->form = form;
+  KARST__PARALLEL_FOR(p->cells)
+  for (karst_size batch = 0; batch < p->batches; batch++) {
+    karst_simd geometry[10], *out = s->coefficients + batch * karst__coefficient_count(s->element, s->dim);
+    karst__batch_geometry(s->mesh, p->cell + batch * KARST_LANES, 1, 0, s->element == KARST_MINI ? geometry : out);
+    if (s->element == KARST_MINI && s->dim == 2)
+      karst_mini_setup(2, form, geometry, out);
+    else if (s->element == KARST_MINI)
+      karst_mini_setup(3, form, geometry, out);
+  }
+  karst__stencils_set_form(&s->stencils, form);
 }
 
 /* The coefficients of the cell in a slot: coefficient[shape function][dim + 1]. */
@@ -108,7 +122,7 @@ static inline void karst__stokes_cell(const karst__stokes *s, karst_index slot, 
 /* What a time step adds to the operator. */
 typedef struct karst__stokes_step {
   const double *past, *past_bubbles; /* The velocity that the mass term starts from. */
-  const double *bubble_load;         /* (f, b) / |T| */
+  const double *bubble_load;         /* (f, b) */
   double *bubbles;                   /* Receives the bubbles that go with x. */
 } karst__stokes_step;
 
@@ -124,8 +138,11 @@ KARST__INLINE karst_simd karst__stokes_batch(int dim, karst_element element, boo
                                              karst_size batch, karst_simd y[][4]) {
   const int nodes = karst__node_count(element, dim);
   const karst_index *node = call->stokes->partition.node + batch * nodes * KARST_LANES;
-  const karst_simd *geometry =
-      (const karst_simd *)(const void *)call->stokes->geometry + batch * (dim * dim + 1);
+  const int count = karst__coefficient_count(element, dim);
+  const karst_simd *coefficients = call->stokes->coefficients + batch * count;
+  karst__prefetch(coefficients, 4096, count * KARST_LANES / 8);
+  karst__prefetch(node, 1024, nodes * KARST_LANES / 16 + 1);
+  karst__prefetch(call->x, 8 * (dim + 1) * (karst_size)call->stokes->partition.reach[batch] + 1024, nodes / 2);
   karst_simd x[KARST__MAX_NODES][4], energy = {0};
   karst_mini_step mini;
   karst_taylor_hood_step quadratic;
@@ -140,11 +157,11 @@ KARST__INLINE karst_simd karst__stokes_batch(int dim, karst_element element, boo
       mini.past_bubble[c] = karst__load(call->step->past_bubbles + (batch * dim + c) * KARST_LANES);
       mini.load[c] = karst__load(call->step->bubble_load + (batch * dim + c) * KARST_LANES);
     }
-    karst_mini_kernel(dim, form, geometry, x, stepping ? &mini : NULL, y);
+    karst_mini_kernel(dim, form.transpose > 0, coefficients, x, stepping ? &mini : NULL, y);
     KARST__EACH (c, stepping * dim)
       karst__store(call->step->bubbles + (batch * dim + c) * KARST_LANES, mini.bubble[c]);
   } else {
-    karst_taylor_hood_kernel(dim, form, geometry, x, stepping ? &quadratic : NULL, y);
+    karst_taylor_hood_kernel(dim, form, coefficients, x, stepping ? &quadratic : NULL, y);
   }
   if (stepping) {
     energy = element == KARST_MINI ? mini.energy : quadratic.energy;
@@ -191,8 +208,10 @@ static inline double karst__stokes_step_stretch(const void *context, karst__stre
 /* y = A x */
 static inline void karst__stokes_apply(const karst__stokes *s, const double *x, double *y) {
   const karst__stokes_call call = {s, x, NULL};
-  (void)karst__sweep_run(&s->partition, s->dim + 1, s->spill, karst__stokes_apply_stretch, &call,
-                         NULL, y);
+  if (s->stencils.levels > 0)
+    karst__stencils_apply(&s->stencils, x, y);
+  else
+    (void)karst__sweep_run(&s->partition, s->dim + 1, s->spill, karst__stokes_apply_stretch, &call, NULL, y);
 }
 
 /* r = load - (the equations of a time step at x). Returns the energy of x. */

@@ -41,7 +41,7 @@ static inline void karst__prepare_rows(const karst__sweep *s, karst_index *ready
 
 static inline double karst__sweep_part(const karst__sweep *s, const karst__part *part) {
   const karst__partition *p = s->partition;
-  const karst_index length = 512 / KARST_LANES;
+  const karst_index length = KARST__MAX(2048 / KARST_LANES / p->corners, 1);
   karst_index ready = part->first_node;
   double sum = 0;
   for (karst_index first = part->first; first < part->border; first += length) {

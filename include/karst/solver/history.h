@@ -8,6 +8,7 @@
 #ifndef KARST_SOLVER_HISTORY_H
 #define KARST_SOLVER_HISTORY_H
 
+#include "../core/dense.h"
 #include "../core/memory.h"
 #include "operator.h"
 

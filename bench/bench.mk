@@ -1,0 +1,29 @@
+# The benchmarks, and the peers that only they need.
+
+DEBIAN_BENCH = gmsh libsuitesparse-dev libmumps-seq-dev libopenblas-openmp-dev freefem++ libfreefem++
+VARIANTS := $(basename $(notdir $(wildcard bench/variants/*.h)))
+BENCH_FLAGS = -I. -I$(BUILD)/bench -isystem /usr/include/suitesparse -DBUILD_FLAGS='"$(CFLAGS) $(ARCH) $(OPENMP)"'
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels runs sweep)
+
+.PHONY: bench bench-full deps-bench sweep
+
+deps-bench: | $(filter deps deps-lint,$(MAKECMDGOALS))
+	$(call install_packages,$(DEBIAN_BENCH))
+
+$(BUILD)/bench/variants.h: bench/variants | $(BUILD)/.ready
+	@{ printf '#include "bench/variants/%s.h"\n' $(VARIANTS); \
+	  echo 'static const variant *const variants[] = {$(VARIANTS:%=&%_variant,)};'; } > $@
+
+$(BUILD)/bench/kernels: $(BUILD)/bench/variants.h $(wildcard bench/variants/*.h)
+$(BUILD)/bench/runs: PEERS = -lcholmod -ldmumps_seq -lopenblas
+$(BUILD)/bench/%: bench/%.c $(wildcard bench/*.h examples/*.h) $(HEADERS) | $(BUILD)/.ready
+	$(COMPILE) $(ARCH) $(BENCH_FLAGS) $< -o $@ $(PEERS) $(LINK)
+
+bench: $(BENCH_PROGRAMS)
+	$(PYTHON) -B bench/run.py --build $(BUILD) $(PARTS)
+
+bench-full: $(BENCH_PROGRAMS)
+	$(PYTHON) -B bench/run.py --build $(BUILD) --full $(PARTS)
+
+sweep: $(BUILD)/bench/sweep
+	$(PYTHON) -B bench/run.py --build $(BUILD) --full sweep
