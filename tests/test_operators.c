@@ -118,6 +118,42 @@ START_TEST(stokes_and_mixed_darcy_match_the_assembly) {
 }
 END_TEST
 
+/* On a refined mesh MINI is applied by stencils. The plain kernel, checked above, is the reference:
+ * the residual of a step without data goes through it. The last variants give up the stencils,
+ * because the fluid splits coarse cells or the mesh was moved. */
+static void bulge(void *context, double *x) {
+  (void)context;
+  x[0] += 0.1 * x[1] * x[1];
+}
+
+START_TEST(stencils_match_the_plain_kernel) {
+  const int dim = 2 + _i % 2, times = _i < 18 ? 2 + _i / 6 : 2;
+  karst_mesh *box = box_mesh(dim, dim == 2 ? 4 : 1 + (times == 2));
+  karst__stokes s = {0};
+  use_threads(1 + _i / 2 % 3);
+  distort(box, 0.05);
+  karst_mesh *mesh = shuffled(box);
+  assert_ok(karst_mesh_refine(&mesh, times, &error));
+  if (_i >= 20)
+    assert_ok(karst_mesh_move(mesh, bulge, NULL, &error));
+  const karst_index count = mesh->cell_count - (_i / 2 == 9);
+  ck_assert(karst__stokes_init(&s, &kept, mesh, KARST_MINI, count, random_order(count)));
+  ck_assert_int_eq(s.stencils.levels, _i >= 18 ? 0 : times > 3 ? 3 : times);
+  const double *x = random_vector(s.size), *zero = KEEP(double, s.size + s.bubble_size);
+  const karst__stokes_step step = {zero, zero, zero, KEEP(double, s.bubble_size)};
+  double *y = random_vector(s.size), *wanted = random_vector(s.size);
+  for (int symmetric = 0; symmetric < 2; symmetric++) {
+    karst__stokes_set_form(&s, (karst_fluid_form){37.0 * symmetric, 0.6, 0.6 * symmetric});
+    karst__stokes_apply(&s, x, y);
+    karst__stokes_residual(&s, &step, NULL, x, wanted);
+    karst__scale(s.size, -1, wanted, wanted);
+    assert_agree(s.size, y, wanted);
+  }
+  karst_mesh_destroy(box);
+  karst_mesh_destroy(mesh);
+}
+END_TEST
+
 /* Where an unknown of the assembly lies in a state: itself, a bubble, or a cell's pressure. */
 static karst_size *state_entries(const assembly *s) {
   const karst__model *m = s->model;
@@ -236,7 +272,7 @@ END_TEST
 int main(void) {
   const test_entry tests[] = {{stokes_and_mixed_darcy_match_the_assembly, 24},
                               {hybrid_darcy_and_the_coupled_system_match_the_assembly, 24},
-                              {quadrature_is_exact_to_its_degree, 6}};
+                              {stencils_match_the_plain_kernel, 22}, {quadrature_is_exact_to_its_degree, 6}};
   char name[32];
   snprintf(name, sizeof name, "operators, %d lanes", KARST_LANES);
   return run_tests(name, COUNT(tests), tests);

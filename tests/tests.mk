@@ -33,3 +33,30 @@ test-library: $(TESTS)
 
 test: $(TESTS) $(PROGRAMS)
 	@$(RUN_TESTS); KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py || failed=1; exit $$failed
+
+# The library's tests under AddressSanitizer and UndefinedBehaviorSanitizer.
+.PHONY: test-sanitized test-races fuzz fuzz-gmsh fuzz-checkpoint
+test-sanitized:
+	@$(MAKE) --no-print-directory test-library BUILD=$(BUILD)/sanitized WIDTHS=$(lastword $(WIDTHS)) \
+	  TEST_FLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
+
+# ThreadSanitizer, with LLVM's Archer to tell it about OpenMP's barriers. Every loop is shared out.
+$(BUILD)/tests/races: tests/races.c $(TEST_INPUTS) | $(BUILD)/.ready
+	clang -std=c11 -Iinclude -fopenmp -O1 -g -fsanitize=thread $(ARCH) $< -o $@ $(TEST_LINK)
+
+test-races: $(BUILD)/tests/races
+	OMP_TOOL_LIBRARIES=$$(clang -print-resource-dir)/../../libarcher.so CK_FORK=no \
+	  TSAN_OPTIONS='ignore_noninstrumented_modules=1 halt_on_error=1' $<
+
+FUZZ_SECONDS ?= 600
+SEEDS_gmsh = tests/data/*.msh
+SEEDS_checkpoint = tests/data/*.chk
+
+$(BUILD)/tests/fuzz-%: tests/fuzz/%.c $(HEADERS) | $(BUILD)/.ready
+	clang -std=c11 -Iinclude -O1 -g -DKARST_NO_HUGE_PAGES -fsanitize=fuzzer,address,undefined \
+	  -fno-sanitize-recover=all $< -o $@ $(LINK)
+
+fuzz: fuzz-gmsh fuzz-checkpoint
+fuzz-gmsh fuzz-checkpoint: fuzz-%: $(BUILD)/tests/fuzz-%
+	mkdir -p $<-corpus && cp $(SEEDS_$*) $<-corpus
+	$< $<-corpus -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$<- -verbosity=0 -print_final_stats=1

@@ -14,7 +14,7 @@
 /** Integrals of the velocity's shape functions over a face of unit area. */
 typedef struct karst_face_form {
   double mean[KARST__MAX_FACE_NODES];                        /**< Of each function. */
-  double mass[KARST__MAX_FACE_NODES][KARST__MAX_FACE_NODES]; /**< Of each product of two. */
+  double mass[KARST__MAX_FACE_NODES][KARST__MAX_NODES]; /**< Of each product of two. */
 } karst_face_form;
 
 /** The face integrals of an element in `dim` dimensions. */
@@ -23,15 +23,9 @@ static inline karst_face_form karst_face_form_of(karst_element element, int dim)
   karst_face_form form = KARST__ZERO;
   karst__rule rule;
   karst__symmetric_rule(dim - 1, &rule);
-  for (int q = 0; q < rule.count; q++)
-    for (int i = 0; i < nodes; i++) {
-      const double weighted =
-          rule.weight[q] * karst__shape_function(element, dim - 1, i, rule.point[q], NULL);
-      form.mean[i] += weighted;
-      for (int j = 0; j < nodes; j++)
-        form.mass[i][j] +=
-            weighted * karst__shape_function(element, dim - 1, j, rule.point[q], NULL);
-    }
+  karst__shape_masses(element, nodes, &rule, form.mass);
+  for (int k = 0; k < nodes; k++)
+    form.mean[k] = karst__shape_mean(element, dim - 1, k);
   return form;
 }
 

@@ -20,7 +20,7 @@ typedef struct karst__darcy_preconditioner {
 
 static inline void karst__hybrid_cycle(void *context, const double *r, double *z) {
   karst__darcy_preconditioner *p = (karst__darcy_preconditioner *)context;
-  karst__clear(p->equations->model->darcy.partition.nodes, z);
+  karst__set_entries(p->equations->model->fixed_head, 0, NULL, z);
   karst__multigrid_apply(&p->pressure.multigrid, r, z);
 }
 

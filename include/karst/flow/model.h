@@ -35,7 +35,7 @@ typedef struct karst__model {
   karst_index *slot;    /* [cells]: in the partition of the cell's medium. */
   karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
   bool *rock_fixed;     /* [rock nodes]: a prescribed head, or an unused node. */
-  karst__entries fixed_velocity, fixed_head;
+  karst__entries fixed_velocity, fixed_head; /* The second lists `rock_fixed`. */
   karst__entries fixed_flux; /* In the mixed form, all outer faces without a head. */
 } karst__model;
 
@@ -153,15 +153,15 @@ static inline bool karst__find_fixed(karst__model *m, karst__pool *pool) {
   bool *flux = velocity + m->stokes.size;
   for (int c = 0; c <= m->domain.problem.condition_count; c++)
     karst__mark_fixed(m, c, velocity, flux);
-  const bool listed = karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, velocity) &&
-                      karst__list_marked(&m->fixed_head, pool, rock_nodes, m->rock_fixed) &&
-                      karst__list_marked(&m->fixed_flux, pool, rock_nodes, flux);
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
     for (int i = c->hub + 1; i <= m->dim; i++)
       m->rock_fixed[c->node[i]] = m->rock_fixed[c->node[i]] || c->face[i] >= 0;
   }
-  karst__discard(pool, velocity);
+    const bool listed = karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, velocity) &&
+                      karst__list_marked(&m->fixed_head, pool, rock_nodes, m->rock_fixed) &&
+                      karst__list_marked(&m->fixed_flux, pool, rock_nodes, flux);
+karst__discard(pool, velocity);
   return listed;
 }
 

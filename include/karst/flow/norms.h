@@ -130,11 +130,43 @@ static inline karst_status karst_flow_errors(const karst_flow *flow, const karst
   return KARST_OK;
 }
 
+/* Adds the squared norms of one medium's vector and scalar to sums[2]. With nothing to compare, the
+ * mass matrix of a cell gives them exactly. */
+static inline void karst__square_norms(const karst_flow *flow, int rock, double *sums) {
+  const karst__model *m = &flow->model;
+  const karst_element element = rock ? KARST_MINI : m->stokes.element;
+  const int dim = m->dim, n = rock ? dim + 1 : karst__shape_count(element, dim), parts = karst__parts(m->domain.count[rock]);
+  double mass[KARST__MAX_NODES][KARST__MAX_NODES], partial[KARST__MAX_PARTS][2];
+  karst__rule rule;
+  karst__conical_rule(dim, &rule);
+  karst__shape_masses(element, n, &rule, mass);
+  KARST__PARALLEL_FOR(m->domain.count[rock])
+  for (int part = 0; part < parts; part++) {
+    double vector = 0, scalar = 0;
+    for (karst_size i = karst__cut(m->domain.count[rock], parts, part); i < karst__cut(m->domain.count[rock], parts, part + 1); i++) {
+      const karst_index cell = m->domain.cells[rock][i];
+      const double volume = (rock ? m->darcy.volume : m->stokes.volume)[m->slot[cell]];
+      double u[KARST__MAX_NODES][4] = {{0}};
+      karst__cell_coefficients(flow, cell, u);
+      for (int k = 0; k < n; k++)
+        for (int l = 0; l < n; l++) {
+          vector += volume * mass[k][l] * (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
+          scalar += k <= dim && l <= dim ? volume * (1 + (k == l)) * u[k][dim] * u[l][dim] : 0;
+        }
+    }
+    partial[part][0] = vector;
+    partial[part][1] = scalar / ((dim + 1) * (dim + 2));
+  }
+  for (int k = 0; k < 2 * parts; k++)
+    sums[k % 2] += partial[k / 2][k % 2];
+}
+
 /** The norms of the state. */
 static inline karst_norms karst_flow_norms(const karst_flow *flow) {
-  const karst_fields zero = KARST__ZERO;
-  karst_norms norms = KARST__ZERO;
-  (void)karst_flow_errors(flow, &zero, &norms, NULL, NULL); /* Constants cannot fail. */
+  double sums[4] = {0, 0, 0, 0};
+  karst__square_norms(flow, 0, sums);
+  karst__square_norms(flow, 1, sums + 2);
+  const karst_norms norms = {sqrt(sums[0]), sqrt(sums[1]), sqrt(sums[2]), sqrt(sums[3])};
   return norms;
 }
 

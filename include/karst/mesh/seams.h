@@ -45,18 +45,37 @@ static inline void karst__try_hull_face(void *context, karst_index n) {
     hull->hit = hull->faces[n];
 }
 
+/* Whether faces join all cells. `set` is scratch for each cell. */
+static inline bool karst__is_one_piece(const karst_mesh *mesh, karst_index *set) {
+  karst_index pieces = 0;
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+    set[cell] = cell;
+  for (karst_index face = 0; face < mesh->face_count; face++)
+    if (karst__face_cells(mesh, face)[1] >= 0)
+      karst__join_sets(set, karst__face_cells(mesh, face)[0], karst__face_cells(mesh, face)[1]);
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+    pieces += set[cell] == cell;
+  return pieces == 1;
+}
+
 /* Notes in the mesh a place where the centre of an outer face lies in or on another cell. False if
  * memory ran out. */
 static inline bool karst__find_seam(karst_mesh *mesh) {
   karst__pool scratch = KARST__ZERO;
   karst__hull hull = KARST__ZERO;
-  const bool built = karst__hull_init(&hull, &scratch, mesh);
   karst_index first = mesh->cell_count;
+  /* A mesh in one piece can only meet itself at its boundary. A second piece may lie anywhere. */
+  bool *suspect = KARST__NEW(&scratch, bool, mesh->cell_count);
+  karst_index *set = KARST__NEW(&scratch, karst_index, mesh->cell_count);
+  const bool built = karst__hull_init(&hull, &scratch, mesh), whole = built && karst__is_one_piece(mesh, set);
+  for (karst_index n = 0; built && n < hull.tree.count; n++)
+    suspect[karst__face_cells(mesh, hull.faces[n])[0]] = true;
   KARST__OMP(parallel for firstprivate(hull) reduction(min : first) if (karst__parts(mesh->cell_count) > 1))
   for (karst_index cell = 0; cell < (built ? mesh->cell_count : 0); cell++) {
     hull.cell = cell;
     hull.hit = -1;
-    karst__search_cell(&hull.tree, mesh, cell, karst__try_hull_face, &hull);
+    if (suspect[cell] || !whole)
+      karst__search_cell(&hull.tree, mesh, cell, karst__try_hull_face, &hull);
     first = hull.hit >= 0 ? KARST__MIN(first, cell) : first;
   }
   if (built)

@@ -12,25 +12,27 @@
 
 typedef struct karst__aggregation {
   const karst__sparse *matrix;
-  double *strongest;      /* The largest -a_ij of each row; 0 where smoothing alone is enough. */
+  double *strongest;      /* Of each row. */
   karst_index *aggregate; /* Of each row, or -1. */
   karst_index count;
 } karst__aggregation;
 
-static inline void karst__find_strongest(karst__aggregation *g) {
-  const karst__sparse *a = g->matrix;
-  KARST__PARALLEL_FOR(a->rows)
-  for (karst_index i = 0; i < a->rows; i++) {
-    double diagonal = 0, sum = 0, strongest = 0;
-    for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
-      sum += a->value[e];
-      if (a->column[e] == i)
-        diagonal = a->value[e];
-      else
-        strongest = KARST__MAX(strongest, -a->value[e]);
-    }
-    g->strongest[i] = sum < 0.5 * diagonal ? strongest : 0;
+/* The largest -a_ij of a row; or 0 if its diagonal dominates, so that smoothing alone is enough. */
+static inline double karst__strongest_pull(const karst__sparse *a, karst_index i) {
+  double diagonal = 0, sum = 0, strongest = 0;
+  for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
+    sum += a->value[e];
+    diagonal = a->column[e] == i ? a->value[e] : diagonal;
+    strongest = KARST__MAX(strongest, -a->value[e]);
   }
+  return sum < 0.5 * diagonal ? strongest : 0;
+}
+
+static inline bool karst__is_dominant(const karst__sparse *a) {
+  karst_index i = 0;
+  while (i < a->rows && karst__strongest_pull(a, i) == 0)
+    i++;
+  return i == a->rows;
 }
 
 /* Strong as both of its ends see it, so that no aggregate straddles a jump in the coefficient. */
@@ -126,7 +128,9 @@ static inline bool karst__coarsen(karst__sparse *prolongation, karst__pool *pool
   karst_index *spare = KARST__NEW(&scratch, karst_index, a->rows);
   bool done = !scratch.failed;
   if (done) {
-    karst__find_strongest(&g);
+    KARST__PARALLEL_FOR(a->rows)
+    for (karst_index i = 0; i < a->rows; i++)
+      g.strongest[i] = karst__strongest_pull(a, i);
     karst__aggregate(&g, spare);
     done = karst__sparse_by_rows(prolongation, pool, a->rows, g.count, karst__prolongation_row, &g);
   }

@@ -18,6 +18,7 @@ typedef struct karst__level {
   karst_index *row;           /* [length]: the matrix's row at each place, or -1. */
   karst_index *place;         /* [rows]: the inverse; -1 for an empty row. */
   double *scale;              /* [rows]: 1 / sqrt(diagonal). */
+  float *shortfall;           /* [rows]: the scaled diagonal, less 1. These four serve the set-up. */
   karst__sliced lower;        /* Earlier slices of the same part; reads the old half. */
   karst__sliced upper;        /* Later slices of it in the new half; all else in the old. */
   karst__sliced prolongation, restriction; /* From and to the next level. */
@@ -64,14 +65,16 @@ static inline void karst__colour_window(const karst__sparse *a, karst_index coun
 typedef struct karst__splitting {
   const karst__level *level;
   const karst__sparse *matrix;
-  const unsigned char *part; /* Of each slice. */
+  const unsigned char *part;  /* Of each slice. */
+  const karst_index *bounds; /* The first place of each part. */
   bool upper;
 } karst__splitting;
 
-/* Whether a sweep treats the coupling of two places as in Jacobi's method. */
-static inline bool karst__lags(const karst__splitting *s, karst_index here, karst_index there) {
-  here /= KARST__SLICE, there /= KARST__SLICE;
-  return here == there || s->part[here] != s->part[there];
+/* How a sweep at one place treats its coupling with another: 0 as in Jacobi's method, or else -1 or
+ * 1 if that is in an earlier or a later slice of the same part. An empty row gives 0. */
+KARST__INLINE int karst__turn(const karst__splitting *s, karst_index here, karst_index there) {
+  const karst_index own = here / KARST__SLICE, *bounds = s->bounds + s->part[own];
+  return ((there >= (own + 1) * KARST__SLICE) & (there < bounds[1])) - ((there < own * KARST__SLICE) & (there >= bounds[0]));
 }
 
 /* Scales by the diagonal, raised where the lagging couplings could make the sweep diverge. */
@@ -81,13 +84,12 @@ static inline void karst__scale_level(karst__level *level, const karst__splittin
   for (karst_index i = 0; i < a->rows; i++) {
     double diagonal = 0, lagging = 0;
     for (karst_size e = a->start[i]; level->place[i] >= 0 && e < a->start[i + 1]; e++) {
-      const karst_index there = level->place[a->column[e]];
-      if (a->column[e] == i)
-        diagonal = a->value[e];
-      else if (there >= 0 && karst__lags(s, level->place[i], there))
-        lagging += fabs(a->value[e]);
+      diagonal = a->column[e] == i ? a->value[e] : diagonal;
+      lagging += karst__turn(s, level->place[i], level->place[a->column[e]]) == 0 ? fabs(a->value[e]) : 0;
     }
-    level->scale[i] = diagonal > 0 ? 1 / sqrt(fmax(diagonal, (diagonal + lagging) / 1.6)) : 0;
+    const double raised = KARST__MAX(diagonal, lagging / 1.6);
+    level->scale[i] = diagonal > 0 ? 1 / sqrt(raised) : 0;
+    level->shortfall[i] = diagonal > 0 ? (float)(diagonal / raised - 1) : 0;
   }
 }
 
@@ -98,15 +100,22 @@ static inline void karst__triangle_row(const void *context, karst_index here, ka
   const karst_index i = level->row[here];
   if (i < 0)
     return;
-  for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
-    const karst_index j = a->column[e], there = level->place[j];
-    const double value = a->value[e] * level->scale[i] * level->scale[j] - (i == j);
-    if (there < 0 || fabs(value) < 1e-14)
-      continue;
-    const bool lags = karst__lags(s, here, there);
-    if (s->upper == (lags || there > here))
-      karst__lane_add(out, !lags && there > here ? level->length + there : there, value);
+  karst_size chosen[64];
+  for (karst_size e = a->start[i]; e < a->start[i + 1];) {
+    int count = 0; /* Entries are chosen first, without a branch that no predictor could guess. */
+    for (; e < a->start[i + 1] && count < 64; e++) {
+      const karst_index there = level->place[a->column[e]];
+      chosen[count] = e;
+      count += (there >= 0) & (there != here) & ((karst__turn(s, here, there) >= 0) == s->upper);
+    }
+    for (int k = 0; out->rungs && k < count; k++) {
+      const karst_index j = a->column[chosen[k]], there = level->place[j];
+      karst__lane_add(out, there + (karst__turn(s, here, there) > 0) * level->length, a->value[chosen[k]] * level->scale[i] * level->scale[j]);
+    }
+    out->length += out->rungs ? 0 : count;
   }
+  if (s->upper && level->shortfall[i] != 0)
+    karst__lane_add(out, here, level->shortfall[i]);
 }
 
 /* False if memory ran out. `scratch` holds what only the set-up needs. */
@@ -117,6 +126,8 @@ static inline bool karst__level_init(karst__level *level, karst__pool *pool, kar
   level->row = karst__new_unset(scratch, karst__round_up(a->rows, KARST__SLICE) + KARST__SLICE);
   level->place = karst__new_unset(scratch, a->rows);
   level->scale = KARST__NEW(scratch, double, a->rows);
+  level->shortfall = KARST__NEW(scratch, float, a->rows);
+  karst_index bounds[KARST__MAX_PARTS + 1];
   unsigned char *part = KARST__NEW(scratch, unsigned char, a->rows / KARST__SLICE + 1);
   if (scratch->failed)
     return false;
@@ -131,13 +142,13 @@ static inline bool karst__level_init(karst__level *level, karst__pool *pool, kar
     karst__colour_window(a, KARST__MIN(window, active - first), level->row + first);
   for (karst_index k = 0; k < active; k++)
     level->place[level->row[k]] = k;
+  for (int p = 0; p <= level->parts; p++)
+    bounds[p] = karst__first_slice(level, level->parts, p) * KARST__SLICE;
   for (int p = 0; p < level->parts; p++)
-    for (karst_index s = karst__first_slice(level, level->parts, p);
-         s < karst__first_slice(level, level->parts, p + 1); s++)
-      part[s] = (unsigned char)p;
+    memset(part + bounds[p] / KARST__SLICE, p, (size_t)(bounds[p + 1] - bounds[p]) / KARST__SLICE);
 
   const karst_size floats = (karst_size)level->length * width;
-  karst__splitting lower = {level, a, part, false}, upper = {level, a, part, true};
+  karst__splitting lower = {level, a, part, bounds, false}, upper = {level, a, part, bounds, true};
   karst__scale_level(level, &lower);
   level->b = KARST__NEW(pool, float, floats);
   level->r = KARST__NEW(pool, float, floats);

@@ -57,12 +57,12 @@ static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst
     karst__sparse p, r, ap, coarse;
     if (fine->slices * KARST__SLICE <= KARST__COARSEST)
       return karst__invert_coarsest(mg, pool, &a);
-    if (!karst__coarsen(&p, scratch, &a))
+    if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&a))
+      p = *in.prolongation;
+    else if (!karst__coarsen(&p, scratch, &a))
       return false;
     if (p.columns == 0)
       break;
-    const bool given = mg->levels == 1 && in.prolongation;
-    p = given ? *in.prolongation : p;
     if (!karst__sparse_transpose(&r, scratch, &p) || !karst__sparse_product(&ap, scratch, &a, &p) ||
         !karst__sparse_product(&coarse, scratch, &r, &ap))
       return false;
@@ -75,6 +75,7 @@ static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst
     mg->repeats[mg->levels] =
         mg->levels > 1 && 3 * coarse.start[coarse.rows] < a.start[a.rows] && coarse.rows > 200 ? 2
                                                                                                : 1;
+    karst__sparse_discard(&r, scratch);
     a = coarse;
   }
   return true;
@@ -116,27 +117,28 @@ typedef enum karst__pass {
 KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__level *l,
                                      karst_index s) {
   float *fresh = l->x + (karst_size)l->length * width;
+  const int direction = pass == KARST__BACKWARD ? -1 : 1;
   karst__quad sum[8], other[8];
   switch (pass) {
   case KARST__FORWARD:
     karst__slice_load(width, l->b, s, sum);
-    karst__slice_add(width, -1, &l->lower, s, l->x, sum);
+    karst__slice_add(width, -1, direction, &l->lower, s, l->x, sum);
     karst__slice_store(width, sum, s, l->x);
     karst__slice_store(width, sum, s, fresh);
     break;
   case KARST__DEFECT:
     karst__slice_load(width, NULL, s, sum);
-    karst__slice_add(width, -1, &l->upper, s, l->x, sum);
+    karst__slice_add(width, -1, direction, &l->upper, s, l->x, sum);
     karst__slice_store(width, sum, s, l->r);
     break;
   case KARST__RESTRICT:
     karst__slice_load(width, NULL, s, sum);
-    karst__slice_add(width, 1, &l->restriction, s, l->r, sum);
+    karst__slice_add(width, 1, direction, &l->restriction, s, l->r, sum);
     karst__slice_store(width, sum, s, l[1].b);
     break;
   case KARST__PROLONG:
     karst__slice_load(width, l->x, s, sum);
-    karst__slice_add(width, 1, &l->prolongation, s, l[1].x + (karst_size)l[1].length * width, sum);
+    karst__slice_add(width, 1, direction, &l->prolongation, s, l[1].x + (karst_size)l[1].length * width, sum);
     karst__slice_store(width, sum, s, l->x);
     break;
   case KARST__BACKWARD:
@@ -145,8 +147,8 @@ KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__l
     karst__slice_load(width, pass == KARST__RENEW ? fresh : NULL, s, other);
     KARST__EACH (k, 2 * width)
       sum[k] -= other[k];
-    karst__slice_add(width, -1, &l->lower, s, l->x, sum);
-    karst__slice_add(width, -1, &l->upper, s, l->x, sum);
+    karst__slice_add(width, -1, direction, &l->lower, s, l->x, sum);
+    karst__slice_add(width, -1, direction, &l->upper, s, l->x, sum);
     karst__slice_store(width, sum, s, pass == KARST__RENEW ? l->b : fresh);
     break;
   case KARST__SAVE:

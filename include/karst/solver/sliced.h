@@ -10,6 +10,7 @@
 
 #include "../core/memory.h"
 #include "../core/parallel.h"
+#include "../core/simd.h"
 #include "../core/sort.h"
 
 enum { KARST__SLICE = 8 };
@@ -27,11 +28,13 @@ typedef struct karst__sliced {
   karst__rung *rungs;
 } karst__sliced;
 
-/* sum[2 * width] += factor * a slice of the matrix * x, where the factor is 1 or -1. */
-KARST__INLINE void karst__slice_add(int width, int factor, const karst__sliced *m, karst_size slice,
+/* sum[2 * width] += factor * a slice of the matrix * x, where the factor is 1 or -1. So is the
+ * `direction` in which the caller goes through the slices. */
+KARST__INLINE void karst__slice_add(int width, int factor, int direction, const karst__sliced *m, karst_size slice,
                                     const float *x, karst__quad *sum) {
   const karst__rung *end = m->rungs + m->start[slice + 1];
-  for (const karst__rung *rung = m->rungs + m->start[slice]; rung < end; rung++)
+  for (const karst__rung *rung = m->rungs + m->start[slice]; rung < end; rung++) {
+    karst__prefetch(rung, direction * 4096, 1);
     KARST__EACH (k, 2 * width) {
       karst__quad term;
       if (width == 4) {
@@ -44,6 +47,7 @@ KARST__INLINE void karst__slice_add(int width, int factor, const karst__sliced *
       }
       sum[k] = factor > 0 ? sum[k] + term : sum[k] - term;
     }
+  }
 }
 
 /* sum[2 * width] = a slice of x, or zero if x is NULL. */

@@ -68,14 +68,15 @@ typedef struct karst__row {
   double *value;
 } karst__row;
 
+/* Without a branch on whether the column is new, which no predictor could guess. */
 KARST__INLINE void karst__row_add(karst__row *row, karst_index column, double value) {
-  if (row->where[column] <= row->first) {
-    row->where[column] = ++row->end;
-    if (row->column)
-      row->column[row->end - 1] = column;
+  const karst_size known = row->where[column], fresh = known <= row->first;
+  row->end += fresh;
+  const karst_size after = row->where[column] = known + fresh * (row->end - known);
+  if (row->column) {
+    row->column[after - 1] = column;
+    row->value[after - 1] += value;
   }
-  if (row->column)
-    row->value[row->where[column] - 1] += value;
 }
 
 /* Builds a matrix in parallel. `fill` gives the entries of a row to karst__row_add(), in any order

@@ -1,0 +1,36 @@
+/* Drives every threaded loop on three threads, for ThreadSanitizer: `make test-races`. */
+#define KARST__GRAIN 8
+#include "scenes.h"
+
+#include "../examples/manufactured.h"
+
+START_TEST(threads_agree_with_one) {
+  const int dim = 2 + _i % 2, variant = _i / 2;
+  karst_norms norms[2];
+  manufactured m;
+  manufactured_init(&m, false, dim, false);
+  m.regions[0].source.fixed = m.regions[1].source.fixed = false;
+  if (variant == 3)
+    m.regions[1].conductivity.xx = 1e-3;
+  for (int k = 0; k < 2; k++) {
+    use_threads(1 + 2 * k);
+    karst_mesh *box = box_mesh(dim, variant == 0 ? 5 - dim : dim == 2 ? 10 : 3);
+    scene *s = new_scene(shuffled(box), variant < 2 ? KARST_DECOUPLED : KARST_COUPLED, 0.01);
+    assert_ok(karst_mesh_refine(&s->mesh, variant == 0 ? 2 : 0, &error));
+    s->problem = m.problem;
+    s->options.darcy = variant == 1 ? KARST_MIXED : KARST_HYBRID;
+    s->options.method = variant == 2 ? KARST_MINRES : KARST_GMRES;
+    s->options.element = variant == 2 ? KARST_TAYLOR_HOOD : KARST_MINI;
+    s->options.history = 3;
+    run(s, 5);
+    assert_ok(karst_flow_errors(s->flow, &m.exact, &norms[k], NULL, &error));
+    ck_assert(isfinite(cell_heads(s)[0]));
+    norms[k] = karst_flow_norms(s->flow);
+    karst_mesh_destroy(box);
+    end_scene(s);
+  }
+  assert_norms(norms[1], norms[0], 1e-4);
+}
+END_TEST
+
+int main(void) { return run_tests("races", 1, (test_entry[]){{threads_agree_with_one, 8}}); }
