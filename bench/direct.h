@@ -2,7 +2,8 @@
  *
  * Both get the better of CHOLMOD's AMD and METIS orderings. The condensed Stokes and the coupled
  * matrix are quasi-definite, so CHOLMOD's LDL^T needs no pivoting there, but it has no supernodal
- * form. Its simplicial solves are the fastest for small systems, and MUMPS's fronts for large ones. */
+ * form. Its simplicial solves are the fastest for small systems, and MUMPS's fronts for large ones.
+ */
 #ifndef BENCH_DIRECT_H
 #define BENCH_DIRECT_H
 
@@ -26,7 +27,8 @@ typedef struct direct {
 /* The upper triangle, with 1 on the diagonal of each empty row. */
 static inline cholmod_sparse *upper_triangle(const karst__sparse *a, cholmod_common *common) {
   const size_t n = (size_t)a->rows;
-  cholmod_sparse *u = allocated(cholmod_l_allocate_sparse(n, n, (size_t)a->start[n] / 2 + 2 * n, 1, 1, 1, CHOLMOD_REAL, common));
+  cholmod_sparse *u = allocated(cholmod_l_allocate_sparse(n, n, (size_t)a->start[n] / 2 + 2 * n, 1,
+                                                          1, 1, CHOLMOD_REAL, common));
   SuiteSparse_long *start = u->p, *row = u->i, count = 0;
   double *value = u->x;
   for (karst_index j = 0; j < a->rows; start[++j] = count) {
@@ -41,7 +43,8 @@ static inline cholmod_sparse *upper_triangle(const karst__sparse *a, cholmod_com
 static inline void call_mumps(direct *d, int job) {
   d->mumps.job = job;
   dmumps_c(&d->mumps);
-  snprintf(error.message, sizeof error.message, "MUMPS failed with %d, %d", d->mumps.infog[0], d->mumps.infog[1]);
+  snprintf(error.message, sizeof error.message, "MUMPS failed with %d, %d", d->mumps.infog[0],
+           d->mumps.infog[1]);
   require(d->mumps.infog[0] >= 0, error.message);
 }
 
@@ -50,9 +53,11 @@ static inline void factor_by_mumps(direct *d, karst__pool *pool, const cholmod_s
   DMUMPS_STRUC_C *m = &d->mumps;
   m->comm_fortran = -987654, m->par = 1, m->sym = 1; /* LDL^T without pivoting. */
   call_mumps(d, -1);
-  m->icntl[0] = m->icntl[1] = m->icntl[2] = -1, m->icntl[6] = 1; /* Silent, and in the given order. */
+  m->icntl[0] = m->icntl[1] = m->icntl[2] = -1,
+  m->icntl[6] = 1; /* Silent, and in the given order. */
   m->n = (int)d->size, m->nnz = start[d->size], m->a = u->x, m->rhs = d->x;
-  m->irn = NEW(pool, int, m->nnz), m->jcn = NEW(pool, int, m->nnz), m->perm_in = NEW(pool, int, m->n);
+  m->irn = NEW(pool, int, m->nnz), m->jcn = NEW(pool, int, m->nnz),
+  m->perm_in = NEW(pool, int, m->n);
   for (int j = 0; j < m->n; j++) {
     m->perm_in[order[j]] = j + 1;
     for (SuiteSparse_long e = start[j]; e < start[j + 1]; e++)
@@ -63,7 +68,8 @@ static inline void factor_by_mumps(direct *d, karst__pool *pool, const cholmod_s
 
 /* Takes over the matrix, and frees it. A definite one is factored by supernodes, even if it is then
  * solved column by column. */
-static inline void direct_factor(direct *d, karst__pool *pool, direct_kind kind, bool definite, karst__sparse a) {
+static inline void direct_factor(direct *d, karst__pool *pool, direct_kind kind, bool definite,
+                                 karst__sparse a) {
   cholmod_l_start(&d->common);
   d->kind = kind;
   d->size = (size_t)a.rows;
@@ -79,7 +85,8 @@ static inline void direct_factor(direct *d, karst__pool *pool, direct_kind kind,
   if (kind == MUMPS)
     factor_by_mumps(d, pool, u);
   else
-    require(cholmod_l_factorize(u, d->factor, &d->common) && d->common.status == CHOLMOD_OK, "CHOLMOD failed");
+    require(cholmod_l_factorize(u, d->factor, &d->common) && d->common.status == CHOLMOD_OK,
+            "CHOLMOD failed");
   cholmod_l_free_sparse(&u, &d->common);
 }
 
@@ -89,8 +96,16 @@ static inline const double *direct_solve(direct *d) {
     call_mumps(d, 3);
     return d->x;
   }
-  cholmod_dense b = {.nrow = d->size, .ncol = 1, .nzmax = d->size, .d = d->size, .x = d->x, .xtype = CHOLMOD_REAL, .dtype = CHOLMOD_DOUBLE};
-  require(cholmod_l_solve2(CHOLMOD_A, d->factor, &b, NULL, &d->solution, NULL, &d->work[0], &d->work[1], &d->common), "CHOLMOD failed");
+  cholmod_dense b = {.nrow = d->size,
+                     .ncol = 1,
+                     .nzmax = d->size,
+                     .d = d->size,
+                     .x = d->x,
+                     .xtype = CHOLMOD_REAL,
+                     .dtype = CHOLMOD_DOUBLE};
+  require(cholmod_l_solve2(CHOLMOD_A, d->factor, &b, NULL, &d->solution, NULL, &d->work[0],
+                           &d->work[1], &d->common),
+          "CHOLMOD failed");
   return d->solution->x;
 }
 

@@ -8,7 +8,8 @@
 enum { VARIANTS = sizeof variants / sizeof *variants, ROUNDS = 7 };
 
 /* Seconds per call, over enough calls to fill 20 ms. */
-static double time_calls(void (*apply)(void *, const double *, double *), void *context, const double *x, double *y) {
+static double time_calls(void (*apply)(void *, const double *, double *), void *context,
+                         const double *x, double *y) {
   apply(context, x, y);
   const double started = seconds();
   int calls = 0;
@@ -53,9 +54,12 @@ static void measure_machine(void) {
       reading = fmin(reading, time_calls(stream, &sum, x, y));
       computing = fmin(computing, time_calls(multiply_add, NULL, x, y));
     }
-    printf("{\"threads\": %d, \"gb_per_s\": %.4g, \"gflop_per_s\": %.4g, \"lanes\": %d, \"blis\": \"%s\", "
-           "\"compiler\": \"%s\", \"flags\": \"%s\"}\n", threads, 16e-9 * STREAM_LENGTH / reading,
-           2e-9 * threads * KARST_LANES * CHAINS * CHAIN_LENGTH / computing, KARST_LANES, karst_blis_kernels(), __VERSION__, BUILD_FLAGS);
+    printf("{\"threads\": %d, \"gb_per_s\": %.4g, \"gflop_per_s\": %.4g, \"lanes\": %d, \"blis\": "
+           "\"%s\", "
+           "\"compiler\": \"%s\", \"flags\": \"%s\"}\n",
+           threads, 16e-9 * STREAM_LENGTH / reading,
+           2e-9 * threads * KARST_LANES * CHAINS * CHAIN_LENGTH / computing, KARST_LANES,
+           karst_blis_kernels(), __VERSION__, BUILD_FLAGS);
   }
   karst__release(&pool);
 }
@@ -79,22 +83,26 @@ typedef struct trial {
   } of[VARIANTS];
 } trial;
 
-static void prepare(trial *t, karst__pool *pool, const char *name, const karst_mesh *mesh, const karst_index *cells) {
+static void prepare(trial *t, karst__pool *pool, const char *name, const karst_mesh *mesh,
+                    const karst_index *cells) {
   subject *s = &t->subject;
   s->mesh = mesh;
   if (strcmp(name, "rt0") == 0) {
-    const karst__rock rock = {mesh, tilted, mesh, allocated(karst__new_unset(pool, mesh->face_count)), 0.3, 0};
+    const karst__rock rock = {
+        mesh, tilted, mesh, allocated(karst__new_unset(pool, mesh->face_count)), 0.3, 0};
     require(karst__darcy_init(&t->darcy, pool, rock, mesh->cell_count, cells), "out of memory");
     karst__darcy_set_rate(&t->darcy, 1e3);
     s->darcy = &t->darcy;
   } else {
     const karst_element element = strcmp(name, "mini") == 0 ? KARST_MINI : KARST_TAYLOR_HOOD;
-    require(karst__stokes_init(&t->stokes, pool, mesh, element, mesh->cell_count, cells), "out of memory");
+    require(karst__stokes_init(&t->stokes, pool, mesh, element, mesh->cell_count, cells),
+            "out of memory");
     karst__stokes_set_form(&t->stokes, (karst_fluid_form){1e3, 0.5, 0.5});
     s->stokes = &t->stokes;
   }
   s->matrix = assemble(pool, (summands){s->stokes, s->darcy, NULL, NULL, 0, 1});
-  t->x = NEW(pool, double, s->matrix.rows), t->y = NEW(pool, double, s->matrix.rows), t->wanted = NEW(pool, double, s->matrix.rows);
+  t->x = NEW(pool, double, s->matrix.rows), t->y = NEW(pool, double, s->matrix.rows),
+  t->wanted = NEW(pool, double, s->matrix.rows);
   for (karst_index i = 0; i < s->matrix.rows; i++)
     if (s->matrix.start[i + 1] > s->matrix.start[i]) {
       t->x[i] = sin(1.7 * i);
@@ -116,8 +124,10 @@ static void take_turns(trial *t) {
     karst__scale(n, NAN, t->x, t->y);
     c->seconds = fmin(c->seconds, time_calls(variants[v]->apply, c->context, t->x, t->y));
     karst__add(n, -1, t->wanted, t->y);
-    c->deviation = sqrt(karst__dot(n, NULL, t->y, t->y) / karst__dot(n, NULL, t->wanted, t->wanted));
-    snprintf(error.message, sizeof error.message, "%s differs from the assembled matrix by %g", variants[v]->name, c->deviation);
+    c->deviation =
+        sqrt(karst__dot(n, NULL, t->y, t->y) / karst__dot(n, NULL, t->wanted, t->wanted));
+    snprintf(error.message, sizeof error.message, "%s differs from the assembled matrix by %g",
+             variants[v]->name, c->deviation);
     require(c->deviation < 1e-12, error.message);
   }
 }
@@ -137,10 +147,13 @@ static void measure_operator(const char *name, const karst_mesh *mesh) {
     const trial *t = &trials[k / VARIANTS];
     const struct contestant *c = &t->of[k % VARIANTS];
     if (c->context)
-      printf("{\"operator\": \"%s\", \"dim\": %d, \"cells\": %d, \"refinements\": %d, \"unknowns\": %td, \"threads\": %d, "
-             "\"variant\": \"%s\", \"seconds\": %.5g, \"bytes\": %.6g, \"flops\": %.6g, \"deviation\": %.2g}\n",
-             name, mesh->dim, mesh->cell_count, mesh->refinements, t->unknowns, 1 + k / VARIANTS, variants[k % VARIANTS]->name,
-             c->seconds, c->cost.bytes + 16.0 * t->subject.matrix.rows, c->cost.flops, c->deviation);
+      printf("{\"operator\": \"%s\", \"dim\": %d, \"cells\": %d, \"refinements\": %d, "
+             "\"unknowns\": %td, \"threads\": %d, "
+             "\"variant\": \"%s\", \"seconds\": %.5g, \"bytes\": %.6g, \"flops\": %.6g, "
+             "\"deviation\": %.2g}\n",
+             name, mesh->dim, mesh->cell_count, mesh->refinements, t->unknowns, 1 + k / VARIANTS,
+             variants[k % VARIANTS]->name, c->seconds,
+             c->cost.bytes + 16.0 * t->subject.matrix.rows, c->cost.flops, c->deviation);
   }
   karst__release(&pool);
 }

@@ -2,7 +2,8 @@
  *
  * CASE is table1 (MESH is then n), well, moving (the well with a moving source) or conduit; 0 STEPS
  * is the steady problem. SOLVER is karst, or a direct one: simplicial, supernodal or mumps. The
- * direct solvers factor once, and take their loads and residuals from karst's matrix-free sweeps. */
+ * direct solvers factor once, and take their loads and residuals from karst's matrix-free sweeps.
+ */
 #include "../examples/manufactured.h"
 #include "assemble.h"
 #include "direct.h"
@@ -25,7 +26,8 @@ typedef struct baseline {
 } baseline;
 
 /* A flow with operators, loads and a state, but none of karst's solvers. */
-static karst_flow *bare_flow(const karst_mesh *mesh, const karst_problem *problem, const karst_options *options) {
+static karst_flow *bare_flow(const karst_mesh *mesh, const karst_problem *problem,
+                             const karst_options *options) {
   karst_flow *flow = allocated(karst__new_owner(sizeof *flow));
   check(karst__flow_prepare(flow, mesh, problem, options, &error));
   return flow;
@@ -39,17 +41,21 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
   memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)m->darcy.partition.nodes);
   for (karst_index k = 0; k < m->fixed_velocity.count; k++)
     fixed[m->fixed_velocity.index[k]] = true;
-  b->equations = (karst__equations){.model = m, .data = flow->loads.data,
+  b->equations = (karst__equations){.model = m,
+                                    .data = flow->loads.data,
                                     .inflow = NEW(pool, double, m->interface.count + KARST_LANES),
                                     .felt = NEW(pool, double, m->interface.count + KARST_LANES)};
-  const summands fluid = {&m->stokes, coupled ? &m->darcy : NULL, m, fixed, (karst_index)m->at.rock, -1};
+  const summands fluid = {&m->stokes, coupled ? &m->darcy : NULL, m,
+                          fixed,      (karst_index)m->at.rock,    -1};
   direct_factor(&b->fluid, pool, kind == SUPERNODAL ? MUMPS : kind, false, assemble(pool, fluid));
   if (!coupled)
-    direct_factor(&b->rock, pool, kind, true, assemble(pool, (summands){NULL, &m->darcy, m, fixed + m->at.rock, 0, 1}));
+    direct_factor(&b->rock, pool, kind, true,
+                  assemble(pool, (summands){NULL, &m->darcy, m, fixed + m->at.rock, 0, 1}));
 }
 
 /* The second residual recovers what was eliminated. */
-static void solve_directly(direct *d, void (*residual)(void *, const double *, double *, double *), karst__equations *e, double *x) {
+static void solve_directly(direct *d, void (*residual)(void *, const double *, double *, double *),
+                           karst__equations *e, double *x) {
   double energy[2];
   residual(e, x, d->x, energy);
   karst__add((karst_size)d->size, 1, direct_solve(d), x);
@@ -68,12 +74,17 @@ static void step_directly(baseline *b, karst_flow *flow) {
     karst__find_inflow(e, flow->now);
     solve_directly(&b->rock, karst__hybrid_equations, e, flow->next + m->at.rock);
   }
-  solve_directly(&b->fluid, m->options.scheme == KARST_DECOUPLED ? karst__stokes_equations : karst__coupled_equations, e, flow->next);
+  solve_directly(&b->fluid,
+                 m->options.scheme == KARST_DECOUPLED ? karst__stokes_equations
+                                                      : karst__coupled_equations,
+                 e, flow->next);
   karst__accept_next(flow);
 }
 
 int main(int argc, char **argv) {
-  require(argc == 6, "usage: runs table1|well|moving|conduit karst|simplicial|supernodal|mumps MESH REFINE STEPS");
+  require(
+      argc == 6,
+      "usage: runs table1|well|moving|conduit karst|simplicial|supernodal|mumps MESH REFINE STEPS");
   const double started = seconds();
   const bool table = strcmp(argv[1], "table1") == 0, own = strcmp(argv[2], "karst") == 0;
   const int steps = atoi(argv[5]);
@@ -99,7 +110,10 @@ int main(int argc, char **argv) {
     check(karst_flow_create(mesh, &s.problem, &options, &flow, &error));
   } else {
     flow = bare_flow(mesh, &s.problem, &options);
-    factor_all(&b, flow, strcmp(argv[2], "mumps") == 0 ? MUMPS : strcmp(argv[2], "supernodal") == 0 ? SUPERNODAL : SIMPLICIAL);
+    factor_all(&b, flow,
+               strcmp(argv[2], "mumps") == 0        ? MUMPS
+               : strcmp(argv[2], "supernodal") == 0 ? SUPERNODAL
+                                                    : SIMPLICIAL);
   }
   const double setup = seconds() - started;
   for (int step = 0; step < (steps > 0 ? steps : 1); step++)
@@ -111,8 +125,10 @@ int main(int argc, char **argv) {
   const karst_statistics statistics = karst_flow_statistics(flow);
   struct rusage usage;
   getrusage(RUSAGE_SELF, &usage);
-  printf("{\"cells\": %d, \"unknowns\": %lld, \"seconds\": %.4f, \"setup\": %.4f, \"bytes\": %.0f, \"iterations\": %.3g, \"norms\": ",
-         mesh->cell_count, (long long)statistics.unknowns, seconds() - started, setup, 1024.0 * (double)usage.ru_maxrss, mean_iterations(statistics));
+  printf("{\"cells\": %d, \"unknowns\": %lld, \"seconds\": %.4f, \"setup\": %.4f, \"bytes\": %.0f, "
+         "\"iterations\": %.3g, \"norms\": ",
+         mesh->cell_count, (long long)statistics.unknowns, seconds() - started, setup,
+         1024.0 * (double)usage.ru_maxrss, mean_iterations(statistics));
   print_json_norms(norms);
   printf("}\n");
   karst_flow_destroy(flow);

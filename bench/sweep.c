@@ -4,7 +4,8 @@
  * contrast of 1e6 and an anisotropy of 1e3. The decoupled one runs through the solvers. */
 #include "harness.h"
 
-static void solve_cold(const karst_mesh *mesh, const setting *s, karst_options options, const char *rock, double k) {
+static void solve_cold(const karst_mesh *mesh, const setting *s, karst_options options,
+                       const char *rock, double k) {
   const double started = seconds();
   karst_flow *flow;
   options.rtol = 1e-8;
@@ -13,11 +14,14 @@ static void solve_cold(const karst_mesh *mesh, const setting *s, karst_options o
   const double setup = seconds() - started;
   check(karst_flow_step(flow, &error));
   const karst_statistics n = karst_flow_statistics(flow);
-  printf("{\"cells\": %d, \"rock\": \"%s\", \"conductivity\": %g, \"viscosity\": %g, \"dt\": %g, \"method\": \"%s\", "
-         "\"darcy\": \"%s\", \"iterations\": %d, \"darcy_iterations\": %d, \"inner\": %lld, \"setup\": %.4f, \"solve\": %.4f}\n",
-         mesh->cell_count, rock, k, s->problem.viscosity, options.dt, karst__method_name(options.method),
-         options.darcy == KARST_MIXED ? "mixed" : "hybrid", n.fluid.most_iterations, n.rock.most_iterations,
-         (long long)n.fluid.inner_iterations, setup, seconds() - started - setup);
+  printf("{\"cells\": %d, \"rock\": \"%s\", \"conductivity\": %g, \"viscosity\": %g, \"dt\": %g, "
+         "\"method\": \"%s\", "
+         "\"darcy\": \"%s\", \"iterations\": %d, \"darcy_iterations\": %d, \"inner\": %lld, "
+         "\"setup\": %.4f, \"solve\": %.4f}\n",
+         mesh->cell_count, rock, k, s->problem.viscosity, options.dt,
+         karst__method_name(options.method), options.darcy == KARST_MIXED ? "mixed" : "hybrid",
+         n.fluid.most_iterations, n.rock.most_iterations, (long long)n.fluid.inner_iterations,
+         setup, seconds() - started - setup);
   karst_flow_destroy(flow);
 }
 
@@ -45,7 +49,8 @@ static void sweep_coupled(const karst_mesh *mesh, setting *s) {
     for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
       double centre[3];
       karst__centre(mesh, mesh->dim + 1, karst__cell_vertices(mesh, cell), centre);
-      const bool tight = variant >= 7 && variant < 9 && (int)(centre[up] * 5) % 2 == 1; /* Layers 0.2 thick. */
+      const bool tight =
+          variant >= 7 && variant < 9 && (int)(centre[up] * 5) % 2 == 1; /* Layers 0.2 thick. */
       k[cell] = karst_isotropic(tight ? 1e-6 * most : most);
       *(up == 1 ? &k[cell].yy : &k[cell].zz) *= variant >= 9 ? 1e-3 : 1;
     }

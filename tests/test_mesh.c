@@ -185,7 +185,8 @@ START_TEST(a_region_inside_another_is_a_seam) {
   karst_mesh *box = box_mesh(2, 8), *mesh;
   const karst_index v = box->vertex_count, c = box->cell_count;
   double *points = memcpy(KEEP(double, 2 * v + 6), box->points, 2 * v * sizeof(double));
-  karst_index *cells = memcpy(KEEP(karst_index, 3 * c + 3), box->cells, 3 * c * sizeof(karst_index));
+  karst_index *cells =
+      memcpy(KEEP(karst_index, 3 * c + 3), box->cells, 3 * c * sizeof(karst_index));
   memcpy(points + 2 * v, (double[]){0.4, 0, 0.6, 0.03, 0.5, 0.2}, 6 * sizeof(double));
   memcpy(cells + 3 * c, (karst_index[]){v, v + 1, v + 2}, 3 * sizeof(karst_index));
   assert_ok(karst_mesh_create(2, v + 3, points, c + 1, cells, &mesh, &error));
@@ -220,7 +221,8 @@ int main(void) {
                               {wrong_groups_are_refused, 1},
                               {a_move_that_folds_is_undone, 1},
                               {points_are_located, 2},
-                              {seams_are_noticed_and_merged, 2}, {a_region_inside_another_is_a_seam, 1},
+                              {seams_are_noticed_and_merged, 2},
+                              {a_region_inside_another_is_a_seam, 1},
                               {the_curve_keeps_neighbours_together, 2}};
   return run_tests("mesh", COUNT(tests), tests);
 }

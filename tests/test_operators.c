@@ -180,7 +180,7 @@ static void load_step(fixture *f, const assembly *s, const karst_size *where) {
   for (int i = 0; i < s->matrix.n; i++) {
     if (where[i] < 0)
       continue;
-    
+
     state[where[i]] = past[i];
     data[where[i]] = load[i];
     *entry(s->matrix, i, s->matrix.n) =
@@ -272,7 +272,8 @@ END_TEST
 int main(void) {
   const test_entry tests[] = {{stokes_and_mixed_darcy_match_the_assembly, 24},
                               {hybrid_darcy_and_the_coupled_system_match_the_assembly, 24},
-                              {stencils_match_the_plain_kernel, 22}, {quadrature_is_exact_to_its_degree, 6}};
+                              {stencils_match_the_plain_kernel, 22},
+                              {quadrature_is_exact_to_its_degree, 6}};
   char name[32];
   snprintf(name, sizeof name, "operators, %d lanes", KARST_LANES);
   return run_tests(name, COUNT(tests), tests);

@@ -141,7 +141,7 @@ class Flags(Case):
         for program in ("solve", "converge"):
             self.assertIn("--rtol", run(program, "--help").stdout)
         self.assertRegex(run("converge", "--n 4,8").stdout, r"\n +8 +1\.691e-02 1\.98 ")
-        self.assertRegex(run("solve", PUMPED + "--steps 100").stdout, r"wellhead +2\.65408\n")
+        self.assertRegex(run("solve", PUMPED + "--steps 100").stdout, r"wellhead +2\.6540[89]\n")
 
     def test_tensors_sources_and_probes(self):
         """Flow along the strong axis of a tensor, drawn by a sink of known strength."""

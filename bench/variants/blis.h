@@ -29,23 +29,28 @@ static void *blis_prepare(const subject *s, karst__pool *pool, cost *c) {
       b->forward[row][k] = slope[row % dim + 1] - slope[0];
     }
     for (int ij = 0; ij < slopes * (dim + 1); ij++) /* Times the linear mass matrix. */
-      b->backward[k][ij % slopes] += (1 + (ij / slopes == ij % slopes / dim)) * b->forward[ij / slopes * dim + ij % dim][k] / ((dim + 1) * (dim + 2));
+      b->backward[k][ij % slopes] += (1 + (ij / slopes == ij % slopes / dim)) *
+                                     b->forward[ij / slopes * dim + ij % dim][k] /
+                                     ((dim + 1) * (dim + 2));
     b->forward[slopes + k][k] = 1;
     for (int ql = 0; ql < rule.count * nodes; ql++)
-      b->backward[k][slopes + ql % nodes] += rule.weight[ql / nodes] *
-                                             karst__shape_function(KARST_TAYLOR_HOOD, dim, k, rule.point[ql / nodes], NULL) *
-                                             karst__shape_function(KARST_TAYLOR_HOOD, dim, ql % nodes, rule.point[ql / nodes], NULL);
+      b->backward[k][slopes + ql % nodes] +=
+          rule.weight[ql / nodes] *
+          karst__shape_function(KARST_TAYLOR_HOOD, dim, k, rule.point[ql / nodes], NULL) *
+          karst__shape_function(KARST_TAYLOR_HOOD, dim, ql % nodes, rule.point[ql / nodes], NULL);
   }
   *c = (cost){s->mesh->cell_count * (8.0 * (dim * dim + 1) + 4 * nodes),
-              s->mesh->cell_count * (2.0 * dim * nodes * (slopes + b->rows) + (dim + 1) * dim * dim * (4 * dim + 2))};
+              s->mesh->cell_count *
+                  (2.0 * dim * nodes * (slopes + b->rows) + (dim + 1) * dim * dim * (4 * dim + 2))};
   return b;
 }
 
 typedef karst_simd blis_block[BLIS_ROWS][BLIS_BATCHES * 3];
 
 /* Turns the derivatives of one batch into weighted stresses, and finds its continuity rows. */
-KARST__INLINE void blis_pointwise(int dim, karst_fluid_form form, const karst_simd *geometry, const karst_simd *pressure,
-                                  blis_block q, int column, karst_simd *continuity) {
+KARST__INLINE void blis_pointwise(int dim, karst_fluid_form form, const karst_simd *geometry,
+                                  const karst_simd *pressure, blis_block q, int column,
+                                  karst_simd *continuity) {
   const karst_simd volume = geometry[dim * dim];
   karst_simd divergence[4] = {{0}}, total = {0};
   KARST__EACH (a, dim + 1) {
@@ -68,7 +73,8 @@ KARST__INLINE void blis_pointwise(int dim, karst_fluid_form form, const karst_si
 
 KARST__INLINE void blis_run(int dim, const blis_basis *b, karst__stretch stretch) {
   const karst__stokes *s = b->stokes;
-  const int nodes = karst__node_count(KARST_TAYLOR_HOOD, dim), slopes = dim * (dim + 1), stride = BLIS_BATCHES * 3 * KARST_LANES;
+  const int nodes = karst__node_count(KARST_TAYLOR_HOOD, dim), slopes = dim * (dim + 1),
+            stride = BLIS_BATCHES * 3 * KARST_LANES;
   for (karst_size first = stretch.first; first < stretch.end; first += BLIS_BATCHES) {
     const int count = (int)KARST__MIN(stretch.end - first, BLIS_BATCHES);
     const karst_simd *geometry = s->coefficients + first * (dim * dim + 1);
@@ -79,13 +85,17 @@ KARST__INLINE void blis_run(int dim, const blis_basis *b, karst__stretch stretch
       scalar[i / nodes][i % nodes] = node[dim];
       KARST__EACH (r, dim) {
         u[i % nodes][i / nodes * dim + r] = node[r];
-        q[slopes + i % nodes][i / nodes * dim + r] = s->form.rate * geometry[i / nodes * (dim * dim + 1) + dim * dim] * node[r];
+        q[slopes + i % nodes][i / nodes * dim + r] =
+            s->form.rate * geometry[i / nodes * (dim * dim + 1) + dim * dim] * node[r];
       }
     }
-    karst__dense_product(slopes, count * dim * KARST_LANES, nodes, b->forward[0], 10, (double *)u, stride, (double *)q, stride);
+    karst__dense_product(slopes, count * dim * KARST_LANES, nodes, b->forward[0], 10, (double *)u,
+                         stride, (double *)q, stride);
     for (int k = 0; k < count; k++)
-      blis_pointwise(dim, s->form, geometry + k * (dim * dim + 1), scalar[k], q, k * dim, scalar[k]);
-    karst__dense_product(nodes, count * dim * KARST_LANES, b->rows, b->backward[0], BLIS_ROWS, (double *)q, stride, (double *)u, stride);
+      blis_pointwise(dim, s->form, geometry + k * (dim * dim + 1), scalar[k], q, k * dim,
+                     scalar[k]);
+    karst__dense_product(nodes, count * dim * KARST_LANES, b->rows, b->backward[0], BLIS_ROWS,
+                         (double *)q, stride, (double *)u, stride);
     for (int i = 0; i < count * nodes; i++, stretch.target += KARST_LANES) {
       KARST__EACH (r, dim)
         node[r] = u[i % nodes][i / nodes * dim + r];
@@ -104,7 +114,8 @@ static double blis_stretch(const void *context, karst__stretch stretch) {
 static void blis_apply(void *context, const double *x, double *y) {
   blis_basis *b = context;
   b->x = x;
-  karst__sweep_run(&b->stokes->partition, b->stokes->dim + 1, b->stokes->spill, blis_stretch, b, NULL, y);
+  karst__sweep_run(&b->stokes->partition, b->stokes->dim + 1, b->stokes->spill, blis_stretch, b,
+                   NULL, y);
 }
 
 static const variant blis_variant = {"blis", blis_prepare, blis_apply};

@@ -27,7 +27,8 @@ static void block_csr_fill(block_csr *m, const karst__sparse *a) {
         for (; next[r] < start[r + 1] && a->column[next[r]] / m->width == column; next[r]++)
           if (m->value) {
             m->column[count] = column;
-            m->value[((karst_size)count * m->width + a->column[next[r]] % m->width) * m->width + r] = a->value[next[r]];
+            m->value[((karst_size)count * m->width + a->column[next[r]] % m->width) * m->width +
+                     r] = a->value[next[r]];
           }
     }
   }
@@ -49,11 +50,13 @@ static void *block_csr_prepare(const subject *s, karst__pool *pool, cost *c) {
   return m;
 }
 
-KARST__INLINE void block_csr_rows(int width, block_csr m, karst_size row, karst_size end, const double *restrict x, double *restrict y) {
+KARST__INLINE void block_csr_rows(int width, block_csr m, karst_size row, karst_size end,
+                                  const double *restrict x, double *restrict y) {
   const karst_index *column = m.column + m.start[row];
   for (const double *block = m.value + (karst_size)m.start[row] * width * width; row < end; row++) {
     block_column sum[4] = {{0}, {0}, {0}, {0}};
-    for (const karst_index *last = m.column + m.start[row + 1]; column < last; column++, block += width * width)
+    for (const karst_index *last = m.column + m.start[row + 1]; column < last;
+         column++, block += width * width)
       KARST__EACH (c, width)
         sum[c] += *(const block_column *)(block + c * width) * x[(karst_size)*column * width + c];
     const block_column total = (sum[0] + sum[1]) + (sum[2] + sum[3]);
@@ -68,8 +71,10 @@ static void block_csr_apply(void *context, const double *x, double *y) {
   const int parts = karst__parts(4 * (karst_size)m->rows);
 #pragma omp parallel for if (parts > 1)
   for (int part = 0; part < parts; part++) {
-    const karst_size first = karst__cut(m->rows, parts, part), end = karst__cut(m->rows, parts, part + 1);
-    m->width == 3 ? block_csr_rows(3, *m, first, end, x, y) : block_csr_rows(4, *m, first, end, x, y);
+    const karst_size first = karst__cut(m->rows, parts, part),
+                     end = karst__cut(m->rows, parts, part + 1);
+    m->width == 3 ? block_csr_rows(3, *m, first, end, x, y)
+                  : block_csr_rows(4, *m, first, end, x, y);
   }
 }
 

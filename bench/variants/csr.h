@@ -17,7 +17,8 @@ static void *csr_prepare(const subject *s, karst__pool *pool, cost *c) {
 }
 
 /* Two sums per row hide the latency of the additions. */
-static void csr_rows(csr m, karst_size row, karst_size last, const double *restrict x, double *restrict y) {
+static void csr_rows(csr m, karst_size row, karst_size last, const double *restrict x,
+                     double *restrict y) {
   for (size_t e = m.start[row]; row < last; row++) {
     const size_t end = m.start[row + 1];
     double even = 0, odd = 0;

@@ -14,7 +14,8 @@ static karst_flow *stored_flow(void) {
   problem.condition_count = 1, problem.conditions = &head;
   options.scheme = KARST_COUPLED, options.dt = 0.1, options.time_order = 2;
   options.max_iterations = 3, options.history = 0;
-  if (karst_mesh_read_gmsh("tests/data/cave.msh", &mesh, NULL) != KARST_OK || karst_mesh_refine(&mesh, 1, NULL) != KARST_OK ||
+  if (karst_mesh_read_gmsh("tests/data/cave.msh", &mesh, NULL) != KARST_OK ||
+      karst_mesh_refine(&mesh, 1, NULL) != KARST_OK ||
       karst_flow_create(mesh, &problem, &options, &flow, NULL) != KARST_OK)
     abort();
   return flow;

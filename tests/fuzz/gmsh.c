@@ -11,7 +11,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
       abort();
     return 0;
   }
-  if (karst_mesh_merge_vertices(&mesh, &error) == KARST_OK && karst_mesh_refine(&mesh, 1, &error) != KARST_OK)
+  if (karst_mesh_merge_vertices(&mesh, &error) == KARST_OK &&
+      karst_mesh_refine(&mesh, 1, &error) != KARST_OK)
     abort();
   karst_mesh_destroy(mesh);
   return 0;

@@ -15,7 +15,8 @@
 /* On Linux, larger arrays are cut from stretches of huge pages. That saves most page faults, which
  * would otherwise be a good part of the set-up, and the TLB misses of gathers. Sanitizers and
  * custom allocators see every array by itself. */
-#if defined(__linux__) && !defined(KARST_CALLOC) && !defined(__SANITIZE_ADDRESS__) && !defined(KARST_NO_HUGE_PAGES)
+#if defined(__linux__) && !defined(KARST_CALLOC) && !defined(__SANITIZE_ADDRESS__) &&              \
+    !defined(KARST_NO_HUGE_PAGES)
 #if __has_include(<linux/mman.h>)
 #define KARST__HUGE_PAGES
 #include <sys/mman.h>
@@ -54,7 +55,8 @@ static inline char *karst__obtain(karst__pool *pool, size_t bytes, karst__block 
 #ifdef KARST__HUGE_PAGES
   if (bytes > pool->spare_bytes && bytes >= 16384) {
     block->mapped = KARST__MAX(bytes, (size_t)16 * KARST__HUGE_PAGE) + (size_t)2 * KARST__HUGE_PAGE;
-    block->allocation = mmap(NULL, block->mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    block->allocation =
+        mmap(NULL, block->mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (block->allocation == MAP_FAILED) /* NOLINT(performance-no-int-to-ptr) */
       return NULL;
     (void)madvise(block->allocation, block->mapped, MADV_HUGEPAGE);
@@ -71,7 +73,9 @@ static inline char *karst__obtain(karst__pool *pool, size_t bytes, karst__block 
   return (char *)(block->allocation = KARST_CALLOC(bytes));
 }
 
-static inline bool karst__is_mapped(const karst__block *block) { return block->mapped > 0 || !block->allocation; }
+static inline bool karst__is_mapped(const karst__block *block) {
+  return block->mapped > 0 || !block->allocation;
+}
 
 static inline void karst__give_back(karst__block block) {
 #ifdef KARST__HUGE_PAGES
@@ -131,7 +135,8 @@ static inline void karst__discard(karst__pool *pool, const void *array) {
 #ifdef KARST__HUGE_PAGES
   const size_t skip = -(uintptr_t)array % KARST__HUGE_PAGE;
   if (karst__is_mapped(&block) && block.bytes >= skip + KARST__HUGE_PAGE)
-    (void)madvise((char *)(*link + 1) + skip, (block.bytes - skip) / KARST__HUGE_PAGE * KARST__HUGE_PAGE, MADV_DONTNEED);
+    (void)madvise((char *)(*link + 1) + skip,
+                  (block.bytes - skip) / KARST__HUGE_PAGE * KARST__HUGE_PAGE, MADV_DONTNEED);
 #endif
   if (block.mapped == 0) {
     *link = block.next;

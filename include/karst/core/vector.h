@@ -4,7 +4,6 @@
 #ifndef KARST_CORE_VECTOR_H
 #define KARST_CORE_VECTOR_H
 
-
 #include "parallel.h"
 #include "simd.h"
 
@@ -140,12 +139,12 @@ static inline double karst__dot(karst_size n, const double *weight, const double
   return total;
 }
 
-/* Krylov bases are long and thin, so these two stream from memory. Written out, they fuse the weights
- * and run two to three times faster than the generic kernels that BLIS may fall back to. */
+/* Krylov bases are long and thin, so these two stream from memory. Written out, they fuse the
+ * weights and run two to three times faster than the generic kernels that BLIS may fall back to. */
 enum { KARST__VECTORS_AT_ONCE = 4, KARST__CHUNK = 1024 };
 
-KARST__INLINE void karst__dots_block(int count, const double *basis, karst_size stride, const double *y,
-                                     karst_size length, double *sums) {
+KARST__INLINE void karst__dots_block(int count, const double *basis, karst_size stride,
+                                     const double *y, karst_size length, double *sums) {
   karst_simd sum[KARST__VECTORS_AT_ONCE] = {{0}, {0}, {0}, {0}};
   karst_size i = 0;
   for (; i + KARST_LANES <= length; i += KARST_LANES)
@@ -158,7 +157,8 @@ KARST__INLINE void karst__dots_block(int count, const double *basis, karst_size 
   }
 }
 
-static inline void karst__dots_range(const karst__stream *s, karst_size first, karst_size end, double *sums) {
+static inline void karst__dots_range(const karst__stream *s, karst_size first, karst_size end,
+                                     double *sums) {
   double weighted[KARST__CHUNK] __attribute__((aligned(64)));
   memset(sums, 0, (size_t)s->count * sizeof *sums);
   for (; first < end; first += KARST__CHUNK) {
@@ -172,7 +172,8 @@ static inline void karst__dots_range(const karst__stream *s, karst_size first, k
     }
     int k = 0;
     for (; k + KARST__VECTORS_AT_ONCE <= s->count; k += KARST__VECTORS_AT_ONCE)
-      karst__dots_block(KARST__VECTORS_AT_ONCE, s->x + k * s->stride + first, s->stride, y, length, sums + k);
+      karst__dots_block(KARST__VECTORS_AT_ONCE, s->x + k * s->stride + first, s->stride, y, length,
+                        sums + k);
     for (; k < s->count; k++)
       karst__dots_block(1, s->x + k * s->stride + first, s->stride, y, length, sums + k);
   }
@@ -190,16 +191,19 @@ static inline void karst__dots(karst_size n, const double *weight, int count, co
     karst__stream_run(&s, n, count, products);
 }
 
-static inline void karst__combine_range(const karst__stream *s, karst_size i, karst_size end, double *sums) {
+static inline void karst__combine_range(const karst__stream *s, karst_size i, karst_size end,
+                                        double *sums) {
   const karst__stream o = *s;
   (void)sums;
-  for (; i + KARST__VECTORS_AT_ONCE * KARST_LANES <= end; i += KARST__VECTORS_AT_ONCE * KARST_LANES) {
+  for (; i + KARST__VECTORS_AT_ONCE * KARST_LANES <= end;
+       i += KARST__VECTORS_AT_ONCE * KARST_LANES) {
     karst_simd sum[KARST__VECTORS_AT_ONCE] = {{0}, {0}, {0}, {0}};
     for (int k = 0; k < o.count; k++)
       KARST__EACH (v, KARST__VECTORS_AT_ONCE)
         sum[v] += o.y[k] * karst__load(o.x + k * o.stride + i + v * KARST_LANES);
     KARST__EACH (v, KARST__VECTORS_AT_ONCE)
-      karst__store(o.out + i + v * KARST_LANES, karst__load(o.out + i + v * KARST_LANES) + o.a * sum[v]);
+      karst__store(o.out + i + v * KARST_LANES,
+                   karst__load(o.out + i + v * KARST_LANES) + o.a * sum[v]);
   }
   for (; i < end; i++)
     for (int k = 0; k < o.count; k++)

@@ -77,12 +77,14 @@ static inline void karst__shape_gradient(karst_element element, int dim, int k,
 }
 
 /* The means of the products of the first `count` shape functions, on the simplex of a rule. */
-static inline void karst__shape_masses(karst_element element, int count, const karst__rule *rule, double mass[][KARST__MAX_NODES]) {
+static inline void karst__shape_masses(karst_element element, int count, const karst__rule *rule,
+                                       double mass[][KARST__MAX_NODES]) {
   for (int k = 0; k < count; k++)
     for (int l = 0; l < count; l++) {
       mass[k][l] = 0;
       for (int q = 0; q < rule->count; q++)
-        mass[k][l] += rule->weight[q] * karst__shape_function(element, rule->dim, k, rule->point[q], NULL) *
+        mass[k][l] += rule->weight[q] *
+                      karst__shape_function(element, rule->dim, k, rule->point[q], NULL) *
                       karst__shape_function(element, rule->dim, l, rule->point[q], NULL);
     }
 }

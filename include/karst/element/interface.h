@@ -13,7 +13,7 @@
 
 /** Integrals of the velocity's shape functions over a face of unit area. */
 typedef struct karst_face_form {
-  double mean[KARST__MAX_FACE_NODES];                        /**< Of each function. */
+  double mean[KARST__MAX_FACE_NODES];                   /**< Of each function. */
   double mass[KARST__MAX_FACE_NODES][KARST__MAX_NODES]; /**< Of each product of two. */
 } karst_face_form;
 

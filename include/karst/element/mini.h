@@ -19,17 +19,21 @@ KARST__INLINE double karst__bubble_mass(int dim) { return dim == 2 ? 10.0 / 7 : 
 KARST__INLINE double karst__bubble_stiffness(int dim) { return dim == 2 ? 20 : 140.0 / 3; }
 
 /** How many SIMD vectors karst_mini_setup() fills. */
-KARST__INLINE int karst_mini_coefficient_count(int dim) { return dim * dim + 2 + karst__edge_count(dim); }
+KARST__INLINE int karst_mini_coefficient_count(int dim) {
+  return dim * dim + 2 + karst__edge_count(dim);
+}
 
 /**
  * Prepares a batch of cells for karst_mini_kernel().
  * @param dim 2 or 3, a constant.
  * @param form The coefficients of the equation.
  * @param geometry [dim * dim + 1], as described in fluid.h.
- * @param coefficients Receives the gradients times |T|; viscosity / |T|; the off-diagonal entry of the
- * linear mass matrix, times the rate; and the lower triangle of the inverse of the bubble's block.
+ * @param coefficients Receives the gradients times |T|; viscosity / |T|; the off-diagonal entry of
+ * the linear mass matrix, times the rate; and the lower triangle of the inverse of the bubble's
+ * block.
  */
-KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_simd *geometry, karst_simd *coefficients) {
+KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_simd *geometry,
+                                    karst_simd *coefficients) {
   const double eta = karst__bubble_stiffness(dim);
   const karst_simd volume = geometry[dim * dim];
   karst_simd g[4][3], m[3][3], cofactor[3][3], trace = {0}, per_volume = {0};
@@ -43,7 +47,8 @@ KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_
   karst__corner_gradients(dim, geometry, g);
   KARST__EACH (i, dim + 1)
     trace += karst__inner(dim, g[i], g[i]);
-  const karst_simd inverse = 1 / (form.rate * karst__bubble_mass(dim) + form.viscosity * eta * trace);
+  const karst_simd inverse =
+      1 / (form.rate * karst__bubble_mass(dim) + form.viscosity * eta * trace);
   /* The block is scaled to I + k G, whose determinant lies between 1 and 3 in any units. */
   KARST__EACH (a, dim)
     KARST__EACH (c, dim) {
@@ -54,7 +59,9 @@ KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_
   KARST__EACH (a, dim)
     KARST__EACH (c, dim) {
       const int a1 = (a + 1) % dim, a2 = (a + 2) % dim, c1 = (c + 1) % dim, c2 = (c + 2) % dim;
-      cofactor[a][c] = dim == 3 ? m[a1][c1] * m[a2][c2] - m[a1][c2] * m[a2][c1] : a == c ? m[a1][c1] : -m[a][c];
+      cofactor[a][c] = dim == 3 ? m[a1][c1] * m[a2][c2] - m[a1][c2] * m[a2][c1]
+                       : a == c ? m[a1][c1]
+                                : -m[a][c];
     }
   const karst_simd scale = per_volume * inverse / karst__inner(dim, m[0], cofactor[0]);
   KARST__EACH (a, dim)
@@ -85,12 +92,14 @@ typedef struct karst_mini_step {
  * carries a load.
  * @param y Receives [dim + 1][4].
  */
-KARST__INLINE void karst_mini_kernel(int dim, bool symmetric, const karst_simd *coefficients, karst_simd x[][4],
-                                     karst_mini_step *step, karst_simd y[][4]) {
+KARST__INLINE void karst_mini_kernel(int dim, bool symmetric, const karst_simd *coefficients,
+                                     karst_simd x[][4], karst_mini_step *step, karst_simd y[][4]) {
   const double share = 1.0 / (dim + 1), whole = (dim + 1) * (dim + 2);
   const karst_simd viscous = coefficients[dim * dim], mass = coefficients[dim * dim + 1];
-  const karst_simd *inverse = coefficients + dim * dim + 2, pressure = share * karst__node_sum(dim + 1, x, dim);
-  karst_simd g[4][3], dx[4][3]; /* Times |T|: the gradients of lambda; of the velocity, then the pressure. */
+  const karst_simd *inverse = coefficients + dim * dim + 2,
+                   pressure = share * karst__node_sum(dim + 1, x, dim);
+  karst_simd g[4][3],
+      dx[4][3]; /* Times |T|: the gradients of lambda; of the velocity, then the pressure. */
   karst__corner_gradients(dim, coefficients, g);
   KARST__EACH (a, dim + 1) {
     const karst_simd rise[3] = {x[1][a] - x[0][a], x[2][a] - x[0][a], x[dim][a] - x[0][a]};
@@ -113,7 +122,8 @@ KARST__INLINE void karst_mini_kernel(int dim, bool symmetric, const karst_simd *
       divergence += dx[a][a];
   }
   KARST__EACH (a, dim) {
-    const karst_simd row[3] = {inverse[karst__packed(a, 0)], inverse[karst__packed(a, 1)], inverse[karst__packed(a, dim - 1)]};
+    const karst_simd row[3] = {inverse[karst__packed(a, 0)], inverse[karst__packed(a, 1)],
+                               inverse[karst__packed(a, dim - 1)]};
     beta[a] = karst__inner(dim, row, r);
   }
   KARST__EACH (a, dim)

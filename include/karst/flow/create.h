@@ -54,8 +54,8 @@ static inline karst_status karst__start(karst_flow *flow, const karst_fields *in
 
 /* All but the solvers. */
 static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mesh *mesh,
-                                            const karst_problem *problem,
-                                            const karst_options *options, karst_error *error) {
+                                               const karst_problem *problem,
+                                               const karst_options *options, karst_error *error) {
   karst__model *m = &flow->model;
   KARST__TRY(karst__model_init(m, &flow->pool, mesh, problem, options, error));
   KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
@@ -73,7 +73,8 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   return karst__start(flow, &problem->initial, error);
 }
 
-static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh, const karst_problem *problem,
+static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh,
+                                            const karst_problem *problem,
                                             const karst_options *options, karst_error *error) {
   const karst__model *m = &flow->model;
   KARST__TRY(karst__flow_prepare(flow, mesh, problem, options, error));

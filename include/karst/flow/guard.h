@@ -57,8 +57,7 @@ static inline void karst__start_arnoldi(karst__arnoldi *a, const karst__model *m
         a->weights[(karst_size)karst__slot_node(p, slot, k) * (m->dim + 1) + c] +=
             m->stokes.volume[slot] / p->corners;
       if (m->stokes.element == KARST_MINI)
-        a->weights[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] =
-            m->stokes.volume[slot];
+        a->weights[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] = m->stokes.volume[slot];
     }
   for (karst_index slot = 0; slot < karst__slot_count(&m->darcy.partition); slot++)
     a->weights[m->at.pressures + slot] = m->darcy.rock.storativity * m->darcy.volume[slot];
@@ -106,13 +105,13 @@ static inline karst_status karst__run_arnoldi(karst__arnoldi *a, karst__stepper 
   karst__scale(a->size, 1 / norm, a->basis, a->basis);
   for (int n = 1; n <= KARST__ARNOLDI_STEPS; n++) {
     double last, unused;
-    KARST__TRY(karst__arnoldi_step(a, stepper, n - 1, verdict ? 1e-3 : 1e-6, error));
+    KARST__TRY(karst__arnoldi_step(a, stepper, n - 1, verdict ? 3e-3 : 1e-6, error));
     const double overshoot = karst__spectral_radius(a, n, 1, &last) - 1,
                  doubt = last * a->h[n][n - 1];
     const double radius = karst__spectral_radius(a, n, 0, &unused);
     *growth = overshoot > 1 ? overshoot : fmin(radius, 1);
     const bool unstable = overshoot > 1 && doubt < fmin(0.01 * overshoot, 0.1 * (overshoot - 1));
-    const bool stable = verdict && n >= 6 && overshoot + 3 * doubt < 0.9;
+    const bool stable = verdict && n >= 4 && overshoot + 3 * doubt < (n < 6 ? 0.1 : 0.9);
     if ((n >= 3 && unstable) || stable || a->h[n][n - 1] <= 1e-10 * radius)
       break;
   }

@@ -17,7 +17,7 @@ typedef struct karst__laplacian {
   const karst__velocity_block *velocity; /* NULL for the rock alone. */
   const double *mobility;                /* [fluid nodes] */
   karst_index *corner_column; /* [rock slots][dim + 1]: the vertices, in the first coarse space. */
-  karst_index fluid, rock;               /* Rows of each kind; 0 if that medium is left out. */
+  karst_index fluid, rock;    /* Rows of each kind; 0 if that medium is left out. */
 } karst__laplacian;
 
 static inline double karst__cell_mobility(const karst__laplacian *l, karst_index cell,
@@ -113,13 +113,15 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
 
 /* Numbers the rock's vertices after the fluid's rows, in the order of the slots. Returns the count
  * of both together. `number` has -1 for each vertex. */
-static inline karst_index karst__number_rock_vertices(const karst__laplacian *l, karst_index *number) {
+static inline karst_index karst__number_rock_vertices(const karst__laplacian *l,
+                                                      karst_index *number) {
   const karst__partition *p = &l->model->darcy.partition;
   karst_index count = l->fluid;
   KARST__PARALLEL_FOR(p->cells)
   for (karst_size slot = 0; slot < karst__slot_count(p); slot++)
     for (int k = 0; k < p->corners; k++)
-      l->corner_column[slot * p->corners + k] = p->cell[slot] < 0 ? -1 : karst__cell_vertices(l->model->domain.mesh, p->cell[slot])[k];
+      l->corner_column[slot * p->corners + k] =
+          p->cell[slot] < 0 ? -1 : karst__cell_vertices(l->model->domain.mesh, p->cell[slot])[k];
   for (karst_size i = 0; i < (karst_size)karst__slot_count(p) * p->corners; i++) {
     const karst_index vertex = l->corner_column[i];
     if (vertex >= 0)
@@ -137,7 +139,8 @@ static inline void karst__emit_vertex_space(const void *context, karst__assembly
   for (karst_index row = 0; row < l->fluid; row++)
     karst__assemble_block(assembly, 1, &row, 1, &row, &one);
   for (karst_index slot = 0, next = 0, contact = 0; slot < karst__slot_count(p); slot++) {
-    const bool touches = contact < m->darcy.contact_count && m->darcy.contacts[contact].slot == slot;
+    const bool touches =
+        contact < m->darcy.contact_count && m->darcy.contacts[contact].slot == slot;
     const int hub_corner = touches ? m->darcy.contacts[contact++].hub : -1;
     for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
       if (karst__slot_node(p, slot, i) != next) /* Nodes are numbered as the slots reach them. */
@@ -147,9 +150,7 @@ static inline void karst__emit_vertex_space(const void *context, karst__assembly
       const double share = 1.0 / (m->dim + hub), weights[4] = {share, share, share, share};
       karst_index columns[4];
       for (int k = 0; k <= m->dim; k++)
-        columns[k] = hub || k != i
-                         ? l->corner_column[(karst_size)slot * p->corners + k]
-                         : -1;
+        columns[k] = hub || k != i ? l->corner_column[(karst_size)slot * p->corners + k] : -1;
       karst__assemble_block(assembly, 1, &row, m->dim + 1, columns, weights);
       next++;
     }

@@ -79,8 +79,7 @@ static inline void karst__push_cell(const karst__model *m, karst_index cell, con
     karst__push_node(m, karst__slot_node(&m->stokes.partition, slot, k), 1, moments + k * m->dim,
                      data);
   for (int c = 0; m->stokes.element == KARST_MINI && c < m->dim; c++)
-    data[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] +=
-        moments[nodes * m->dim + c];
+    data[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] += moments[nodes * m->dim + c];
 }
 
 static inline void karst__push_face(const karst__model *m, karst__feed_kind kind, karst__side side,

@@ -158,10 +158,10 @@ static inline bool karst__find_fixed(karst__model *m, karst__pool *pool) {
     for (int i = c->hub + 1; i <= m->dim; i++)
       m->rock_fixed[c->node[i]] = m->rock_fixed[c->node[i]] || c->face[i] >= 0;
   }
-    const bool listed = karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, velocity) &&
+  const bool listed = karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, velocity) &&
                       karst__list_marked(&m->fixed_head, pool, rock_nodes, m->rock_fixed) &&
                       karst__list_marked(&m->fixed_flux, pool, rock_nodes, flux);
-karst__discard(pool, velocity);
+  karst__discard(pool, velocity);
   return listed;
 }
 
@@ -193,7 +193,8 @@ static inline void karst__guess_rock(const karst__model *m, double *state) {
 /* Sets the factor of the time derivatives. */
 static inline void karst__model_set_rate(karst__model *m, double rate) {
   const karst_problem *p = &m->domain.problem;
-  const karst_fluid_form form = {rate, p->viscosity, p->stress == KARST_SYMMETRIC ? p->viscosity : 0};
+  const karst_fluid_form form = {rate, p->viscosity,
+                                 p->stress == KARST_SYMMETRIC ? p->viscosity : 0};
   karst__stokes_set_form(&m->stokes, form);
   m->mixed.storativity = rate * m->darcy.rock.storativity;
   karst__darcy_set_rate(&m->darcy, rate);
@@ -213,7 +214,7 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   m->dim = mesh->dim;
   m->options = *options;
   m->datum = karst__choose_datum(problem);
-  
+
   m->slot = KARST__NEW(pool, karst_index, mesh->cell_count);
   karst__symmetric_rule(m->dim, &m->cell_rule);
   karst__symmetric_rule(m->dim - 1, &m->face_rule);

@@ -135,7 +135,8 @@ static inline karst_status karst_flow_errors(const karst_flow *flow, const karst
 static inline void karst__square_norms(const karst_flow *flow, int rock, double *sums) {
   const karst__model *m = &flow->model;
   const karst_element element = rock ? KARST_MINI : m->stokes.element;
-  const int dim = m->dim, n = rock ? dim + 1 : karst__shape_count(element, dim), parts = karst__parts(m->domain.count[rock]);
+  const int dim = m->dim, n = rock ? dim + 1 : karst__shape_count(element, dim),
+            parts = karst__parts(m->domain.count[rock]);
   double mass[KARST__MAX_NODES][KARST__MAX_NODES], partial[KARST__MAX_PARTS][2];
   karst__rule rule;
   karst__conical_rule(dim, &rule);
@@ -143,14 +144,16 @@ static inline void karst__square_norms(const karst_flow *flow, int rock, double 
   KARST__PARALLEL_FOR(m->domain.count[rock])
   for (int part = 0; part < parts; part++) {
     double vector = 0, scalar = 0;
-    for (karst_size i = karst__cut(m->domain.count[rock], parts, part); i < karst__cut(m->domain.count[rock], parts, part + 1); i++) {
+    for (karst_size i = karst__cut(m->domain.count[rock], parts, part);
+         i < karst__cut(m->domain.count[rock], parts, part + 1); i++) {
       const karst_index cell = m->domain.cells[rock][i];
       const double volume = (rock ? m->darcy.volume : m->stokes.volume)[m->slot[cell]];
       double u[KARST__MAX_NODES][4] = {{0}};
       karst__cell_coefficients(flow, cell, u);
       for (int k = 0; k < n; k++)
         for (int l = 0; l < n; l++) {
-          vector += volume * mass[k][l] * (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
+          vector += volume * mass[k][l] *
+                    (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
           scalar += k <= dim && l <= dim ? volume * (1 + (k == l)) * u[k][dim] * u[l][dim] : 0;
         }
     }

@@ -114,13 +114,16 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   const karst__multigrid_input local = {&mass, NULL, position, 1},
                                global = {&matrix, l.rock ? &vertices : NULL, position, 1};
   karst_index *number = karst__new_unset(scratch, l.rock ? m->domain.mesh->vertex_count : 0);
-  l.corner_column = KARST__NEW(scratch, karst_index, l.rock ? (karst_size)karst__slot_count(&m->darcy.partition) * width : 0);
+  l.corner_column =
+      KARST__NEW(scratch, karst_index,
+                 l.rock ? (karst_size)karst__slot_count(&m->darcy.partition) * width : 0);
   if (scratch->failed ||
       !karst__sparse_by_blocks(&matrix, scratch, rows, rows, karst__emit_laplacian, &l) ||
       (l.fluid &&
        !karst__sparse_by_blocks(&mass, scratch, l.fluid, l.fluid, karst__emit_short_waves, m)) ||
-      (l.rock && !karst__sparse_by_blocks(&vertices, scratch, rows, karst__number_rock_vertices(&l, number),
-                                          karst__emit_vertex_space, &l)))
+      (l.rock &&
+       !karst__sparse_by_blocks(&vertices, scratch, rows, karst__number_rock_vertices(&l, number),
+                                karst__emit_vertex_space, &l)))
     return false;
   for (karst_index i = 0; i < rows; i++) {
     position[i] = i < l.fluid ? i * width + m->dim : l.fluid * width + i - l.fluid;

@@ -254,9 +254,8 @@ static inline void karst__fix_constants(const karst__sealed *s, const karst__mod
   memset(s->sums, 0, 2 * (size_t)s->count * sizeof *s->sums);
   for (karst_index cell = 0; cell < d->mesh->cell_count; cell++)
     if (s->part[cell] >= 0) {
-      const double volume = karst__is_rock(d, cell)
-                                ? m->darcy.volume[m->slot[cell]]
-                                : m->stokes.volume[m->slot[cell]];
+      const double volume = karst__is_rock(d, cell) ? m->darcy.volume[m->slot[cell]]
+                                                    : m->stokes.volume[m->slot[cell]];
       s->sums[2 * (karst_size)s->part[cell]] +=
           volume * (karst__cell_pressure(m, state, cell) + m->datum);
       s->sums[2 * (karst_size)s->part[cell] + 1] += volume;

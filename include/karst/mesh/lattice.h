@@ -11,7 +11,12 @@
 #include "refine.h"
 
 /* For up to three refinements. */
-enum { KARST__LATTICE_LEVELS = 3, KARST__LATTICE_NODES = 165, KARST__LATTICE_CELLS = 512, KARST__LATTICE_KINDS = 40 };
+enum {
+  KARST__LATTICE_LEVELS = 3,
+  KARST__LATTICE_NODES = 165,
+  KARST__LATTICE_CELLS = 512,
+  KARST__LATTICE_KINDS = 40
+};
 
 typedef struct karst__link {
   unsigned char node, kind;
@@ -26,13 +31,16 @@ typedef struct karst__lattice {
   karst__link link[KARST__LATTICE_NODES][15];
 } karst__lattice;
 
-/* The barycentric coordinates of a descendant's corner, times 2^levels, as four hexadecimal digits. */
+/* The barycentric coordinates of a descendant's corner, times 2^levels, as four hexadecimal digits.
+ */
 static inline int karst__lattice_position(int dim, int levels, int descendant, int corner) {
   if (levels == 0)
     return 1 << 4 * corner;
   const int parent = descendant >> dim, child = descendant & ((1 << dim) - 1);
-  return karst__lattice_position(dim, levels - 1, parent, karst__child_corner(dim, child, corner, 0)) +
-         karst__lattice_position(dim, levels - 1, parent, karst__child_corner(dim, child, corner, 1));
+  return karst__lattice_position(dim, levels - 1, parent,
+                                 karst__child_corner(dim, child, corner, 0)) +
+         karst__lattice_position(dim, levels - 1, parent,
+                                 karst__child_corner(dim, child, corner, 1));
 }
 
 /* Equal for the pairs of one kind. */
@@ -52,7 +60,8 @@ static inline void karst__lattice_init(karst__lattice *l, int dim, int levels) {
       position[l->nodes++] = digits;
   for (int cell = 0; cell < l->cells; cell++)
     for (int k = 0; k <= dim; k++)
-      for (int node = 0, wanted = karst__lattice_position(dim, levels, cell, k); node < l->nodes; node++)
+      for (int node = 0, wanted = karst__lattice_position(dim, levels, cell, k); node < l->nodes;
+           node++)
         l->corner[cell][k] = position[node] == wanted ? (unsigned char)node : l->corner[cell][k];
   bool near[KARST__LATTICE_NODES][KARST__LATTICE_NODES] = {{false}};
   for (int cell = 0; cell < l->cells; cell++)

@@ -56,8 +56,8 @@ typedef struct karst__partitioning {
   const karst_index *cells;    /* [cell_count] cells of the mesh, in a good order. */
   const karst_index *entities; /* [cells of the mesh][corners] */
   int corners, parts;
-  /* A partition of blocks of `block` cells each, in whose order `cells` is, and whose parts and node
-   * numbers to keep; or NULL. */
+  /* A partition of blocks of `block` cells each, in whose order `cells` is, and whose parts and
+   * node numbers to keep; or NULL. */
   const karst__partition *blocks;
   karst_index block;
   unsigned char *owner; /* [entity_count]: 1 + the part. */
@@ -69,7 +69,8 @@ static inline const karst_index *karst__entities_of(const karst__partitioning *i
 }
 
 static inline karst_size karst__first_cell(const karst__partitioning *in, int part) {
-  return in->blocks ? in->block * karst__cut(in->blocks->cells, in->parts, part) : karst__cut(in->cell_count, in->parts, part);
+  return in->blocks ? in->block * karst__cut(in->blocks->cells, in->parts, part)
+                    : karst__cut(in->cell_count, in->parts, part);
 }
 
 /* Claims a part's entities and fills its slots, inner cells first. */

@@ -67,7 +67,8 @@ static inline bool karst__find_seam(karst_mesh *mesh) {
   /* A mesh in one piece can only meet itself at its boundary. A second piece may lie anywhere. */
   bool *suspect = KARST__NEW(&scratch, bool, mesh->cell_count);
   karst_index *set = KARST__NEW(&scratch, karst_index, mesh->cell_count);
-  const bool built = karst__hull_init(&hull, &scratch, mesh), whole = built && karst__is_one_piece(mesh, set);
+  const bool built = karst__hull_init(&hull, &scratch, mesh),
+             whole = built && karst__is_one_piece(mesh, set);
   for (karst_index n = 0; built && n < hull.tree.count; n++)
     suspect[karst__face_cells(mesh, hull.faces[n])[0]] = true;
   KARST__OMP(parallel for firstprivate(hull) reduction(min : first) if (karst__parts(mesh->cell_count) > 1))

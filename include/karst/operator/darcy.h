@@ -83,7 +83,8 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
                                      karst_index count, const karst_index *cells) {
   const karst_mesh *mesh = rock.mesh;
   const karst__partitioning in = {count,         mesh->face_count,        cells, mesh->cell_faces,
-                                  mesh->dim + 1, karst__parts(count / 2), NULL, 0, NULL};
+                                  mesh->dim + 1, karst__parts(count / 2), NULL,  0,
+                                  NULL};
   karst__partition *p = &d->partition;
   d->dim = mesh->dim;
   d->rock = rock;
@@ -122,7 +123,8 @@ static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
 }
 
 /* block[dim + 1][dim + 1] = the matrix of one cell, without the storage of a contact. */
-static inline void karst__darcy_cell_matrix(const karst__darcy *d, karst_index slot, double *block) {
+static inline void karst__darcy_cell_matrix(const karst__darcy *d, karst_index slot,
+                                            double *block) {
   const int n = d->dim + 1, edges = karst__edge_count(d->dim);
   for (int k = 0; k < n * n; k++)
     block[k] = d->storage[slot] / (n * n);

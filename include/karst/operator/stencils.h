@@ -23,7 +23,8 @@ typedef struct karst__stencils {
 
 /* Lists the coarse cells in the order in which `fine` reaches them, and returns how many there are;
  * or 0 unless each is there with all its descendants. `seen` starts as false. */
-static inline karst_index karst__list_coarse(const karst__partitioning *fine, int shift, bool *seen, karst_index *coarse) {
+static inline karst_index karst__list_coarse(const karst__partitioning *fine, int shift, bool *seen,
+                                             karst_index *coarse) {
   karst_index count = 0;
   for (karst_index i = 0; i < fine->cell_count; i++) {
     const karst_index parent = fine->cells[i] >> shift;
@@ -38,7 +39,8 @@ static inline karst_index karst__list_coarse(const karst__partitioning *fine, in
  * partition. False if memory ran out. */
 static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, karst__pool *scratch,
                                         const karst_mesh *mesh, karst__partitioning *fine) {
-  const int dim = mesh->dim, levels = KARST__MIN(mesh->refinements, (int)KARST__LATTICE_LEVELS), shift = dim * levels;
+  const int dim = mesh->dim, levels = KARST__MIN(mesh->refinements, (int)KARST__LATTICE_LEVELS),
+            shift = dim * levels;
   if (levels < 2)
     return true;
   karst_index *coarse = KARST__NEW(scratch, karst_index, mesh->cell_count >> shift);
@@ -48,15 +50,18 @@ static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, k
   if (count == 0 || !l)
     return seen && l;
   karst__lattice_init(l, dim, levels);
-  karst_index *vertices = KARST__NEW(scratch, karst_index, (karst_size)(mesh->cell_count >> shift) * l->nodes);
+  karst_index *vertices =
+      KARST__NEW(scratch, karst_index, (karst_size)(mesh->cell_count >> shift) * l->nodes);
   karst_index *cells = KARST__NEW(scratch, karst_index, fine->cell_count);
   if (scratch->failed)
     return false;
   for (karst_index i = 0; i < fine->cell_count; i++)
     for (int k = 0; k <= dim; k++)
-      vertices[(karst_size)(fine->cells[i] >> shift) * l->nodes + l->corner[fine->cells[i] % l->cells][k]] =
+      vertices[(karst_size)(fine->cells[i] >> shift) * l->nodes +
+               l->corner[fine->cells[i] % l->cells][k]] =
           karst__cell_vertices(mesh, fine->cells[i])[k];
-  const karst__partitioning in = {count, mesh->vertex_count, coarse, vertices, l->nodes, fine->parts, NULL, 0, NULL};
+  const karst__partitioning in = {
+      count, mesh->vertex_count, coarse, vertices, l->nodes, fine->parts, NULL, 0, NULL};
   if (!karst__partition_init(&s->partition, pool, in))
     return false;
   for (karst_index slot = 0, n = 0; slot < karst__slot_count(&s->partition); slot++)
@@ -67,13 +72,15 @@ static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, k
   fine->block = l->cells;
   s->levels = levels;
   s->mesh = mesh;
-  s->blocks = KARST__NEW(pool, karst_simd, (karst_size)s->partition.batches * l->kinds * (dim + 1) * (dim + 1));
-  s->spill = KARST__NEW(pool, double, (karst_size)s->partition.spills * (dim + 1));
+  s->blocks = KARST__NEW(pool, karst_simd,
+                         (karst_size)s->partition.batches * l->kinds * (dim + 1) * (dim + 1));
+  s->spill = KARST__NEW(pool, double, (karst_size)s->partition.spills *(dim + 1));
   return !pool->failed;
 }
 
 /* block[dim + 1][dim + 1] += the coupling of corner a with corner b, column by column. */
-KARST__INLINE void karst__add_coupling(int dim, karst_fluid_form form, const karst_simd *geometry, int a, int b, karst_simd *block) {
+KARST__INLINE void karst__add_coupling(int dim, karst_fluid_form form, const karst_simd *geometry,
+                                       int a, int b, karst_simd *block) {
   karst_simd coefficients[17];
   karst_mini_setup(dim, form, geometry, coefficients);
   for (int c = 0; c <= dim; c++) {
@@ -87,7 +94,8 @@ KARST__INLINE void karst__add_coupling(int dim, karst_fluid_form form, const kar
 }
 
 /* Adds one descendant's share to every block whose example pair it holds. */
-static inline void karst__add_descendant(const karst__stencils *s, karst_fluid_form form, karst_index batch, int descendant) {
+static inline void karst__add_descendant(const karst__stencils *s, karst_fluid_form form,
+                                         karst_index batch, int descendant) {
   const karst__lattice *l = s->lattice;
   const int dim = s->mesh->dim;
   const karst_index *coarse = s->partition.cell + (karst_size)batch * KARST_LANES;
@@ -131,7 +139,8 @@ typedef struct karst__stencil_call {
 } karst__stencil_call;
 
 /* sum += a block, or its transpose, times x. */
-KARST__INLINE void karst__add_block(int width, bool transposed, const karst_simd *block, const karst_simd *x, karst_simd *sum) {
+KARST__INLINE void karst__add_block(int width, bool transposed, const karst_simd *block,
+                                    const karst_simd *x, karst_simd *sum) {
   KARST__EACH (r, width) {
     karst_simd row = block[transposed ? r : r * width] * x[0];
     KARST__EACH (c, width - 1)
@@ -140,7 +149,8 @@ KARST__INLINE void karst__add_block(int width, bool transposed, const karst_simd
   }
 }
 
-KARST__INLINE void karst__stencil_stretch(int width, karst__stencil_call call, karst__stretch stretch) {
+KARST__INLINE void karst__stencil_stretch(int width, karst__stencil_call call,
+                                          karst__stretch stretch) {
   const karst__lattice *l = call.stencils->lattice;
   karst_simd x[KARST__LATTICE_NODES][4];
   for (karst_size batch = stretch.first; batch < stretch.end; batch++) {
@@ -151,9 +161,12 @@ KARST__INLINE void karst__stencil_stretch(int width, karst__stencil_call call, k
     const karst_size each = l->kinds * width * width, ahead = (each + l->nodes - 1) / l->nodes;
     for (int i = 0; i < l->nodes; i++, stretch.target += KARST_LANES) {
       const karst__link *link = l->link[i];
-      karst__prefetch(blocks, (each + i * ahead) * (karst_size)sizeof *blocks, (int)ahead * KARST_LANES / 8);
+      karst__prefetch(blocks, (each + i * ahead) * (karst_size)sizeof *blocks,
+                      (int)ahead * KARST_LANES / 8);
       karst__prefetch(node, (l->nodes + i) * KARST_LANES * (karst_size)sizeof *node, 1);
-      karst__prefetch(call.x, 8 * width * (karst_size)(call.stencils->partition.reach[batch] + i * KARST_LANES), width * KARST_LANES / 8);
+      karst__prefetch(
+          call.x, 8 * width * (karst_size)(call.stencils->partition.reach[batch] + i * KARST_LANES),
+          width * KARST_LANES / 8);
       karst_simd sum[4] = {{0}, {0}, {0}, {0}};
       for (; link < l->link[i] + l->lower[i]; link++)
         karst__add_block(width, true, blocks + link->kind * width * width, x[link->node], sum);
@@ -176,7 +189,8 @@ static inline double karst__stencil_specialise(const void *context, karst__stret
 /* y = A x */
 static inline void karst__stencils_apply(const karst__stencils *s, const double *x, double *y) {
   const karst__stencil_call call = {s, x};
-  (void)karst__sweep_run(&s->partition, s->mesh->dim + 1, s->spill, karst__stencil_specialise, &call, NULL, y);
+  (void)karst__sweep_run(&s->partition, s->mesh->dim + 1, s->spill, karst__stencil_specialise,
+                         &call, NULL, y);
 }
 
 #endif

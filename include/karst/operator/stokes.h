@@ -65,13 +65,18 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
   karst__pool scratch = KARST__ZERO;
   karst__partitioning in = {count, mesh->vertex_count,
                             cells, mesh->cells,
-                            nodes, karst__parts((karst_size)count * (nodes / (dim + 1))), NULL, 0, NULL};
+                            nodes, karst__parts((karst_size)count * (nodes / (dim + 1))),
+                            NULL,  0,
+                            NULL};
   if (element == KARST_TAYLOR_HOOD) {
     karst_index *entities = KARST__NEW(&scratch, karst_index, (karst_size)mesh->cell_count * nodes);
     in.entity_count = karst__quadratic_entities(mesh, count, cells, &scratch, entities);
     in.entities = entities;
   }
-  const bool partitioned = in.entity_count >= 0 && (element != KARST_MINI || karst__stencils_init(&s->stencils, pool, &scratch, mesh, &in)) && karst__partition_init(p, pool, in);
+  const bool partitioned =
+      in.entity_count >= 0 &&
+      (element != KARST_MINI || karst__stencils_init(&s->stencils, pool, &scratch, mesh, &in)) &&
+      karst__partition_init(p, pool, in);
   karst__release(&scratch);
   if (!partitioned)
     return false;
@@ -82,9 +87,10 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
   s->size = (karst_size)p->nodes * (dim + 1);
   s->bubble_size = element == KARST_MINI ? (karst_size)karst__slot_count(p) * dim : 0;
   s->mesh = mesh;
-  s->coefficients = KARST__NEW(pool, karst_simd, (karst_size)p->batches * karst__coefficient_count(element, dim));
+  s->coefficients =
+      KARST__NEW(pool, karst_simd, (karst_size)p->batches * karst__coefficient_count(element, dim));
   s->volume = KARST__NEW(pool, double, karst__slot_count(p));
-  s->spill = KARST__NEW(pool, double, (karst_size)p->spills * (dim + 1));
+  s->spill = KARST__NEW(pool, double, (karst_size)p->spills *(dim + 1));
   if (pool->failed)
     return false;
   KARST__PARALLEL_FOR(count)
@@ -98,8 +104,10 @@ static inline void karst__stokes_set_form(karst__stokes *s, karst_fluid_form for
   s->form = form;
   KARST__PARALLEL_FOR(p->cells)
   for (karst_size batch = 0; batch < p->batches; batch++) {
-    karst_simd geometry[10], *out = s->coefficients + batch * karst__coefficient_count(s->element, s->dim);
-    karst__batch_geometry(s->mesh, p->cell + batch * KARST_LANES, 1, 0, s->element == KARST_MINI ? geometry : out);
+    karst_simd geometry[10],
+        *out = s->coefficients + batch * karst__coefficient_count(s->element, s->dim);
+    karst__batch_geometry(s->mesh, p->cell + batch * KARST_LANES, 1, 0,
+                          s->element == KARST_MINI ? geometry : out);
     if (s->element == KARST_MINI && s->dim == 2)
       karst_mini_setup(2, form, geometry, out);
     else if (s->element == KARST_MINI)
@@ -142,7 +150,8 @@ KARST__INLINE karst_simd karst__stokes_batch(int dim, karst_element element, boo
   const karst_simd *coefficients = call->stokes->coefficients + batch * count;
   karst__prefetch(coefficients, 4096, count * KARST_LANES / 8);
   karst__prefetch(node, 1024, nodes * KARST_LANES / 16 + 1);
-  karst__prefetch(call->x, 8 * (dim + 1) * (karst_size)call->stokes->partition.reach[batch] + 1024, nodes / 2);
+  karst__prefetch(call->x, 8 * (dim + 1) * (karst_size)call->stokes->partition.reach[batch] + 1024,
+                  nodes / 2);
   karst_simd x[KARST__MAX_NODES][4], energy = {0};
   karst_mini_step mini;
   karst_taylor_hood_step quadratic;
@@ -211,7 +220,8 @@ static inline void karst__stokes_apply(const karst__stokes *s, const double *x, 
   if (s->stencils.levels > 0)
     karst__stencils_apply(&s->stencils, x, y);
   else
-    (void)karst__sweep_run(&s->partition, s->dim + 1, s->spill, karst__stokes_apply_stretch, &call, NULL, y);
+    (void)karst__sweep_run(&s->partition, s->dim + 1, s->spill, karst__stokes_apply_stretch, &call,
+                           NULL, y);
 }
 
 /* r = load - (the equations of a time step at x). Returns the energy of x. */

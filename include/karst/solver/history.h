@@ -8,7 +8,6 @@
 #ifndef KARST_SOLVER_HISTORY_H
 #define KARST_SOLVER_HISTORY_H
 
-#include "../core/dense.h"
 #include "../core/memory.h"
 #include "operator.h"
 
@@ -51,8 +50,13 @@ static inline void karst__change_basis(const karst__history *h, int kept,
   for (karst_size first = 0; first < h->size; first += CHUNK) {
     double rows[KARST__MAX_HISTORY][CHUNK];
     const karst_size length = KARST__MIN(h->size - first, (karst_size)CHUNK);
-    karst__dense_product(kept, length, h->count, change[0], KARST__MAX_HISTORY, basis + first,
-                         h->stride, rows[0], CHUNK);
+    for (int k = 0; k < kept; k++) {
+      karst__stream row = KARST__ZERO;
+      row.count = h->count, row.x = basis + first, row.stride = h->stride, row.a = 1,
+      row.y = change[k], row.out = rows[k];
+      memset(rows[k], 0, sizeof rows[k]);
+      karst__combine_range(&row, 0, length, NULL);
+    }
     for (int k = 0; k < kept; k++)
       memcpy(basis + k * h->stride + first, rows[k], (size_t)length * sizeof(double));
   }
@@ -65,11 +69,11 @@ static inline double karst__short_dot(const double *a, const double *b) {
   return sum;
 }
 
-/* Shrinks the history to two thirds, keeping the span of the latest solutions. */
+/* Shrinks the history to three fifths, keeping the span of the latest solutions. */
 static inline void karst__history_compress(karst__history *h) {
   double change[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
   int kept = 0;
-  for (int age = 0; age < KARST__MAX_HISTORY && kept < 2 * h->capacity / 3; age++) {
+  for (int age = 0; age < KARST__MAX_HISTORY && kept < 3 * h->capacity / 5; age++) {
     double *row = change[kept];
     memcpy(row, h->recent[age], sizeof change[0]);
     const double before = karst__short_dot(row, row);

@@ -18,9 +18,9 @@ typedef struct karst__level {
   karst_index *row;           /* [length]: the matrix's row at each place, or -1. */
   karst_index *place;         /* [rows]: the inverse; -1 for an empty row. */
   double *scale;              /* [rows]: 1 / sqrt(diagonal). */
-  float *shortfall;           /* [rows]: the scaled diagonal, less 1. These four serve the set-up. */
-  karst__sliced lower;        /* Earlier slices of the same part; reads the old half. */
-  karst__sliced upper;        /* Later slices of it in the new half; all else in the old. */
+  float *shortfall;    /* [rows]: the scaled diagonal, less 1. These four serve the set-up. */
+  karst__sliced lower; /* Earlier slices of the same part; reads the old half. */
+  karst__sliced upper; /* Later slices of it in the new half; all else in the old. */
   karst__sliced prolongation, restriction; /* From and to the next level. */
   float *b, *x, *r, *saved;                /* x holds the old values, then the new ones. */
 } karst__level;
@@ -65,7 +65,7 @@ static inline void karst__colour_window(const karst__sparse *a, karst_index coun
 typedef struct karst__splitting {
   const karst__level *level;
   const karst__sparse *matrix;
-  const unsigned char *part;  /* Of each slice. */
+  const unsigned char *part; /* Of each slice. */
   const karst_index *bounds; /* The first place of each part. */
   bool upper;
 } karst__splitting;
@@ -74,7 +74,8 @@ typedef struct karst__splitting {
  * 1 if that is in an earlier or a later slice of the same part. An empty row gives 0. */
 KARST__INLINE int karst__turn(const karst__splitting *s, karst_index here, karst_index there) {
   const karst_index own = here / KARST__SLICE, *bounds = s->bounds + s->part[own];
-  return ((there >= (own + 1) * KARST__SLICE) & (there < bounds[1])) - ((there < own * KARST__SLICE) & (there >= bounds[0]));
+  return ((there >= (own + 1) * KARST__SLICE) & (there < bounds[1])) -
+         ((there < own * KARST__SLICE) & (there >= bounds[0]));
 }
 
 /* Scales by the diagonal, raised where the lagging couplings could make the sweep diverge. */
@@ -85,7 +86,8 @@ static inline void karst__scale_level(karst__level *level, const karst__splittin
     double diagonal = 0, lagging = 0;
     for (karst_size e = a->start[i]; level->place[i] >= 0 && e < a->start[i + 1]; e++) {
       diagonal = a->column[e] == i ? a->value[e] : diagonal;
-      lagging += karst__turn(s, level->place[i], level->place[a->column[e]]) == 0 ? fabs(a->value[e]) : 0;
+      lagging +=
+          karst__turn(s, level->place[i], level->place[a->column[e]]) == 0 ? fabs(a->value[e]) : 0;
     }
     const double raised = KARST__MAX(diagonal, lagging / 1.6);
     level->scale[i] = diagonal > 0 ? 1 / sqrt(raised) : 0;
@@ -110,7 +112,8 @@ static inline void karst__triangle_row(const void *context, karst_index here, ka
     }
     for (int k = 0; out->rungs && k < count; k++) {
       const karst_index j = a->column[chosen[k]], there = level->place[j];
-      karst__lane_add(out, there + (karst__turn(s, here, there) > 0) * level->length, a->value[chosen[k]] * level->scale[i] * level->scale[j]);
+      karst__lane_add(out, there + (karst__turn(s, here, there) > 0) * level->length,
+                      a->value[chosen[k]] * level->scale[i] * level->scale[j]);
     }
     out->length += out->rungs ? 0 : count;
   }

@@ -138,7 +138,8 @@ KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__l
     break;
   case KARST__PROLONG:
     karst__slice_load(width, l->x, s, sum);
-    karst__slice_add(width, 1, direction, &l->prolongation, s, l[1].x + (karst_size)l[1].length * width, sum);
+    karst__slice_add(width, 1, direction, &l->prolongation, s,
+                     l[1].x + (karst_size)l[1].length * width, sum);
     karst__slice_store(width, sum, s, l->x);
     break;
   case KARST__BACKWARD:

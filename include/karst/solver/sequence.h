@@ -100,7 +100,8 @@ static inline bool karst__on_target(const karst__sequence *s, const double *x,
   const karst__system *system = &s->system;
   double rounding[2];
   for (int b = 0; b < 2; b++)
-    p->target[b] = request.rtol * fmin(p->size[b], 10 * fmax(p->change[b], request.share * p->size[b]));
+    p->target[b] =
+        request.rtol * fmin(p->size[b], 10 * fmax(p->change[b], request.share * p->size[b]));
   if (p->residual[0] <= p->target[0] && p->residual[1] <= p->target[1])
     return true;
   for (int b = 0; b < 2; b++) {

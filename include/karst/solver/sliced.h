@@ -30,8 +30,8 @@ typedef struct karst__sliced {
 
 /* sum[2 * width] += factor * a slice of the matrix * x, where the factor is 1 or -1. So is the
  * `direction` in which the caller goes through the slices. */
-KARST__INLINE void karst__slice_add(int width, int factor, int direction, const karst__sliced *m, karst_size slice,
-                                    const float *x, karst__quad *sum) {
+KARST__INLINE void karst__slice_add(int width, int factor, int direction, const karst__sliced *m,
+                                    karst_size slice, const float *x, karst__quad *sum) {
   const karst__rung *end = m->rungs + m->start[slice + 1];
   for (const karst__rung *rung = m->rungs + m->start[slice]; rung < end; rung++) {
     karst__prefetch(rung, direction * 4096, 1);
