@@ -4,7 +4,10 @@
 #   make          the programs and the examples
 #   make demo     run the paper's oil well, and draw it
 #   make test     the tests
-#   make lint     formatting, static analysis and warnings
+#   make tour     short examples of the library (after deps-tour)
+#   make bench    the benchmarks (after deps-bench)
+#   make install  headers, programs, pkg-config and CMake files; takes PREFIX and DESTDIR
+#   make lint      formatting, static analysis and warnings
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
@@ -31,7 +34,7 @@ all: $(PROGRAMS)
 
 # In `make deps demo`, nothing is compiled before the packages are there.
 $(BUILD)/.ready: | $(filter deps%,$(MAKECMDGOALS))
-	@mkdir -p $(BUILD)/tests $(BUILD)/bench && touch $@
+	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour && touch $@
 
 $(BUILD)/karst-%: examples/%.c $(wildcard examples/*.h) $(HEADERS) | $(BUILD)/.ready
 	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
@@ -66,7 +69,6 @@ else
 	@echo "and the tests and the demo need Python with matplotlib and meshio. Install them with:"
 	@echo "  Fedora:  dnf install gcc blis-devel check-devel pkgconf python3-matplotlib; pip install meshio"
 	@echo "  macOS:   brew install gcc blis check pkg-config; pip install matplotlib meshio"
-	@echo "  conda:   conda install -c conda-forge gcc blis check pkg-config matplotlib meshio"
 endif
 
 # The demo
@@ -96,5 +98,7 @@ pictures: $(PROGRAMS)
 	$(PYTHON) examples/draw.py $(BUILD)/riverbed.vtu --log -o docs/images/riverbed.png
 
 include tests/tests.mk
+include examples/tour/tour.mk
 include bench/bench.mk
+include .package/package.mk
 include .ci/lint.mk

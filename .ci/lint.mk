@@ -1,16 +1,17 @@
 # Formatting and static analysis of all code, and strict warnings on the source.
 
-DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake8 mypy
+DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake8 mypy doxygen cmake git \
+  libsuitesparse-dev libmumps-seq-dev
 
-C_SOURCES := $(wildcard examples/*.c bench/*.c)
-C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h tests/*.[ch] tests/fuzz/*.c bench/*.h bench/*/*.h)
-PYTHON_SOURCES := $(wildcard examples/*.py bench/*.py .ci/*.py)
+C_SOURCES := $(wildcard examples/*.c examples/tour/*.c bench/*.c)
+C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h examples/*/*.h tests/*.[ch] tests/*/*.c tests/*/*.cpp bench/*.h bench/*/*.h)
+PYTHON_SOURCES := $(wildcard examples/*.py examples/*/*.py bench/*.py .ci/*.py)
 STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror
 TIDY := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 ALONE := $(addprefix alone/,$(HEADERS))
 OPTIMISED := $(addprefix optimised/,$(C_SOURCES))
 
-.PHONY: deps-lint format lint lint-format lint-python $(TIDY) $(ALONE) $(OPTIMISED)
+.PHONY: deps-lint format lint lint-format lint-python lint-structure $(TIDY) $(ALONE) $(OPTIMISED)
 
 deps-lint: | $(filter deps,$(MAKECMDGOALS))
 	$(call install_packages,$(DEBIAN_LINT))
@@ -18,12 +19,16 @@ deps-lint: | $(filter deps,$(MAKECMDGOALS))
 format:
 	clang-format -i $(C_FILES)
 
-lint: lint-format lint-python $(ALONE) $(OPTIMISED) $(TIDY)
+lint: lint-format lint-python lint-structure reference $(ALONE) $(OPTIMISED) $(TIDY)
 
 lint-format:
 	@clang-format --dry-run --Werror $(C_FILES)
 
+lint-structure:
+	@$(PYTHON) .ci/structure.py
+
 lint-python:
+
 	flake8 $(PYTHON_SOURCES) tests
 	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy $(PYTHON_SOURCES)
 
@@ -34,10 +39,13 @@ $(ALONE): alone/%:
 	    printf '#include "$*"\nint main(void) { return 0; }\n' | \
 	      $$compiler $(STRICT) $$flags -fsyntax-only - || exit; done; done
 
+$(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h
+LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) $(if $(findstring petsc,$*),$(PETSC_FLAGS))
+
 # Some warnings only come from the optimiser.
 $(OPTIMISED): optimised/%:
-	@gcc -std=c11 $(STRICT) -fopenmp $(ARCH) -O2 -S -o /dev/null $*
-	@clang -std=c11 $(STRICT) -fopenmp $(ARCH) -fsyntax-only $*
+	@gcc $(LINT_FLAGS) $(STRICT) $(if $(findstring tour/,$*),-fsyntax-only,-O2 -S -o /dev/null) $*
+	@clang $(LINT_FLAGS) $(STRICT) -fsyntax-only $*
 
 $(TIDY): tidy/%:
-	@clang-tidy --quiet $* -- -std=c11 -Iinclude -fopenmp $(ARCH) -DEXPECTED_LANES=KARST_LANES 2>/dev/null
+	@clang-tidy --quiet $* -- -Iinclude $(LINT_FLAGS) -DEXPECTED_LANES=KARST_LANES 2>/dev/null

@@ -3,7 +3,7 @@
 DEBIAN_BENCH = gmsh libsuitesparse-dev libmumps-seq-dev libopenblas-openmp-dev freefem++ libfreefem++
 VARIANTS := $(basename $(notdir $(wildcard bench/variants/*.h)))
 BENCH_FLAGS = -I. -I$(BUILD)/bench -isystem /usr/include/suitesparse -DBUILD_FLAGS='"$(CFLAGS) $(ARCH) $(OPENMP)"'
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels runs sweep)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels reading runs sweep)
 
 .PHONY: bench bench-full deps-bench sweep
 

@@ -24,6 +24,23 @@ static inline void *allocated(void *array) {
 
 #define NEW(pool, type, count) ((type *)allocated(KARST__NEW(pool, type, count)))
 
+/* From Linux's own count; getrusage() would include the process that started this one. */
+static inline double peak_bytes(void) {
+  FILE *status = fopen("/proc/self/status", "r");
+  char line[256] = "";
+  require(status != NULL, "cannot measure the memory");
+  while (fgets(line, sizeof line, status) && strncmp(line, "VmHWM:", 6) != 0)
+    continue;
+  fclose(status);
+  return 1024 * strtod(line + 6, NULL);
+}
+
+static inline karst__sparse assemble(karst__pool *pool, karst__summands summands) {
+  karst__sparse a;
+  require(karst__assemble(&a, pool, summands), "out of memory");
+  return a;
+}
+
 static inline karst_mesh *read_mesh(const char *path, int refinements) {
   karst_mesh *mesh;
   check(karst_mesh_read_gmsh(path, &mesh, &error));

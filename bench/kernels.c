@@ -100,7 +100,7 @@ static void prepare(trial *t, karst__pool *pool, const char *name, const karst_m
     karst__stokes_set_form(&t->stokes, (karst_fluid_form){1e3, 0.5, 0.5});
     s->stokes = &t->stokes;
   }
-  s->matrix = assemble(pool, (summands){s->stokes, s->darcy, NULL, NULL, 0, 1});
+  s->matrix = assemble(pool, (karst__summands){.stokes = s->stokes, .hybrid = s->darcy});
   t->x = NEW(pool, double, s->matrix.rows), t->y = NEW(pool, double, s->matrix.rows),
   t->wanted = NEW(pool, double, s->matrix.rows);
   for (karst_index i = 0; i < s->matrix.rows; i++)

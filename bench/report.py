@@ -127,6 +127,11 @@ def scaling(rows: list[Row], machine: list[Row], folder: Path) -> str:
                    r["iterations"], r["bytes"] / r["unknowns"]] for r in rows))
 
 
+def reading(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    return table(["tetrahedra", "text file, MB", "seconds", "peak memory, MB"],
+                 ([r["cells"], r["file"] / 1e6, r["seconds"], r["bytes"] / 1e6] for r in rows))
+
+
 def spread(group: list[Row], key: str, form: str) -> str:
     low, high = (format(pick(r[key] for r in group), form) for pick in (min, max))
     return low if low == high else f"{low}–{high}"

@@ -1,6 +1,6 @@
 """Runs karst's benchmarks, prints their tables, and leaves JSON and plots in BUILD/bench/results.
 
-The quick mode takes a few minutes on smaller problems. The full mode takes about an hour and 12 GB.
+The quick mode takes a few minutes on smaller problems. The full mode takes half an hour and 10 GB.
 """
 import argparse
 import json
@@ -16,7 +16,7 @@ from typing import Any, Optional
 import report
 from report import Row
 
-PARTS = ("kernels", "runs", "scaling", "sweep")
+PARTS = ("kernels", "runs", "scaling", "sweep", "reading")
 PEER_SECONDS = 1200
 
 
@@ -120,6 +120,16 @@ class Suite:
         return [self.whole_run(shape, "karst", shape, self.mesh(shape, h), 20,
                                refine=times - (not self.full))
                 for shape, pair in sizes.items() for h, times in pair]
+
+    def reading(self) -> list[Row]:
+        path, rows = self.folder / "box.msh", []
+        for n in (44, 94) if self.full else (20, 44):
+            self.call("reading", "write", n, path)
+            best = min((self.call("reading", "read", path)[0] for _ in range(3)),
+                       key=lambda row: row["seconds"])
+            rows.append({**best, "file": path.stat().st_size})
+            path.unlink()
+        return rows
 
     def sweep(self) -> list[Row]:
         sizes = {"well": (1 / 8, 1 / 16, 1 / 32, 0.0055), "conduit": (0.12, 0.08, 0.05, 0.021)}

@@ -5,10 +5,8 @@
  * direct solvers factor once, and take their loads and residuals from karst's matrix-free sweeps.
  */
 #include "../examples/manufactured.h"
-#include "assemble.h"
-#include "direct.h"
 
-#include <sys/resource.h>
+#include "direct.h"
 
 /* A Gaussian injection that circles the open hole once a second. */
 static void moving_source(void *context, const karst_points *at, double *values) {
@@ -45,12 +43,13 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
                                     .data = flow->loads.data,
                                     .inflow = NEW(pool, double, m->interface.count + KARST_LANES),
                                     .felt = NEW(pool, double, m->interface.count + KARST_LANES)};
-  const summands fluid = {&m->stokes, coupled ? &m->darcy : NULL, m,
-                          fixed,      (karst_index)m->at.rock,    -1};
+  const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL, NULL,
+                                 fixed};
   direct_factor(&b->fluid, pool, kind == SUPERNODAL ? MUMPS : kind, false, assemble(pool, fluid));
   if (!coupled)
-    direct_factor(&b->rock, pool, kind, true,
-                  assemble(pool, (summands){NULL, &m->darcy, m, fixed + m->at.rock, 0, 1}));
+    direct_factor(
+        &b->rock, pool, kind, true,
+        assemble(pool, (karst__summands){.hybrid = &m->darcy, .fixed = fixed + m->at.rock}));
 }
 
 /* The second residual recovers what was eliminated. */
@@ -123,12 +122,11 @@ int main(int argc, char **argv) {
     check(relative_errors(flow, &exact.exact, &norms, &error));
 
   const karst_statistics statistics = karst_flow_statistics(flow);
-  struct rusage usage;
-  getrusage(RUSAGE_SELF, &usage);
+
   printf("{\"cells\": %d, \"unknowns\": %lld, \"seconds\": %.4f, \"setup\": %.4f, \"bytes\": %.0f, "
          "\"iterations\": %.3g, \"norms\": ",
-         mesh->cell_count, (long long)statistics.unknowns, seconds() - started, setup,
-         1024.0 * (double)usage.ru_maxrss, mean_iterations(statistics));
+         mesh->cell_count, (long long)statistics.unknowns, seconds() - started, setup, peak_bytes(),
+         mean_iterations(statistics));
   print_json_norms(norms);
   printf("}\n");
   karst_flow_destroy(flow);

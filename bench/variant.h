@@ -4,7 +4,7 @@
 #ifndef BENCH_VARIANT_H
 #define BENCH_VARIANT_H
 
-#include "assemble.h"
+#include "harness.h"
 
 /* The operator under test, over a whole mesh and without boundary conditions. */
 typedef struct subject {

@@ -92,7 +92,8 @@ def draw_streamlines(axes: Any, section: Section) -> None:
     weights = np.random.default_rng(0).dirichlet(np.ones(3), 2_000_000 // len(points) + 10)
     places = ((weights @ section.corners).reshape(-1, 2) - low) / (high - low) * counts
     nodes = np.ravel_multi_index(tuple(np.rint(places).astype(int).T), counts + 1)
-    hits = np.ma.masked_equal(np.bincount(nodes, minlength=(counts + 1).prod()), 0)
+    found = np.bincount(nodes, minlength=(counts + 1).prod())
+    hits = np.where(found > 0, found, np.nan)
     samples = (weights @ section.velocity).reshape(-1, 3)
     u, v = ((np.bincount(nodes, samples[:, c], len(hits)) / hits).reshape(counts + 1).T
             for c in range(2))

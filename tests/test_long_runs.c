@@ -230,6 +230,9 @@ static karst_status whole_job(int variant, scene *s, const char *folder, const c
   KARST__TRY(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
   KARST__TRY(karst_flow_save(s->flow, path, &error));
   KARST__TRY(karst_flow_load(s->flow, path, &error));
+  KARST__TRY(karst_flow_system(s->flow, KARST_FLUID_SYSTEM, &(karst_system){0}, &error));
+  KARST__TRY(karst_flow_write_matrix(s->flow, KARST_FLUID_SYSTEM, KARST_FIXED_UNKNOWN,
+                                     KARST_ANY_UNKNOWN, path, &error));
   KARST__TRY(karst_krylov_create(10, &options, &solver, &error));
   karst_krylov_destroy(solver);
   KARST__TRY(karst_series_create(s->flow, folder, &series, &error));

@@ -47,6 +47,24 @@ START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
 }
 END_TEST
 
+/* Layers under two cells thick, or in 2D cells scattered at random: permeable bodies touch at
+ * vertices. Scattered cells in 3D are a known limit; see docs/solvers.md. */
+START_TEST(a_contrast_of_a_million_costs_few_iterations) {
+  scene *s = real_rock(_i % 2, KARST_STEADY, karst_isotropic(1), 1);
+  karst_tensor *k = KEEP(karst_tensor, s->mesh->cell_count);
+  for (karst_index cell = 0; cell < s->mesh->cell_count; cell++) {
+    const bool tight =
+        _i < 2 ? (int)(5 * cell_centre(s->mesh, cell, s->mesh->dim - 1)) % 2 : random_real() > 0;
+    k[cell] = karst_isotropic(tight ? 1e-8 : 1e-2);
+  }
+  s->regions[1].cell_conductivity = s->regions[2].cell_conductivity = k;
+  s->options.rtol = 1e-8;
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 100);
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(every_method_and_form_gives_the_same_flow) {
   scene *s = channel(box_mesh(2 + _i % 2, _i % 2 ? 3 : 10), (karst_scheme)(_i / 2 % 3));
   s->options.element = _i < 6 ? KARST_MINI : KARST_TAYLOR_HOOD;
@@ -435,6 +453,7 @@ END_TEST
 int main(void) {
   const test_entry tests[] = {{cold_decoupled_solves_take_at_most_70_gmres_iterations, 4},
                               {the_coupled_solver_is_robust_and_resolves_both_media, 40},
+                              {a_contrast_of_a_million_costs_few_iterations, 3},
                               {every_method_and_form_gives_the_same_flow, 12},
                               {runs_repeat_bit_for_bit_and_agree_across_thread_counts, 4},
                               {history_saves_most_iterations_and_errors_do_not_pile_up, 1},

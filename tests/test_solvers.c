@@ -4,6 +4,7 @@
 #include <karst/solver/envelope.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
+#include <karst/solver/lanczos.h>
 #include <karst/solver/multigrid.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
@@ -108,10 +109,30 @@ static void counted_products(void *calls, karst_size size, const double *weights
   }
 }
 
-static void note_residual(void *last, int iteration, double residual) {
-  ck_assert_int_eq(iteration, ((karst_krylov_report *)last)->iterations + 1);
-  *(karst_krylov_report *)last = (karst_krylov_report){iteration, residual};
+static void note_residual(void *last, const karst_iteration *iteration) {
+  ck_assert_int_eq(iteration->number, ((karst_krylov_report *)last)->iterations + 1);
+  *(karst_krylov_report *)last = (karst_krylov_report){iteration->number, iteration->residual};
 }
+
+static void note_iteration(void *list, const karst_iteration *iteration) {
+  ((karst_iteration *)list)[iteration->number - 1] = *iteration;
+}
+
+/* The grid's eigenvalues run from 8 sin^2(pi / 32) to 8 cos^2(pi / 32). */
+START_TEST(the_lanczos_coefficients_give_the_outer_eigenvalues) {
+  karst_krylov_options options = with_method(KARST_MINRES + _i);
+  karst_iteration *list = KEEP(karst_iteration, options.max_iterations);
+  karst_krylov_report report;
+  double distance;
+  options.monitor = (karst_monitor){note_iteration, list};
+  assert_ok(solve(grid_matrix((grid){15, 0, 1}), identity, options, &report, &distance));
+  assert_near(karst_lanczos_eigenvalue(report.iterations, list, 0), 8 * pow(sin(acos(-1) / 32), 2),
+              1e-6);
+  assert_near(karst_lanczos_eigenvalue(report.iterations, list, report.iterations - 1),
+              8 * pow(cos(acos(-1) / 32), 2), 1e-6);
+  ck_assert(isnan(karst_lanczos_eigenvalue(report.iterations, list, report.iterations)));
+}
+END_TEST
 
 /* The product is scaled, so a sum that went round it would spoil the method. */
 START_TEST(the_inner_product_the_weights_and_the_monitor_are_used) {
@@ -224,6 +245,7 @@ int main(void) {
                               {a_cycle_is_symmetric_and_treats_components_alike, 3},
                               {the_envelope_solves_exactly, 1},
                               {the_history_follows_a_smooth_sequence_through_compressions, 1},
+                              {the_lanczos_coefficients_give_the_outer_eigenvalues, 2},
                               {wrong_options_are_refused, 1}};
   return run_tests("solvers", COUNT(tests), tests);
 }

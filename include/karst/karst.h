@@ -4,13 +4,17 @@
 #ifndef KARST_KARST_H
 #define KARST_KARST_H
 
+#include "core/version.h"
 #include "flow/create.h"
 #include "flow/norms.h"
+#include "flow/substeps.h"
 #include "io/checkpoint.h"
 #include "io/gmsh.h"
+#include "io/matrix_market.h"
 #include "io/series.h"
 #include "mesh/box.h"
 #include "mesh/merge.h"
 #include "mesh/refine.h"
+#include "solver/lanczos.h"
 
 #endif

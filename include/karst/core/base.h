@@ -26,11 +26,14 @@ typedef ptrdiff_t karst_size;
 #define KARST__INLINE static inline __attribute__((always_inline))
 
 /* A loop with a small constant trip count. Unrolling it keeps local arrays in registers. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `i` is the name being declared. */
 #if defined(__clang__)
 #define KARST__EACH(i, count) _Pragma("unroll 16") for (int i = 0; i < (count); i++)
 #else
 #define KARST__EACH(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)
 #endif
+
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 // clang-format off
 #ifdef __cplusplus

@@ -22,7 +22,10 @@
 #undef pthread_barrierattr_t
 #endif
 
-/** The name of the kernels that BLIS chose for this processor; "generic" is its slow fallback. */
+/**
+ * Tells which kernels BLIS chose for this processor.
+ * @return Their name, which BLIS owns; "generic" is its slow fallback.
+ */
 static inline const char *karst_blis_kernels(void) {
   bli_init();
   return bli_arch_string(bli_arch_query_id());

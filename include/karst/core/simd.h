@@ -23,7 +23,11 @@
 /** One double for each cell of a batch. Arithmetic acts lane by lane, and `v[lane]` is one cell. */
 typedef double karst_simd __attribute__((vector_size(8 * KARST_LANES)));
 
-/** A vector with `x` in every lane. */
+/**
+ * A vector with one value in every lane.
+ * @param x The value.
+ * @return The vector.
+ */
 KARST__INLINE karst_simd karst_splat(double x) {
   karst_simd zero = {0};
   return x - zero;

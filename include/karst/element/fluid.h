@@ -21,14 +21,18 @@ typedef struct karst_fluid_form {
   double transpose; /**< The factor of its transpose: the viscosity, or 0 in the gradient form. */
 } karst_fluid_form;
 
-/* The geometry of the cells factor * cells[lane] + offset. Lanes with -1 only pad the batch. */
-static inline void karst__batch_geometry(const karst_mesh *mesh, const karst_index *cells,
-                                         karst_index factor, karst_index offset,
-                                         karst_simd *geometry) {
+/**
+ * Finds the geometry of a batch of cells.
+ * @param mesh The mesh.
+ * @param cells [KARST_LANES] cells of it. Any but the first may be -1, and then only pads the
+ * batch.
+ * @param geometry Receives [dim * dim + 1].
+ */
+static inline void karst_batch_geometry(const karst_mesh *mesh, const karst_index *cells,
+                                        karst_simd *geometry) {
   const int dim = mesh->dim;
   for (int lane = 0; lane < KARST_LANES; lane++) {
-    const karst__shape shape =
-        karst__cell_shape(mesh, factor * cells[cells[lane] < 0 ? 0 : lane] + offset);
+    const karst__shape shape = karst__cell_shape(mesh, cells[cells[lane] < 0 ? 0 : lane]);
     for (int i = 0; i < dim; i++)
       for (int c = 0; c < dim; c++)
         geometry[i * dim + c][lane] = shape.gradient[i + 1][c];

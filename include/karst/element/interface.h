@@ -17,7 +17,12 @@ typedef struct karst_face_form {
   double mass[KARST__MAX_FACE_NODES][KARST__MAX_NODES]; /**< Of each product of two. */
 } karst_face_form;
 
-/** The face integrals of an element in `dim` dimensions. */
+/**
+ * Finds the face integrals of an element.
+ * @param element The element.
+ * @param dim The dimension of its cells, 2 or 3.
+ * @return The integrals.
+ */
 static inline karst_face_form karst_face_form_of(karst_element element, int dim) {
   const int nodes = karst__node_count(element, dim - 1);
   karst_face_form form = KARST__ZERO;
@@ -36,6 +41,7 @@ static inline karst_face_form karst_face_form_of(karst_element element, int dim)
  * @param form From karst_face_form_of().
  * @param geometry [dim + 2]
  * @param x [nodes][4]: the velocity. Not changed.
+ * @return The fluxes.
  */
 KARST__INLINE karst_simd karst_interface_flux_kernel(int dim, int nodes,
                                                      const karst_face_form *form,

@@ -18,7 +18,11 @@
 KARST__INLINE double karst__bubble_mass(int dim) { return dim == 2 ? 10.0 / 7 : 56.0 / 33; }
 KARST__INLINE double karst__bubble_stiffness(int dim) { return dim == 2 ? 20 : 140.0 / 3; }
 
-/** How many SIMD vectors karst_mini_setup() fills. */
+/**
+ * The size of what karst_mini_setup() fills.
+ * @param dim 2 or 3.
+ * @return 9 or 17 SIMD vectors.
+ */
 KARST__INLINE int karst_mini_coefficient_count(int dim) {
   return dim * dim + 2 + karst__edge_count(dim);
 }

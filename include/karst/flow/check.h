@@ -121,7 +121,7 @@ static inline karst_krylov_options karst__krylov_options(const karst_options *o,
                                                          karst_method method) {
   karst_krylov_options krylov = karst_krylov_defaults();
   krylov.method = method;
-  krylov.restart = o->restart != 0 ? o->restart : 12;
+  krylov.restart = o->restart != 0 ? o->restart : krylov.restart;
   krylov.max_iterations = o->max_iterations;
   krylov.rtol = o->rtol;
   krylov.monitor = o->monitor;

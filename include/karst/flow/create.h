@@ -61,6 +61,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
   flow->epoch_time = options->start_time;
   flow->proven_dt = options->dt;
+  flow->lanes = KARST_LANES;
   flow->now = KARST__NEW(&flow->pool, double, m->at.size);
   flow->next = KARST__NEW(&flow->pool, double, m->at.size);
   if (options->time_order == 2) {

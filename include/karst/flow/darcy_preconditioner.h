@@ -91,7 +91,7 @@ static inline bool karst__darcy_preconditioner_init(karst__darcy_preconditioner 
                                                     karst__pool *pool, const karst__equations *e,
                                                     bool mixed) {
   const karst__model *m = e->model;
-  const karst__laplacian l = {m, NULL, NULL, NULL, 0, m->darcy.partition.nodes};
+  const karst__laplacian l = {m, NULL, NULL, 0, m->darcy.partition.nodes, NULL};
   karst__pool scratch = KARST__ZERO;
   p->equations = e;
   const bool done =

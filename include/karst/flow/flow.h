@@ -7,6 +7,13 @@
 #include "loads.h"
 #include "stepper.h"
 
+/* The context of the operators that karst_flow_system() hands out. */
+typedef struct karst__view {
+  struct karst_flow *flow;
+  karst_system_kind kind;
+  double *scratch;
+} karst__view;
+
 /** A problem on a mesh, with its solvers and its present state. Opaque. */
 typedef struct karst_flow {
   karst__pool pool;
@@ -19,7 +26,13 @@ typedef struct karst_flow {
   double epoch_time;     /* at this time. */
   double last_dt;        /* From `before` to `now`; 0 if there is no `before`. */
   double proven_dt;      /* The largest step that has passed the guard. */
+  int lanes;             /* KARST_LANES where the flow was made. */
+  bool opened;           /* The data are those of the next step. */
+  /* For each kind of system. */
+  bool tried[2]; /* `next` holds a trial of its half of the step. */
   karst_solve_counts counts[2];
+  karst_operator preconditioners[2]; /* The user's. */
+  karst__view views[2];
 } karst_flow;
 
 /** The size of a flow, and the work done on it so far. */
@@ -34,7 +47,10 @@ typedef struct karst_statistics {
   karst_solve_counts rock;  /**< The Darcy solves. */
 } karst_statistics;
 
-/** Frees a flow, but not its mesh. Accepts NULL. */
+/**
+ * Frees a flow, but not its mesh.
+ * @param flow The flow, or NULL.
+ */
 static inline void karst_flow_destroy(karst_flow *flow) {
   if (!flow)
     return;
@@ -42,7 +58,11 @@ static inline void karst_flow_destroy(karst_flow *flow) {
   karst__release(&flow->pool);
 }
 
-/** The mesh that a flow was made on. */
+/**
+ * The mesh that a flow was made on.
+ * @param flow The flow.
+ * @return The mesh, which the caller still owns.
+ */
 static inline const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
   return flow->model.domain.mesh;
 }
@@ -53,12 +73,20 @@ static inline double karst__time_after(const karst_flow *flow, int64_t steps) {
          (options->scheme == KARST_STEADY ? 0 : (double)(steps - flow->epoch) * options->dt);
 }
 
-/** The time of the present state. */
+/**
+ * The time of the present state.
+ * @param flow The flow.
+ * @return The time.
+ */
 static inline double karst_flow_time(const karst_flow *flow) {
   return karst__time_after(flow, flow->steps);
 }
 
-/** The size of a flow, and the work done on it so far. */
+/**
+ * The size of a flow, and the work done on it so far.
+ * @param flow The flow.
+ * @return The counts. The solves of the guard and of a projection are not among them.
+ */
 static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
   const karst__model *m = &flow->model;
   const karst__domain *d = &m->domain;
@@ -76,7 +104,24 @@ static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
   return s;
 }
 
+/* Batches are laid out for one SIMD width, which the compiler's flags choose for each source file.
+ */
+static inline karst_status karst__check_build(const karst_flow *flow, karst_error *error) {
+  if (flow->lanes == KARST_LANES)
+    return KARST_OK;
+  return KARST__REFUSE(
+      error,
+      "the flow was made for %d SIMD lanes, but this source file is compiled for %d; "
+      "give every file that uses a flow the same -march",
+      flow->lanes, KARST_LANES);
+}
+
+static inline void karst__drop_trials(karst_flow *flow) {
+  flow->opened = flow->tried[0] = flow->tried[1] = false;
+}
+
 static inline void karst__accept_next(karst_flow *flow) {
+  karst__drop_trials(flow);
   karst__swap(&flow->now, &flow->next);
   if (flow->before)
     karst__swap(&flow->before, &flow->next);

@@ -76,7 +76,7 @@ static inline karst_status karst__arnoldi_step(karst__arnoldi *a, karst__stepper
                                                double rtol, karst_error *error) {
   const karst__model *m = stepper->equations.model;
   double *from = a->basis + n * a->stride, *to = from + a->stride, products[KARST__MAX_BASIS];
-  const karst__stage stage = {from, from, a->no_data, a->next, {rtol, 1, false}, NULL};
+  const karst__stage stage = {from, from, a->no_data, a->next, {rtol, 1, false}, NULL, NULL};
   /* Pressures carry no energy, so the basis does not bound them, and they make poor guesses. */
   karst__clear(m->at.bubbles - m->at.rock, from + m->at.rock);
   for (karst_size i = m->dim; i < m->stokes.size; i += m->dim + 1)
@@ -165,6 +165,7 @@ static inline karst_status karst__guard(karst__stepper *stepper, karst_error *er
  * @return KARST_BAD_INPUT for another scheme; KARST_NOT_CONVERGED; KARST_OUT_OF_MEMORY.
  */
 static inline karst_status karst_flow_growth(karst_flow *flow, double *growth, karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   if (flow->model.options.scheme != KARST_DECOUPLED)
     return KARST__REFUSE(
         error, "only the decoupled scheme has a growth factor; the others are always stable");

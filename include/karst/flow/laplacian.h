@@ -16,8 +16,9 @@ typedef struct karst__laplacian {
   const karst__model *model;
   const karst__velocity_block *velocity; /* NULL for the rock alone. */
   const double *mobility;                /* [fluid nodes] */
-  karst_index *corner_column; /* [rock slots][dim + 1]: the vertices, in the first coarse space. */
-  karst_index fluid, rock;    /* Rows of each kind; 0 if that medium is left out. */
+
+  karst_index fluid, rock;        /* Rows of each kind; 0 if that medium is left out. */
+  const karst__sparse *averaging; /* Or NULL if all ties are direct. */
 } karst__laplacian;
 
 static inline double karst__cell_mobility(const karst__laplacian *l, karst_index cell,
@@ -49,25 +50,76 @@ static inline void karst__emit_fluid_cell(const karst__laplacian *l, karst_index
   karst__assemble_block(assembly, n, nodes, n, nodes, block);
 }
 
-/* Ties the vertices of a fluid face to `row`, or to zero if that is -1, through the fluid's own
- * resistance and a further one. */
-static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, double resistance,
-                                   karst_index row, karst__assembly *assembly) {
+/* The conductance from each vertex of a fluid face to what lies beyond it, in two parts. */
+typedef struct karst__tie {
+  double direct;   /* Acts on this face's pressure. */
+  double averaged; /* Acts on the mean pressure of the faces around the vertex. */
+} karst__tie;
+
+/* Through the fluid's own resistance, and a further one. */
+static inline karst__tie karst__find_tie(const karst__laplacian *l, karst__side side,
+                                         double resistance, bool to_rock) {
   const karst__model *m = l->model;
   const karst__shape shape = karst__cell_shape(m->domain.mesh, side.cell);
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  const double own = 0.25 * facet.height / karst__cell_mobility(l, side.cell, &shape);
   /* Viscosity resists a flux that varies along the interface. It overtakes the rock's resistance at
    * the Brinkman length, and is taken there. */
   const double viscous =
-      row < 0 ? 0 : 3 * sqrt(m->stokes.form.viscosity * resistance / facet.height);
-  const double tie = facet.area / m->dim / (own + resistance + viscous),
+      to_rock ? 3 * sqrt(m->stokes.form.viscosity * resistance / facet.height) : 0;
+  const double own = 0.25 * facet.height / karst__cell_mobility(l, side.cell, &shape) + viscous;
+  const double whole = karst__side_is_open(m, side) ? facet.area / m->dim / (own + resistance) : 0;
+  /* The fluid moves at its nodes, so it cannot feel pressures that alternate from face to face.
+   * That only matters where anisotropic rock hardly resists them either. */
+  const double share =
+      l->averaging ? fmax(resistance / (resistance + 4 * (own + m->interface.penalty)), 0.02) : 1;
+  const karst__tie tie = {to_rock ? share * whole : whole, to_rock ? (1 - share) * whole : 0};
+  return tie;
+}
+
+/* Ties the vertices of a fluid face directly to `row`, or to zero if that is -1. */
+static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, double resistance,
+                                   karst_index row, karst__assembly *assembly) {
+  const double tie = karst__find_tie(l, side, resistance, row >= 0).direct,
                block[4] = {tie, -tie, -tie, tie};
-  karst_index nodes[KARST__MAX_FACE_NODES];
-  (void)karst__fluid_side_nodes(m, side, nodes);
-  for (int k = 0; k < m->dim && karst__side_is_open(m, side); k++) {
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  (void)karst__fluid_side_nodes(l->model, side, nodes);
+  for (int k = 0; k < l->model->dim && tie > 0; k++) {
     const karst_index pair[2] = {nodes[k], row};
     karst__assemble_block(assembly, 2, pair, 2, pair, block);
+  }
+}
+
+/* The matrix `averaging`: the averaged ties from each fluid vertex to the hubs around it. */
+static inline void karst__emit_averaging(const void *context, karst__assembly *assembly) {
+  const karst__laplacian *l = (const karst__laplacian *)context;
+  const karst__model *m = l->model;
+  for (karst_index k = 0; k < m->darcy.contact_count; k++)
+    for (int i = 0; i <= m->dim; i++) {
+      const karst__contact *c = &m->darcy.contacts[k];
+      if (c->face[i] < 0)
+        continue;
+      const karst__side side = karst__nth_side(&m->domain.fluid_side, c->face[i]);
+      const double tie =
+                       karst__find_tie(l, side, l->velocity->resistance[c->face[i]], true).averaged,
+                   block[3] = {tie, tie, tie};
+      const karst_index hub = tie > 0 ? l->fluid + c->node[c->hub] : -1;
+      karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+      (void)karst__fluid_side_nodes(m, side, nodes);
+      karst__assemble_block(assembly, m->dim, nodes, 1, &hub, block);
+    }
+}
+
+static inline void karst__emit_averaged_ties(const karst__sparse *a, karst__assembly *assembly) {
+  for (karst_index vertex = 0; vertex < a->rows; vertex++) {
+    double total = 0;
+    for (karst_size e = a->start[vertex]; e < a->start[vertex + 1]; e++)
+      total += a->value[e];
+    for (karst_size e = a->start[vertex]; e < a->start[vertex + 1]; e++)
+      for (karst_size f = a->start[vertex]; f < a->start[vertex + 1]; f++) {
+        const double tie = a->value[e] * (a->value[f] / total), block[4] = {tie, -tie, -tie, tie};
+        const karst_index rows[2] = {vertex, a->column[e]}, columns[2] = {vertex, a->column[f]};
+        karst__assemble_block(assembly, 2, rows, 2, columns, block);
+      }
   }
 }
 
@@ -90,6 +142,8 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
   const karst__laplacian *l = (const karst__laplacian *)context;
   const karst__model *m = l->model;
   const karst__domain *d = &m->domain;
+  if (l->averaging)
+    karst__emit_averaged_ties(l->averaging, assembly);
   for (karst_index slot = 0; l->fluid && slot < karst__slot_count(&m->stokes.partition); slot++)
     if (m->stokes.partition.cell[slot] >= 0)
       karst__emit_fluid_cell(l, slot, assembly);
@@ -108,52 +162,6 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
       if (c->face[i] >= 0)
         karst__emit_tie(l, karst__nth_side(&d->fluid_side, c->face[i]),
                         l->velocity->resistance[c->face[i]], hub, assembly);
-  }
-}
-
-/* Numbers the rock's vertices after the fluid's rows, in the order of the slots. Returns the count
- * of both together. `number` has -1 for each vertex. */
-static inline karst_index karst__number_rock_vertices(const karst__laplacian *l,
-                                                      karst_index *number) {
-  const karst__partition *p = &l->model->darcy.partition;
-  karst_index count = l->fluid;
-  KARST__PARALLEL_FOR(p->cells)
-  for (karst_size slot = 0; slot < karst__slot_count(p); slot++)
-    for (int k = 0; k < p->corners; k++)
-      l->corner_column[slot * p->corners + k] =
-          p->cell[slot] < 0 ? -1 : karst__cell_vertices(l->model->domain.mesh, p->cell[slot])[k];
-  for (karst_size i = 0; i < (karst_size)karst__slot_count(p) * p->corners; i++) {
-    const karst_index vertex = l->corner_column[i];
-    if (vertex >= 0)
-      l->corner_column[i] = number[vertex] = number[vertex] < 0 ? count++ : number[vertex];
-  }
-  return count;
-}
-
-/* A first coarse space: the continuous linear functions in the rock, and the fluid as it is. */
-static inline void karst__emit_vertex_space(const void *context, karst__assembly *assembly) {
-  const karst__laplacian *l = (const karst__laplacian *)context;
-  const karst__model *m = l->model;
-  const karst__partition *p = &m->darcy.partition;
-  const double one = 1;
-  for (karst_index row = 0; row < l->fluid; row++)
-    karst__assemble_block(assembly, 1, &row, 1, &row, &one);
-  for (karst_index slot = 0, next = 0, contact = 0; slot < karst__slot_count(p); slot++) {
-    const bool touches =
-        contact < m->darcy.contact_count && m->darcy.contacts[contact].slot == slot;
-    const int hub_corner = touches ? m->darcy.contacts[contact++].hub : -1;
-    for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
-      if (karst__slot_node(p, slot, i) != next) /* Nodes are numbered as the slots reach them. */
-        continue;
-      const bool hub = i == hub_corner;
-      const karst_index row = m->rock_fixed[next] ? -1 : l->fluid + next;
-      const double share = 1.0 / (m->dim + hub), weights[4] = {share, share, share, share};
-      karst_index columns[4];
-      for (int k = 0; k <= m->dim; k++)
-        columns[k] = hub || k != i ? l->corner_column[(karst_size)slot * p->corners + k] : -1;
-      karst__assemble_block(assembly, 1, &row, m->dim + 1, columns, weights);
-      next++;
-    }
   }
 }
 

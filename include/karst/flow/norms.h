@@ -100,6 +100,7 @@ static inline karst_status karst__compare_patch(const void *context, const karst
 static inline karst_status karst_flow_errors(const karst_flow *flow, const karst_fields *exact,
                                              karst_norms *errors, karst_norms *sizes,
                                              karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   double sums[2][KARST__PATCH_SUMS];
   karst__rule fine;
@@ -164,7 +165,11 @@ static inline void karst__square_norms(const karst_flow *flow, int rock, double 
     sums[k % 2] += partial[k / 2][k % 2];
 }
 
-/** The norms of the state. */
+/**
+ * The norms of the present state.
+ * @param flow The flow.
+ * @return The norms; 0 for a medium that is absent.
+ */
 static inline karst_norms karst_flow_norms(const karst_flow *flow) {
   double sums[4] = {0, 0, 0, 0};
   karst__square_norms(flow, 0, sums);
@@ -211,6 +216,7 @@ static inline karst_status karst__compare_gradients(const void *context, const k
 static inline karst_status karst_flow_gradient_error(const karst_flow *flow,
                                                      const karst_field *velocity, double *distance,
                                                      karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const karst__comparison c = {
       flow, velocity, NULL, karst__shape_count(m->stokes.element, m->dim), {{0}}};

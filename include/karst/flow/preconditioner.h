@@ -29,9 +29,9 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   const karst__laplacian l = {m,
                               &p->velocity,
                               mobility,
-                              NULL,
                               m->stokes.partition.nodes,
-                              coupled ? m->darcy.partition.nodes : 0};
+                              coupled ? m->darcy.partition.nodes : 0,
+                              NULL};
   p->equations = e;
   p->coupled = coupled;
   p->size = m->stokes.size + l.rock;
@@ -47,16 +47,26 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   return done;
 }
 
-static inline void karst__block_diagonal(void *context, const double *r, double *z) {
+/* The two diagonal blocks. Each fills in its own unknowns of z, which must be zero. */
+static inline void karst__add_pressure_block(void *context, const double *r, double *z) {
   karst__preconditioner *p = (karst__preconditioner *)context;
   const karst__stokes *s = &p->equations->model->stokes;
-  karst__clear(p->size, z);
   karst__invert_laplacian(&p->pressure, r, z);
   karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
   karst__add(s->size, KARST__SHORT_WAVE_WEIGHT * (s->form.viscosity + s->form.transpose), p->waves,
              z);
-  karst__copy(s->size, r, p->momentum);
+}
+
+static inline void karst__add_velocity_block(void *context, const double *r, double *z) {
+  karst__preconditioner *p = (karst__preconditioner *)context;
+  karst__copy(p->equations->model->stokes.size, r, p->momentum);
   karst__velocity_block_apply(&p->velocity, p->momentum, z);
+}
+
+static inline void karst__block_diagonal(void *context, const double *r, double *z) {
+  karst__clear(((const karst__preconditioner *)context)->size, z);
+  karst__add_pressure_block(context, r, z);
+  karst__add_velocity_block(context, r, z);
 }
 
 /* Solves the rows of the rock's cells on the interface for their own pressures. */

@@ -9,6 +9,7 @@
 
 #include "../solver/krylov.h"
 #include "laplacian.h"
+#include "vertex_space.h"
 
 typedef struct karst__pressure_block {
   karst__multigrid multigrid;
@@ -109,21 +110,20 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
                                               double *diagonal) {
   const karst__model *m = l.model;
   const karst_index rows = l.fluid + l.rock, width = m->dim + 1;
-  karst__sparse matrix, vertices, mass;
+  const bool iterates = flexible && l.rock && karst__rock_is_anisotropic(&m->darcy);
+  karst__sparse matrix, vertices, mass, averaging;
+  l.averaging = iterates ? &averaging : NULL;
   karst_index *position = KARST__NEW(scratch, karst_index, rows);
   const karst__multigrid_input local = {&mass, NULL, position, 1},
                                global = {&matrix, l.rock ? &vertices : NULL, position, 1};
-  karst_index *number = karst__new_unset(scratch, l.rock ? m->domain.mesh->vertex_count : 0);
-  l.corner_column =
-      KARST__NEW(scratch, karst_index,
-                 l.rock ? (karst_size)karst__slot_count(&m->darcy.partition) * width : 0);
+
   if (scratch->failed ||
+      (iterates &&
+       !karst__sparse_by_blocks(&averaging, scratch, l.fluid, rows, karst__emit_averaging, &l)) ||
       !karst__sparse_by_blocks(&matrix, scratch, rows, rows, karst__emit_laplacian, &l) ||
       (l.fluid &&
        !karst__sparse_by_blocks(&mass, scratch, l.fluid, l.fluid, karst__emit_short_waves, m)) ||
-      (l.rock &&
-       !karst__sparse_by_blocks(&vertices, scratch, rows, karst__number_rock_vertices(&l, number),
-                                karst__emit_vertex_space, &l)))
+      (l.rock && !karst__vertex_prolongation(&vertices, scratch, m, l.fluid)))
     return false;
   for (karst_index i = 0; i < rows; i++) {
     position[i] = i < l.fluid ? i * width + m->dim : l.fluid * width + i - l.fluid;
@@ -134,7 +134,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   }
   karst__pin_sealed(&matrix, sealed, position, l.fluid ? 0 : m->at.rock);
   b->first_rock = l.fluid;
-  const bool iterates = flexible && l.rock && karst__rock_is_anisotropic(&m->darcy);
+
   return (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
          (!iterates || karst__set_up_inner(b, pool, &matrix, position)) &&
          karst__multigrid_init(&b->multigrid, pool, global);

@@ -14,13 +14,23 @@
 #include "../operator/field.h"
 #include "../solver/iteration.h"
 
-/** The conductivity `k` in every direction. */
+/**
+ * The same conductivity in every direction.
+ * @param k The conductivity.
+ * @return The tensor.
+ */
 static inline karst_tensor karst_isotropic(double k) {
   karst_tensor tensor = {k, 0, 0, k, 0, k};
   return tensor;
 }
 
-/** Conductivities along the axes; in 2D, `z` is ignored. */
+/**
+ * Conductivities along the axes.
+ * @param x Along the first.
+ * @param y Along the second.
+ * @param z Along the third, ignored in 2D.
+ * @return The tensor.
+ */
 static inline karst_tensor karst_diagonal(double x, double y, double z) {
   karst_tensor tensor = {x, 0, 0, y, 0, z};
   return tensor;
@@ -36,14 +46,23 @@ typedef struct karst_region {
       source; /**< In the fluid a force per mass, in the rock a volume per volume and time. */
 } karst_region;
 
-/** Free fluid in a group of cells. */
+/**
+ * Free fluid in a group of cells.
+ * @param group The name or number of a region, or NULL for all cells. A flow copies it.
+ * @return The region, without a force.
+ */
 static inline karst_region karst_fluid(const char *group) {
   karst_region region = KARST__ZERO;
   region.group = group;
   return region;
 }
 
-/** Rock in a group of cells. */
+/**
+ * Rock in a group of cells.
+ * @param group The name or number of a region, or NULL for all cells. A flow copies it.
+ * @param conductivity Positive definite.
+ * @return The region, without a source.
+ */
 static inline karst_region karst_porous(const char *group, karst_tensor conductivity) {
   karst_region region = karst_fluid(group);
   region.porous = true;
@@ -108,7 +127,10 @@ typedef struct karst_problem {
   karst_fields initial;
 } karst_problem;
 
-/** A problem with the default parameters, and no regions yet. */
+/**
+ * A problem with the default parameters.
+ * @return The problem, which still needs its regions.
+ */
 static inline karst_problem karst_problem_defaults(void) {
   karst_problem problem = KARST__ZERO;
   problem.viscosity = problem.gravity = problem.alpha = problem.penalty = 1;
@@ -160,7 +182,10 @@ typedef struct karst_options {
   bool serial_callbacks;    /**< Call fields from one thread only; default false. */
 } karst_options;
 
-/** The default options. */
+/**
+ * The default options of a flow.
+ * @return The options, which still need a time step or the steady scheme.
+ */
 static inline karst_options karst_options_defaults(void) {
   karst_options options = KARST__ZERO;
   options.time_order = 1;

@@ -64,6 +64,7 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
 static inline karst_status karst_flow_sample(const karst_flow *flow, karst_index cell,
                                              const double *point, karst_sample *sample,
                                              karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst_mesh *mesh = karst_flow_mesh(flow);
   double lambda[4];
   if (cell < 0 || cell >= mesh->cell_count)
@@ -144,7 +145,11 @@ static inline void karst_flow_cell_fields(const karst_flow *flow, double *veloci
   }
 }
 
-/** The largest speed of the fluid at a vertex. */
+/**
+ * The largest speed of the fluid at a vertex.
+ * @param flow The flow.
+ * @return The speed; 0 if there is no fluid.
+ */
 static inline double karst_flow_max_speed(const karst_flow *flow) {
   double largest = 0;
   for (karst_index vertex = 0; vertex < karst_flow_mesh(flow)->vertex_count; vertex++) {
@@ -163,6 +168,7 @@ static inline double karst_flow_max_speed(const karst_flow *flow) {
  * receives that flux one step later.
  * @param flow The flow.
  * @param face A face of its mesh.
+ * @return The flux.
  */
 static inline double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
   const karst__model *m = &flow->model;
@@ -189,6 +195,7 @@ static inline double karst_flow_face_flux(const karst_flow *flow, karst_index fa
  */
 static inline karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
                                                     double *flux, karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst_mesh *mesh = karst_flow_mesh(flow);
   const karst_group *group;
   bool outer = false;
@@ -202,7 +209,11 @@ static inline karst_status karst_flow_boundary_flux(const karst_flow *flow, cons
   return outer ? KARST_OK : KARST__REFUSE(error, "'%s' is not on the outer boundary", name);
 }
 
-/** The volume per time that the fluid passes to the rock. */
+/**
+ * The flux of the fluid through the whole interface.
+ * @param flow The flow.
+ * @return The volume per time from the fluid to the rock.
+ */
 static inline double karst_flow_interface_flux(const karst_flow *flow) {
   const karst__sides *sides = &flow->model.domain.fluid_side;
   double sum = 0;

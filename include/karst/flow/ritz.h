@@ -257,7 +257,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   karst__set_entries(m->fixed_velocity, 1, guess, z.data);
 
   const karst__stage stage = {guess, guess, z.data, flow->next, {m->options.rtol / 10, 1, false},
-                              NULL};
+                              NULL,  NULL};
   KARST__TRY(karst__advance(stepper, stage, error));
   karst__fix_constants(z.sealed, m, z.integrals, flow->next);
   for (karst_index slot = 0; slot < slots; slot++)
@@ -282,9 +282,11 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
  */
 static inline karst_status karst_flow_project(karst_flow *flow, const karst_fields *fields,
                                               karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const double rate = flow->model.stokes.form.rate;
   karst__stepper *stepper = NULL;
   karst__pool scratch = KARST__ZERO;
+  karst__drop_trials(flow);
   karst__use_rate(flow, 0);
   karst_status status = karst__check_fields(fields, error);
   if (status == KARST_OK)

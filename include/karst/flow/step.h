@@ -33,6 +33,33 @@ static inline const double *karst__time_derivative(karst_flow *flow) {
   return flow->past;
 }
 
+/* Describes the next step, and brings the data to its time unless they are there. */
+static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stage,
+                                            karst_error *error) {
+  const karst__model *m = &flow->model;
+  const bool steady = m->options.scheme == KARST_STEADY;
+  const karst__request request = {m->options.rtol, steady ? 1 : 1 / (double)(flow->steps + 1),
+                                  !steady};
+  const karst__stage next = {
+      flow->now,    karst__time_derivative(flow), flow->loads.data, flow->next, request,
+      flow->counts, flow->preconditioners};
+  *stage = next;
+  if (flow->loads.varies && !flow->opened) {
+    KARST__TRY(
+        karst__loads_update(&flow->loads, m, karst__time_after(flow, flow->steps + 1), error));
+    KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
+  }
+  flow->opened = true;
+  return KARST_OK;
+}
+
+static inline void karst__close_step(karst_flow *flow) {
+  karst__fix_constants(&flow->stepper->equations.sealed, &flow->model, NULL, flow->next);
+  karst__accept_next(flow);
+  flow->steps++;
+  flow->last_dt = flow->model.options.dt;
+}
+
 /**
  * Takes one time step, or with the steady scheme finds the solution. It allocates nothing.
  * @param flow The flow. After a failure it keeps its last state and time.
@@ -41,29 +68,20 @@ static inline const double *karst__time_derivative(karst_flow *flow) {
  * is not finite, or the data of a sealed part do not balance.
  */
 static inline karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
-  const karst__model *m = &flow->model;
-  const karst__sealed *sealed = &flow->stepper->equations.sealed;
-  const bool steady = m->options.scheme == KARST_STEADY;
-  const double time = karst__time_after(flow, flow->steps + 1);
-  const karst__request request = {m->options.rtol, steady ? 1 : 1 / (double)(flow->steps + 1),
-                                  !steady};
-  const karst__stage stage = {
-      flow->now, karst__time_derivative(flow), flow->loads.data, flow->next, request, flow->counts};
-  karst_status status = karst__loads_update(&flow->loads, m, time, error);
-  if (status == KARST_OK && flow->loads.varies)
-    status = karst__check_balance(sealed, m, flow->loads.data, error);
+  karst__stage stage;
+  char where[64];
+  KARST__TRY(karst__check_build(flow, error));
+  karst__drop_trials(flow);
+  karst_status status = karst__open_step(flow, &stage, error);
   if (status == KARST_OK)
     status = karst__advance(flow->stepper, stage, error);
-  if (status != KARST_OK) {
-    char where[64];
-    (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1, time);
-    return steady ? status : karst__within(where, status, error);
-  }
-  karst__fix_constants(sealed, m, NULL, flow->next);
-  karst__accept_next(flow);
-  flow->steps++;
-  flow->last_dt = m->options.dt;
-  return KARST_OK;
+  if (status == KARST_OK)
+    karst__close_step(flow);
+  if (status == KARST_OK || flow->model.options.scheme == KARST_STEADY)
+    return status;
+  (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1,
+                 karst__time_after(flow, flow->steps + 1));
+  return karst__within(where, status, error);
 }
 
 /**
@@ -78,6 +96,7 @@ static inline karst_status karst_flow_step(karst_flow *flow, karst_error *error)
  */
 static inline karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
                                                     karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   karst_options *options = &flow->model.options;
   if (options->scheme == KARST_STEADY)
     return KARST__REFUSE(error, "a steady flow has no time step");
@@ -86,6 +105,7 @@ static inline karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
   karst__stepper *stepper = flow->stepper;
   karst_status status = KARST_OK;
   options->dt = dt;
+  karst__drop_trials(flow);
   karst__use_rate(flow, karst__usual_rate(options));
   if (fabs(log2(karst__usual_rate(options) / stepper->rate)) > 1)
     status = karst__stepper_create(&flow->model, options->scheme, &stepper, error);

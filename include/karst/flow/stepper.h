@@ -16,6 +16,12 @@ typedef struct karst_solve_counts {
   int most_iterations;      /**< Those of the hardest one. */
 } karst_solve_counts;
 
+/** The linear systems of a flow. */
+typedef enum karst_system_kind {
+  KARST_FLUID_SYSTEM, /**< Stokes in the decoupled scheme; otherwise the coupled system. */
+  KARST_ROCK_SYSTEM   /**< Darcy, in the decoupled scheme or where there is no interface. */
+} karst_system_kind;
+
 typedef struct karst__stepper {
   karst__pool pool;
   karst__equations equations;
@@ -30,6 +36,20 @@ typedef struct karst__stepper {
 static inline void karst__stepper_destroy(karst__stepper *s) {
   if (s)
     karst__release(&s->pool);
+}
+
+/* Short cycles of GMRES converge as fast as long ones here, and memory that is never touched costs
+ * nothing. But anisotropic rock leaves outlying modes, which a restart would forget. */
+static inline bool karst__start_sequence(karst__stepper *s, karst__sequence *sequence,
+                                         karst__system system, karst_method method, int history) {
+  const karst_options *options = &s->equations.model->options;
+  const bool automatic = options->restart == 0,
+             anisotropic = s->preconditioner.pressure.laplacian.rows > 0;
+  karst_krylov_options krylov = karst__krylov_options(options, method);
+  if (automatic)
+    krylov.restart = anisotropic || system.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
+  return karst__sequence_init(sequence, &s->pool, system, krylov,
+                              automatic && !anisotropic ? 12 : krylov.restart, history);
 }
 
 static inline bool karst__set_up_fluid(karst__stepper *s, int history) {
@@ -49,11 +69,7 @@ static inline bool karst__set_up_fluid(karst__stepper *s, int history) {
       e,
       e->diagonal};
   s->preconditioner.pressure.emphasis = &s->fluid.emphasis;
-  karst_krylov_options krylov = karst__krylov_options(options, options->method);
-  /* Anisotropic rock leaves outlying modes along the interface, which a restart would forget. */
-  if (options->restart == 0 && s->preconditioner.pressure.laplacian.rows > 0)
-    krylov.restart = KARST__MAX_BASIS - 1;
-  return karst__sequence_init(&s->fluid, &s->pool, system, krylov, history);
+  return karst__start_sequence(s, &s->fluid, system, options->method, history);
 }
 
 static inline bool karst__set_up_rock(karst__stepper *s, int history) {
@@ -74,8 +90,7 @@ static inline bool karst__set_up_rock(karst__stepper *s, int history) {
       e,
       e->diagonal + m->at.rock};
   return karst__darcy_preconditioner_init(&s->darcy_preconditioner, &s->pool, e, s->mixed) &&
-         karst__sequence_init(&s->rock, &s->pool, system,
-                              karst__krylov_options(&m->options, method), history);
+         karst__start_sequence(s, &s->rock, system, method, history);
 }
 
 static inline karst_status karst__stepper_init(karst__stepper *s, const karst__model *m,
@@ -118,19 +133,44 @@ typedef struct karst__stage {
   const double *data;
   double *next;
   karst__request request;
-  karst_solve_counts
-      *counts; /* [2]: for the fluid's or the coupled solves, and the rock's; or NULL. */
+  /* Each has an entry for either kind of system, or is NULL. */
+  karst_solve_counts *counts;
+  const karst_operator *preconditioners; /* The user's, where they are not NULL operators. */
 } karst__stage;
 
-static inline karst_status karst__solve_counted(karst__sequence *sequence, double *x,
-                                                karst__request request, karst_solve_counts *counts,
-                                                karst_error *error) {
+/* Points the equations at a stage. With `afresh`, the next state starts from the present one. */
+static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, bool afresh) {
+  const karst__model *m = s->equations.model;
+  double *rock = stage.next + m->at.rock;
+  s->equations.past = stage.past;
+  s->equations.data = stage.data;
+  s->equations.next = stage.next;
+  if (!afresh)
+    return;
+  karst__copy(m->at.rock, stage.now, stage.next);
+  karst__copy(m->at.bubbles - m->at.rock, stage.now + m->at.rock, rock);
+  karst__set_entries(m->fixed_velocity, 1, stage.data, stage.next);
+  karst__set_entries(s->mixed ? m->fixed_flux : m->fixed_head, s->mixed ? -1 : 1,
+                     stage.data + m->at.rock, rock);
+}
+
+static inline karst_status karst__solve_system(karst__stepper *s, karst_system_kind kind,
+                                               karst__stage stage, karst_error *error) {
+  karst__sequence *sequence = kind == KARST_ROCK_SYSTEM ? &s->rock : &s->fluid;
   if (sequence->system.size == 0)
     return KARST_OK;
-  const karst_status status = karst__sequence_solve(sequence, x, request, error);
-  if (counts) {
+  const bool replaced = stage.preconditioners && stage.preconditioners[kind].apply;
+  sequence->krylov.preconditioner =
+      replaced ? stage.preconditioners[kind] : sequence->system.preconditioner;
+  s->preconditioner.pressure.inner_iterations = 0;
+  const karst_status status = karst__sequence_solve(
+      sequence, stage.next + (kind == KARST_ROCK_SYSTEM ? s->equations.model->at.rock : 0),
+      stage.request, error);
+  if (stage.counts) {
+    karst_solve_counts *counts = &stage.counts[kind];
     counts->solves++;
     counts->iterations += sequence->krylov.iterations;
+    counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
     counts->most_iterations = KARST__MAX(counts->most_iterations, sequence->krylov.iterations);
   }
   return status;
@@ -138,27 +178,11 @@ static inline karst_status karst__solve_counted(karst__sequence *sequence, doubl
 
 static inline karst_status karst__advance(karst__stepper *s, karst__stage stage,
                                           karst_error *error) {
-  karst__equations *e = &s->equations;
-  const karst__model *m = e->model;
-  double *rock = stage.next + m->at.rock;
-  e->past = stage.past;
-  e->data = stage.data;
-  e->next = stage.next;
-  karst__copy(m->at.rock, stage.now, stage.next);
-  karst__copy(m->at.bubbles - m->at.rock, stage.now + m->at.rock, rock);
-  karst__set_entries(m->fixed_velocity, 1, stage.data, stage.next);
-  karst__set_entries(s->mixed ? m->fixed_flux : m->fixed_head, s->mixed ? -1 : 1,
-                     stage.data + m->at.rock, rock);
+  karst__enter_stage(s, stage, true);
   if (!s->coupled)
-    karst__find_inflow(e, stage.now);
-  KARST__TRY(karst__solve_counted(&s->rock, rock, stage.request,
-                                  stage.counts ? stage.counts + 1 : NULL, error));
-  s->preconditioner.pressure.inner_iterations = 0;
-  const karst_status status =
-      karst__solve_counted(&s->fluid, stage.next, stage.request, stage.counts, error);
-  if (stage.counts)
-    stage.counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
-  return status;
+    karst__find_inflow(&s->equations, stage.now);
+  KARST__TRY(karst__solve_system(s, KARST_ROCK_SYSTEM, stage, error));
+  return karst__solve_system(s, KARST_FLUID_SYSTEM, stage, error);
 }
 
 #endif

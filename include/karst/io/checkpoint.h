@@ -151,6 +151,7 @@ static inline void karst__save_entry(void *context, karst_size entry, karst__sto
  */
 static inline karst_status karst_flow_save(const karst_flow *flow, const char *path,
                                            karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const bool two = flow->before && flow->last_dt > 0;
   const uint64_t header[KARST__HEADER_WORDS] = {karst__word_at(KARST__CHECKPOINT_MAGIC, 0),
@@ -250,6 +251,7 @@ static inline void karst__load_entry(void *context, karst_size entry, karst__sto
  */
 static inline karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
                                               karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const char *file = (const char *)bytes;
   KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
@@ -264,6 +266,7 @@ static inline karst_status karst_flow_restore(karst_flow *flow, const void *byte
     karst__for_stored(m, karst__load_entry, &l);
   }
   karst__guess_rock(m, flow->now);
+  karst__drop_trials(flow);
   flow->epoch = flow->steps = (int64_t)karst__word_at(file, KARST__WORD_STEPS);
   flow->epoch_time = karst__real_at(file, KARST__WORD_TIME);
   flow->last_dt = two ? karst__real_at(file, KARST__WORD_LAST_DT) : 0;

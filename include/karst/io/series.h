@@ -21,7 +21,10 @@ typedef struct karst_series {
   karst__frame *frames;
 } karst_series;
 
-/** Frees a series; its files are complete already. Accepts NULL. */
+/**
+ * Frees a series. Its files are complete already.
+ * @param series The series, or NULL.
+ */
 static inline void karst_series_destroy(karst_series *series) {
   if (series)
     karst__release(&series->pool);

@@ -129,6 +129,7 @@ static inline void karst__vtu_data(karst__writer *w, const karst_flow *flow, int
  */
 static inline karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
                                                 karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
   const karst_mesh *mesh = karst_flow_mesh(flow);
   karst__writer w;
   uint64_t offset = 0;

@@ -20,6 +20,7 @@ typedef struct karst_box {
  * The unit box of fluid above height 0 and the unit box of rock below it.
  * @param dim 2 or 3.
  * @param n Divisions per unit of length.
+ * @return The description, to adjust or to give to karst_mesh_box().
  */
 static inline karst_box karst_box_defaults(int dim, int n) {
   karst_box box = {dim, {n, n, n}, n, {0, 0, 0}, {1, 1, 1}};

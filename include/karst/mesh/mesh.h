@@ -46,7 +46,10 @@ typedef struct karst_mesh {
   karst_index *karst__first_face; /* [vertex_count + 1]: faces are sorted by lowest vertex. */
 } karst_mesh;
 
-/** Frees a mesh, after every flow that uses it. Accepts NULL. */
+/**
+ * Frees a mesh, after every flow that uses it.
+ * @param mesh The mesh, or NULL.
+ */
 static inline void karst_mesh_destroy(karst_mesh *mesh) {
   if (mesh)
     karst__release(&mesh->karst__memory);

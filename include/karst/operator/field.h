@@ -39,22 +39,43 @@ typedef struct karst_field {
   const struct karst_field *plus; /**< A further term, or NULL. A flow copies the whole chain. */
 } karst_field;
 
-/** A constant vector; in 2D, `z` is ignored. */
+/**
+ * A constant vector field.
+ * @param x The first component.
+ * @param y The second.
+ * @param z The third, ignored in 2D.
+ * @return The field.
+ */
 static inline karst_field karst_vector(double x, double y, double z) {
   karst_field field = {{x, y, z}, NULL, NULL, NULL, false, NULL};
   return field;
 }
 
-/** A constant scalar. */
+/**
+ * A constant scalar field.
+ * @param value Its value.
+ * @return The field.
+ */
 static inline karst_field karst_constant(double value) { return karst_vector(value, 0, 0); }
 
-/** Any function of space and time. It is integrated again at every step. */
+/**
+ * Any function of space and time. It is integrated again at every step.
+ * @param function The callback.
+ * @param context Passed to it. It must outlive the flow.
+ * @return The field.
+ */
 static inline karst_field karst_varying(karst_function function, void *context) {
   karst_field field = {{0, 0, 0}, function, NULL, context, false, NULL};
   return field;
 }
 
-/** A function of space, integrated once, times a `factor` of time, which may be NULL. */
+/**
+ * A function of space, which is integrated once, times a factor of time.
+ * @param factor The factor, or NULL for 1.
+ * @param function The callback. It must ignore the time.
+ * @param context Passed to both. It must outlive the flow.
+ * @return The field.
+ */
 static inline karst_field karst_separable(karst_factor factor, karst_function function,
                                           void *context) {
   karst_field field = {{0, 0, 0}, function, factor, context, true, NULL};

@@ -101,7 +101,10 @@ static inline void karst__add_descendant(const karst__stencils *s, karst_fluid_f
   const karst_index *coarse = s->partition.cell + (karst_size)batch * KARST_LANES;
   const unsigned char *corner = l->corner[descendant];
   karst_simd geometry[10];
+  karst_index cells[KARST_LANES];
   bool measured = false;
+  for (int lane = 0; lane < KARST_LANES; lane++)
+    cells[lane] = coarse[lane] < 0 ? -1 : coarse[lane] * l->cells + descendant;
   for (int kind = 0; kind < l->kinds; kind++) {
     int a = dim, b = dim;
     while (a >= 0 && corner[a] != l->example[kind][0])
@@ -111,7 +114,7 @@ static inline void karst__add_descendant(const karst__stencils *s, karst_fluid_f
     if (a < 0 || b < 0)
       continue;
     if (!measured)
-      karst__batch_geometry(s->mesh, coarse, l->cells, descendant, geometry);
+      karst_batch_geometry(s->mesh, cells, geometry);
     measured = true;
     karst_simd *block = s->blocks + ((karst_size)batch * l->kinds + kind) * (dim + 1) * (dim + 1);
     if (dim == 2)

@@ -106,8 +106,8 @@ static inline void karst__stokes_set_form(karst__stokes *s, karst_fluid_form for
   for (karst_size batch = 0; batch < p->batches; batch++) {
     karst_simd geometry[10],
         *out = s->coefficients + batch * karst__coefficient_count(s->element, s->dim);
-    karst__batch_geometry(s->mesh, p->cell + batch * KARST_LANES, 1, 0,
-                          s->element == KARST_MINI ? geometry : out);
+    karst_batch_geometry(s->mesh, p->cell + batch * KARST_LANES,
+                         s->element == KARST_MINI ? geometry : out);
     if (s->element == KARST_MINI && s->dim == 2)
       karst_mini_setup(2, form, geometry, out);
     else if (s->element == KARST_MINI)

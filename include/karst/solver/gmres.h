@@ -53,7 +53,7 @@ static inline bool karst__gmres(karst_krylov *k, double norm, double target, dou
     h[count] = diagonal;
     g[count + 1] = -s[count] * g[count];
     g[count] *= c[count];
-    more = karst__iterated(k, fabs(g[count + 1]), target) && count + 1 < restart;
+    more = karst__iterated(k, fabs(g[count + 1]), 0, 0, target) && count + 1 < restart;
     if (more)
       karst__scale(k->size, 1 / below, w, w);
   }

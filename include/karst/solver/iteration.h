@@ -15,11 +15,19 @@ typedef enum karst_method {
   KARST_CG      /**< A positive definite matrix and preconditioner. */
 } karst_method;
 
+/** What a monitor learns of one iteration. */
+typedef struct karst_iteration {
+  int number;      /**< From 1 in each solve. */
+  double residual; /**< The method's running estimate of the residual's norm. */
+  double alpha;    /**< MINRES and CG: the new diagonal entry of the Lanczos matrix. */
+  double beta;     /**< The entry to its left; 0 where the method starts or restarts. */
+} karst_iteration;
+
 /** Watches a solve. */
 typedef struct karst_monitor {
-  /** Called after each iteration with the method's running estimate of the residual's norm. */
-  void (*call)(void *context, int iteration, double residual);
-  void *context; /**< Passed to `call`. */
+  void (*call)(void *context,
+               const karst_iteration *iteration); /**< After each iteration, or NULL. */
+  void *context;                                  /**< Passed to `call`. */
 } karst_monitor;
 
 /** How to solve. Start from karst_krylov_defaults(). */
@@ -35,7 +43,10 @@ typedef struct karst_krylov_options {
   karst_monitor monitor;             /**< Default: none. */
 } karst_krylov_options;
 
-/** The default options. */
+/**
+ * The default options of a Krylov solver.
+ * @return The options, to adjust.
+ */
 static inline karst_krylov_options karst_krylov_defaults(void) {
   karst_krylov_options options = {KARST_GMRES, 30, 1000, 1e-8, 0, NULL, {NULL, NULL}, {NULL, NULL}};
   return options;
@@ -79,11 +90,12 @@ static inline double karst__residual_norm(const karst_krylov *k, const double *r
 }
 
 /* Counts an iteration, and tells whether to go on. */
-static inline bool karst__iterated(karst_krylov *k, double residual, double target) {
+static inline bool karst__iterated(karst_krylov *k, double residual, double alpha, double beta,
+                                   double target) {
   const karst_monitor *monitor = &k->options.monitor;
-  k->iterations++;
+  const karst_iteration iteration = {++k->iterations, residual, alpha, beta};
   if (monitor->call)
-    monitor->call(monitor->context, k->iterations, residual);
+    monitor->call(monitor->context, &iteration);
   return karst__finite(residual) && residual > target && k->iterations < k->options.max_iterations;
 }
 

@@ -62,7 +62,10 @@ static inline bool karst__krylov_run(karst_krylov *k, double norm, double target
   }
 }
 
-/** Frees a solver. Accepts NULL. */
+/**
+ * Frees a solver.
+ * @param solver The solver, or NULL.
+ */
 static inline void karst_krylov_destroy(karst_krylov *solver) {
   if (solver)
     karst__release(&solver->pool);

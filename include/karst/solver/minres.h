@@ -32,7 +32,7 @@ static inline bool karst__minres(karst_krylov *k, double norm, double target, do
     return false;
   /* The Lanczos vectors are v / beta and z / beta. The last two Givens rotations are (c, s). */
   double beta = sqrt(first), beta_old = 1, eta = beta, c = 1, c_old = 1, s = 0, s_old = 0;
-  for (;;) {
+  for (bool started = false;; started = true) {
     karst__apply(k->matrix, n, z, spare);
     const double alpha = karst__pairing(k, z, spare) / (beta * beta);
     karst__mix(n, 1 / beta, spare, -beta / beta_old, v_old, v_old);
@@ -52,7 +52,9 @@ static inline bool karst__minres(karst_krylov *k, double norm, double target, do
     karst__add(n, norm * c * eta, w, x);
     karst__mix(n, s * s, r, -c * eta / diagonal, v, r);
     eta *= -s;
-    if (!karst__iterated(k, norm * karst__residual_norm(k, r), target) || next == 0)
+    if (!karst__iterated(k, norm * karst__residual_norm(k, r), alpha, started ? beta_old : 0,
+                         target) ||
+        next == 0)
       return true;
   }
 }

@@ -5,8 +5,9 @@
  * two have the same units, so the test does not depend on the user's. A system may have two blocks,
  * and each must then meet the tolerance against its own energy, however much weaker it is.
  *
- * The errors of the steps add up, so step n must reach rtol times the larger of its own change and
- * 1/n of the solution. The sum is then about rtol times the solution's total variation.
+ * The errors of the steps add up. So the tolerance of step n is relative to ten times the larger of
+ * its own change and 1/n of the solution, where that is less than the solution. The sum then stays
+ * near rtol times the solution's total variation; the ten is calibrated against direct solves.
  */
 #ifndef KARST_SOLVER_SEQUENCE_H
 #define KARST_SOLVER_SEQUENCE_H
@@ -30,8 +31,9 @@ typedef struct karst__sequence {
   karst__history history;
   double *weights;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
-  double emphasis;           /* The weights of the second block carry the square of this factor. */
-  bool stale;                /* The matrix or the weights changed since the history was made. */
+  int longest_restart;
+  double emphasis; /* The weights of the second block carry the square of this factor. */
+  bool stale;      /* The matrix or the weights changed since the history was made. */
 } karst__sequence;
 
 /* What one solve is asked for. */
@@ -61,9 +63,11 @@ static inline void karst__emphasise(karst__sequence *s, double emphasis) {
   s->stale = true;
 }
 
-/* False if memory ran out. */
+/* GMRES restarts after `first_restart` iterations, and later up to the options' count when that
+ * proves too soon. False if memory ran out. */
 static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, karst__system system,
-                                        karst_krylov_options options, int history) {
+                                        karst_krylov_options options, int first_restart,
+                                        int history) {
   s->system = system;
   options.weights = s->weights = KARST__NEW(pool, double, system.size);
   s->step = KARST__NEW(pool, double, system.size);
@@ -71,6 +75,8 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
   if (!karst__krylov_init(&s->krylov, pool, system.size, &options) ||
       !karst__history_init(&s->history, pool, system.size, history, s->weights))
     return false;
+  s->longest_restart = options.restart;
+  s->krylov.options.restart = first_restart;
   s->krylov.matrix = system.matrix;
   s->krylov.preconditioner = system.preconditioner;
   karst__emphasise(s, 1);
@@ -164,7 +170,10 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
     karst__add(k->size, 1, s->step, s->correction);
     if (!karst__assess(s, x, p))
       return karst__diverged(s, error);
-    stalled = hypot(p->residual[0], s->emphasis * p->residual[1]) > 0.7 * before;
+    const double after = hypot(p->residual[0], s->emphasis * p->residual[1]);
+    stalled = after > 0.7 * before;
+    if (after > fmax(0.1 * before, 2 * target))
+      k->options.restart = KARST__MIN(2 * k->options.restart, s->longest_restart);
   }
   return KARST_OK;
 }

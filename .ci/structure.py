@@ -1,0 +1,43 @@
+"""Checks the shape of the library: its layers, the docs of its public functions, and dead code."""
+import re
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Iterator
+
+LAYERS = ("core", "mesh", "element", "solver", "operator", "flow", "io")
+FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE)\s+([\w\s*]*?)"
+                      r"\b(karst_\w+)\(([^{;]*?)\)\s*\{", re.S | re.M)
+
+
+def upward_includes(path: Path, text: str) -> Iterator[str]:
+    for layer in re.findall(r'#include "\.\./(\w+)/', text):
+        if LAYERS.index(layer) >= LAYERS.index(path.parent.name):
+            yield f"includes the layer '{layer}', which is not beneath it"
+
+
+def missing_docs(text: str) -> Iterator[str]:
+    for comment, result, name, parameters in FUNCTION.findall(text):
+        if name.startswith("karst__"):
+            continue
+        plain = re.sub(r"\(\*(\w+)\)\([^)]*\)|\[[^]]*\]", r" \1", parameters)
+        names = [re.findall(r"\w+", p)[-1] for p in plain.split(",") if p.strip() != "void"]
+        wanted = [f"@param {n} " for n in names] + ["@return"] * (result.strip() != "void")
+        yield from (f"{name} lacks '{words}'" for words in ["/**", *wanted] if words not in comment)
+
+
+def main() -> int:
+    texts = {path: path.read_text() for path in sorted(Path("include/karst").glob("*/*.h"))}
+    code = re.sub(r"/\*.*?\*/", "", "".join(texts.values()), flags=re.S)
+    faults = [f"{path}: {fault}" for path, text in texts.items()
+              for fault in (*upward_includes(path, text), *missing_docs(text))]
+    faults += [f"{name} is never used" for name, count in
+               Counter(re.findall(r"\bkarst__\w+", code)).items() if count == 1]
+    faults += [f"{path}: uses the library's internals" for path in Path("examples").rglob("*.[ch]")
+               if re.search(r"karst__", path.read_text(), re.I)]
+    print("\n".join(faults) or f"{len(texts)} headers are in shape")
+    return int(bool(faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

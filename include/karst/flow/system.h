@@ -1,0 +1,226 @@
+/** @file
+ * A flow's linear systems and preconditioners, for other solvers and for experiments.
+ *
+ * Their unknowns are in karst's own order, which depends on the thread count and the SIMD width;
+ * karst_flow_unknowns() tells what each one is. Every matrix is symmetric. A fixed unknown has the
+ * row and the column of the identity, in the matrix and in the preconditioner.
+ */
+#ifndef KARST_FLOW_SYSTEM_H
+#define KARST_FLOW_SYSTEM_H
+
+#include "step.h"
+
+/** What an unknown stands for. The values are bits, so that they combine into sets. */
+typedef enum karst_unknown {
+  KARST_FIXED_UNKNOWN = 1,    /**< Prescribed, or only padding. */
+  KARST_VELOCITY_UNKNOWN = 2, /**< A component of the fluid's velocity; they follow one another. */
+  KARST_PRESSURE_UNKNOWN = 4, /**< The fluid's pressure. */
+  KARST_FACE_UNKNOWN = 8,     /**< The rock's pressure on a face; in the mixed form, the flux. */
+  KARST_CELL_UNKNOWN = 16,    /**< The rock's pressure in a cell: in the mixed form any cell, and
+                                   otherwise one on the interface. */
+  KARST_ANY_UNKNOWN = 31      /**< All of these. */
+} karst_unknown;
+
+/**
+ * One linear system. Its operators belong to the flow and follow its time step. They share the
+ * flow's workspace, so apply one at a time.
+ */
+typedef struct karst_system {
+  karst_size size;       /**< The number of unknowns. */
+  karst_operator matrix; /**< Matrix-free. */
+  /** karst's own. For MINRES, and for the hybrid Darcy system, it is positive definite. For GMRES
+   * it is block triangular, and needs a flexible method. */
+  karst_operator preconditioner;
+  /** The two diagonal blocks that MINRES uses in the fluid's system, each zero outside its own
+   * unknowns: one for the velocities, one for all pressures. NULL operators in the rock's system.
+   */
+  karst_operator velocity_block, pressure_block;
+} karst_system;
+
+static inline karst__sequence *karst__sequence_of(const karst_flow *flow, karst_system_kind kind) {
+  return kind == KARST_ROCK_SYSTEM ? &flow->stepper->rock : &flow->stepper->fluid;
+}
+
+static inline karst_status karst__check_system(const karst_flow *flow, karst_system_kind kind,
+                                               karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  KARST__TRY(karst__check_choice("kind of system", (int)kind, KARST_ROCK_SYSTEM, error));
+  if (karst__sequence_of(flow, kind)->system.size > 0)
+    return KARST_OK;
+  return KARST__REFUSE(error, kind == KARST_FLUID_SYSTEM ? "the flow has no fluid"
+                              : flow->stepper->coupled
+                                  ? "the rock is coupled, and so part of the fluid's system"
+                                  : "the flow has no rock");
+}
+
+/* Applies an operator to the free part of x, at a size that suits single precision, and gives the
+ * fixed part the factor `kept`. */
+static inline void karst__apply_freely(const karst__view *view, karst_operator op, double kept,
+                                       const double *x, double *y) {
+  const karst__sequence *s = karst__sequence_of(view->flow, view->kind);
+  const karst_size n = s->system.size;
+  const double *diagonal = s->system.diagonal, norm = sqrt(karst__dot(n, s->weights, x, x));
+  const double unit = norm > 0 && karst__finite(norm) ? ldexp(1, ilogb(norm)) : 1;
+  KARST__PARALLEL_FOR(n)
+  for (karst_size i = 0; i < n; i++) {
+    view->scratch[i] = diagonal[i] > 0 ? x[i] / unit : 0;
+    y[i] = 0;
+  }
+  op.apply(op.context, view->scratch, y);
+  KARST__PARALLEL_FOR(n)
+  for (karst_size i = 0; i < n; i++)
+    y[i] = diagonal[i] > 0 ? unit * y[i] : kept * x[i];
+}
+
+static inline void karst__view_matrix(void *context, const double *x, double *y) {
+  const karst__view *view = (const karst__view *)context;
+  karst__apply_freely(view, karst__sequence_of(view->flow, view->kind)->system.matrix, 1, x, y);
+}
+
+static inline void karst__view_preconditioner(void *context, const double *x, double *y) {
+  const karst__view *view = (const karst__view *)context;
+  karst__apply_freely(view, karst__sequence_of(view->flow, view->kind)->system.preconditioner, 1, x,
+                      y);
+}
+
+static inline void karst__view_velocity(void *context, const double *x, double *y) {
+  const karst__view *view = (const karst__view *)context;
+  karst__apply_freely(
+      view, karst__operator(karst__add_velocity_block, &view->flow->stepper->preconditioner), 0, x,
+      y);
+}
+
+static inline void karst__view_pressure(void *context, const double *x, double *y) {
+  const karst__view *view = (const karst__view *)context;
+  karst__apply_freely(
+      view, karst__operator(karst__add_pressure_block, &view->flow->stepper->preconditioner), 0, x,
+      y);
+}
+
+/**
+ * Hands out one of a flow's systems.
+ * @param flow The flow, which must outlive every use of the system.
+ * @param kind Which one.
+ * @param system Receives it. There is nothing to free.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if the flow has no such system; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_system(karst_flow *flow, karst_system_kind kind,
+                                             karst_system *system, karst_error *error) {
+  KARST__TRY(karst__check_system(flow, kind, error));
+  karst__view *view = &flow->views[kind];
+  const bool fluid = kind == KARST_FLUID_SYSTEM;
+  const karst_system made = {karst__sequence_of(flow, kind)->system.size,
+                             {karst__view_matrix, view},
+                             {karst__view_preconditioner, view},
+                             {fluid ? karst__view_velocity : NULL, view},
+                             {fluid ? karst__view_pressure : NULL, view}};
+  view->flow = flow;
+  view->kind = kind;
+  view->scratch = view->scratch ? view->scratch : KARST__NEW(&flow->pool, double, made.size);
+  flow->pool.failed = false;
+  if (!view->scratch)
+    return KARST__NO_MEMORY(error);
+  *system = made;
+  return KARST_OK;
+}
+
+/**
+ * The right-hand side of the next step. The solution for it is the change that the step makes to
+ * the free unknowns. The decoupled fluid feels the rock as it would be before its own solve.
+ * @param flow The flow. Its state is left alone, but trials are dropped.
+ * @param kind Which system.
+ * @param load Receives [size] values.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if the flow has no such system, or for wrong data as in
+ * karst_flow_step().
+ */
+static inline karst_status karst_flow_system_load(karst_flow *flow, karst_system_kind kind,
+                                                  double *load, karst_error *error) {
+  KARST__TRY(karst__check_system(flow, kind, error));
+  karst__stepper *s = flow->stepper;
+  karst__stage stage;
+  double energy[2];
+  karst__drop_trials(flow);
+  KARST__TRY(karst__open_step(flow, &stage, error));
+  karst__enter_stage(s, stage, true);
+  karst__find_inflow(&s->equations, flow->now);
+  if (s->rock.system.size > 0)
+    s->rock.system.residual(&s->equations, flow->next + flow->model.at.rock,
+                            kind == KARST_ROCK_SYSTEM ? load : s->rock.step, energy);
+  if (kind == KARST_FLUID_SYSTEM)
+    s->fluid.system.residual(&s->equations, flow->next, load, energy);
+  return KARST_OK;
+}
+
+static inline void karst__label(karst_size i, karst_unknown kind, karst_index entity,
+                                karst_unknown *kinds, karst_index *entities) {
+  kinds[i] = kind;
+  if (entities)
+    entities[i] = entity;
+}
+
+static inline void karst__label_rock(const karst__model *m, bool mixed, karst_size first,
+                                     karst_unknown *kinds, karst_index *entities) {
+  const karst__partition *p = &m->darcy.partition;
+  for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
+    if (p->number[face] >= 0)
+      karst__label(first + p->number[face], KARST_FACE_UNKNOWN, face, kinds, entities);
+  for (karst_index slot = 0; mixed && slot < karst__slot_count(p); slot++)
+    karst__label(m->mixed.cells + slot, KARST_CELL_UNKNOWN, p->cell[slot], kinds, entities);
+  for (karst_index k = 0; !mixed && k < m->darcy.contact_count; k++) {
+    const karst__contact *c = &m->darcy.contacts[k];
+    karst__label(first + c->node[c->hub], KARST_CELL_UNKNOWN, p->cell[c->slot], kinds, entities);
+  }
+}
+
+/**
+ * Tells what each unknown of a system is.
+ * @param flow The flow.
+ * @param kind Which system.
+ * @param kinds Receives [size] kinds.
+ * @param entities Receives [size] numbers of the mesh's vertex, face or cell; -1 on an edge or for
+ * padding. May be NULL.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if the flow has no such system.
+ */
+static inline karst_status karst_flow_unknowns(const karst_flow *flow, karst_system_kind kind,
+                                               karst_unknown *kinds, karst_index *entities,
+                                               karst_error *error) {
+  KARST__TRY(karst__check_system(flow, kind, error));
+  const karst__model *m = &flow->model;
+  const karst__system *system = &karst__sequence_of(flow, kind)->system;
+  const karst_size fluid = kind == KARST_FLUID_SYSTEM ? m->stokes.size : 0, width = m->dim + 1;
+  for (karst_size i = 0; i < system->size; i++)
+    karst__label(i, i % width < m->dim ? KARST_VELOCITY_UNKNOWN : KARST_PRESSURE_UNKNOWN, -1, kinds,
+                 entities);
+  for (karst_index vertex = 0; entities && fluid > 0 && vertex < m->domain.mesh->vertex_count;
+       vertex++)
+    for (int c = 0; m->stokes.partition.number[vertex] >= 0 && c < width; c++)
+      entities[m->stokes.partition.number[vertex] * width + c] = vertex;
+  if (system->size > fluid)
+    karst__label_rock(m, flow->stepper->mixed, fluid, kinds, entities);
+  for (karst_size i = 0; i < system->size; i++)
+    kinds[i] = system->diagonal[i] > 0 ? kinds[i] : KARST_FIXED_UNKNOWN;
+  return KARST_OK;
+}
+
+/**
+ * Puts a preconditioner of your own under the flow's solver, for all later steps. It may call the
+ * operators of karst_flow_system(). Its input is zero at fixed unknowns, and so must its output be.
+ * @param flow The flow.
+ * @param kind Which system.
+ * @param preconditioner It must suit the system's Krylov method, and outlive its use. A NULL
+ * operator brings back karst's own.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if the flow has no such system.
+ */
+static inline karst_status karst_flow_set_preconditioner(karst_flow *flow, karst_system_kind kind,
+                                                         karst_operator preconditioner,
+                                                         karst_error *error) {
+  KARST__TRY(karst__check_system(flow, kind, error));
+  flow->preconditioners[kind] = preconditioner;
+  return KARST_OK;
+}
+
+#endif

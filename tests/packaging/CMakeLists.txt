@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.15)
+project(first LANGUAGES ${LANGUAGE})
+find_package(karst 1.0 REQUIRED)
+add_executable(first ${SOURCE})
+target_link_libraries(first PRIVATE karst::karst)
