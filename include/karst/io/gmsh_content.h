@@ -29,6 +29,7 @@ typedef struct karst__gmsh {
   karst__pool pool;
   karst__scanner scanner;
   int version, size_bytes; /* 2 or 4; and the width of a size in a binary file of version 4. */
+  int quadrilateral;       /* The type of one that was met, or 0. */
   karst_size node_count;
   int64_t *node_tags;
   double (*points)[3];
@@ -72,8 +73,17 @@ typedef struct karst__gmsh_type {
   int dim, nodes;
 } karst__gmsh_type;
 
-/* Points and simplices of any order pass, and the rest are refused by name. */
-static inline karst__gmsh_type karst__gmsh_type_of(karst__scanner *s, int number) {
+static inline void karst__gmsh_refuse_type(karst__scanner *s, const char *name, int number) {
+  karst__scan_fail(s,
+                   "the mesh has %s (element type %d), but karst needs triangles or tetrahedra; "
+                   "mesh it without Recombine",
+                   name, number);
+}
+
+/* Points and simplices of any order pass, and the rest are refused by name. Plain quadrilaterals
+ * may only be the faces of hexahedra or prisms further on, so they are passed over until the
+ * section's end. */
+static inline karst__gmsh_type karst__gmsh_type_of(karst__gmsh *g, int number) {
   static const unsigned char simplices[][3] = {
       {15, 0, 1}, {1, 1, 2},   {8, 1, 3},   {26, 1, 4},  {27, 1, 5},  {28, 1, 6},  {2, 2, 3},
       {9, 2, 6},  {20, 2, 9},  {21, 2, 10}, {22, 2, 12}, {23, 2, 15}, {24, 2, 15}, {25, 2, 21},
@@ -95,10 +105,11 @@ static inline karst__gmsh_type karst__gmsh_type_of(karst__scanner *s, int number
   const char *name = "elements of an unknown kind";
   for (int k = 0; k < 4 * 7; k++)
     name = others[k / 7].numbers[k % 7] == number ? others[k / 7].name : name;
-  karst__scan_fail(s,
-                   "the mesh has %s (element type %d), but karst needs triangles or tetrahedra; "
-                   "mesh it without Recombine",
-                   name, number);
+  type.nodes = number == 3 ? 4 : number == 10 ? 9 : number == 16 ? 8 : 1;
+  if (type.nodes > 1)
+    g->quadrilateral = number;
+  else
+    karst__gmsh_refuse_type(&g->scanner, name, number);
   return type;
 }
 

@@ -98,7 +98,7 @@ static inline void karst__gmsh2_elements(karst__gmsh *g) {
     karst__begin_record(s);
     int64_t tag = s->binary ? 0 : karst__scan_text_integer(s);
     while (in_block == 0 && karst__scanning(s)) {
-      type = karst__gmsh_type_of(s, karst__gmsh_int(s));
+      type = karst__gmsh_type_of(g, karst__gmsh_int(s));
       in_block = s->binary ? karst__gmsh_int(s) : 1;
       tags = karst__plausible(s, karst__gmsh_int(s), 1, "tags");
       if (in_block < 0 || in_block > left)
@@ -223,7 +223,7 @@ static inline void karst__gmsh4_elements(karst__gmsh *g) {
   karst_size left, blocks = karst__gmsh4_head(g, 2, "elements", &left);
   for (; blocks > 0 && karst__scanning(s); blocks--) {
     const int dim = karst__gmsh_dimension(s), tag = karst__gmsh_int(s);
-    const karst__gmsh_type type = karst__gmsh_type_of(s, karst__gmsh_int(s));
+    const karst__gmsh_type type = karst__gmsh_type_of(g, karst__gmsh_int(s));
     const karst_index entity =
         karst__scanning(s) ? karst__find_tag(&g->entities, karst__gmsh_key(dim, tag)) : -1;
     const karst_size first = entity > 0 ? g->entity_ends[entity - 1] : 0;
@@ -282,6 +282,9 @@ static inline karst_status karst__gmsh_parse(karst__gmsh *g) {
                               memcmp(s->at, "\xfe\xff", 2) == 0 || !s->at[0] || !s->at[1]))
     return KARST__REFUSE(s->error,
                          "this is not a Gmsh mesh, or it was saved as UTF-16; save it as UTF-8");
+  if (s->end - s->at > 12 && memcmp(s->at, "$MeshFormat\r", 12) == 0 && s->at[12] >= '0')
+    return KARST__REFUSE(s->error,
+                         "the lines end in a bare carriage return; save the file with LF or CRLF");
   for (karst__word word = karst__scan_word(s); word.length > 0; word = karst__scan_word(s)) {
     if (word.text[0] != '$' || word.length < 2 || word.length > 64) {
       karst__scan_unexpected(
@@ -293,6 +296,8 @@ static inline karst_status karst__gmsh_parse(karst__gmsh *g) {
     (void)karst__scan_line(s);
     if (!karst__gmsh_section(g, s->section))
       karst__gmsh_skip_to(s, closing);
+    if (g->quadrilateral)
+      karst__gmsh_refuse_type(s, "quadrilaterals", g->quadrilateral);
     s->in_line = false;
     word = karst__scan_word(s);
     if (!karst__word_is(word, closing))

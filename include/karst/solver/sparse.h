@@ -85,7 +85,7 @@ static inline bool
 karst__sparse_by_rows(karst__sparse *a, karst__pool *pool, karst_index rows, karst_index columns,
                       void (*fill)(const void *context, karst_index i, karst__row *row),
                       const void *context) {
-  const int parts = karst__parts(4 * (karst_size)rows);
+  const int parts = karst__parts(rows);
   karst__pool scratch = KARST__ZERO;
   karst_size *where = KARST__NEW(&scratch, karst_size, (karst_size)parts * columns);
   bool done = where && karst__sparse_begin(a, pool, rows, columns);
