@@ -33,7 +33,7 @@ PROGRAMS := $(patsubst examples/%.c,$(BUILD)/karst-%,$(wildcard examples/*.c))
 all: $(PROGRAMS)
 
 # In `make deps demo`, nothing is compiled before the packages are there.
-$(BUILD)/.ready: | $(filter deps%,$(MAKECMDGOALS))
+$(BUILD)/.ready: Makefile | $(filter deps%,$(MAKECMDGOALS))
 	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour && touch $@
 
 $(BUILD)/karst-%: examples/%.c $(wildcard examples/*.h) $(HEADERS) | $(BUILD)/.ready

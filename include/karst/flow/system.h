@@ -107,6 +107,7 @@ static inline void karst__view_pressure(void *context, const double *x, double *
  */
 static inline karst_status karst_flow_system(karst_flow *flow, karst_system_kind kind,
                                              karst_system *system, karst_error *error) {
+  memset(system, 0, sizeof *system);
   KARST__TRY(karst__check_system(flow, kind, error));
   karst__view *view = &flow->views[kind];
   const bool fluid = kind == KARST_FLUID_SYSTEM;
