@@ -5,7 +5,7 @@
  * a noisy machine. Each figure is the best of several rounds. */
 #include "variants.h" /* Made by make: includes bench/variants, and lists them in `variants`. */
 
-enum { VARIANTS = sizeof variants / sizeof *variants, ROUNDS = 7 };
+enum { VARIANTS = sizeof variants / sizeof(const variant *const[1]), ROUNDS = 7 };
 
 /* Seconds per call, over enough calls to fill 20 ms. */
 static double time_calls(void (*apply)(void *, const double *, double *), void *context,

@@ -52,8 +52,9 @@ def plot_kernels(rows: list[Row], machine: list[Row], path: Path) -> None:
             some = [r for r in group if (r["refinements"] > 0) == refined]
             panel.loglog([r["unknowns"] for r in some],
                          [r["unknowns"] / r["seconds"] for r in some], style, color=colour)
-            last = max(some, key=lambda r: r["unknowns"])
-            axes["roof"].loglog(last["flops"] / last["bytes"], last["flops"] / last["seconds"] / 1e9,
+            last = max(some, key=lambda r: int(r["unknowns"]))
+            axes["roof"].loglog(last["flops"] / last["bytes"],
+                                last["flops"] / last["seconds"] / 1e9,
                                 style[0], color=colour, label=None if refined else variant)
         panel.set(title=f"{operator}, {dim}D", xlabel="unknowns", ylabel="unknowns per second")
     intensity = np.geomspace(0.1, 30, 100)

@@ -20,6 +20,10 @@ PARTS = ("kernels", "runs", "scaling", "sweep", "reading")
 PEER_SECONDS = 1200
 
 
+def fastest(rows: list[Row]) -> Row:
+    return min(rows, key=lambda row: float(row["seconds"]))
+
+
 class Suite:
     def __init__(self, build: Path, full: bool) -> None:
         self.folder = build / "bench"
@@ -73,7 +77,7 @@ class Suite:
             if solver == "karst":
                 raise
             return {**row, "failed": "time" if "timed out" in str(failure) else "memory or error"}
-        return {**row, **min(tries, key=lambda t: t["seconds"])}
+        return {**row, **fastest(tries)}
 
     def freefem(self, name: str, script: str, *arguments: Any) -> Row:
         print("FreeFem++", script, *arguments, file=sys.stderr, flush=True)
@@ -125,8 +129,7 @@ class Suite:
         path, rows = self.folder / "box.msh", []
         for n in (44, 94) if self.full else (20, 44):
             self.call("reading", "write", n, path)
-            best = min((self.call("reading", "read", path)[0] for _ in range(3)),
-                       key=lambda row: row["seconds"])
+            best = fastest([self.call("reading", "read", path)[0] for _ in range(3)])
             rows.append({**best, "file": path.stat().st_size})
             path.unlink()
         return rows
@@ -148,7 +151,7 @@ def cpu_fact(name: str) -> str:
 
 
 def peer_environment() -> dict[str, str]:
-    """Gives OpenBLAS its AVX-512 kernels, which it does not pick on processors newer than itself."""
+    """Gives OpenBLAS its AVX-512 kernels, which it misses on processors newer than itself."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
     if "avx512f" in cpu_fact("flags"):
         environment["OPENBLAS_CORETYPE"] = "SkylakeX"

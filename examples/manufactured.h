@@ -66,7 +66,7 @@ static inline exact_values paper_solution(const double *point) {
 /* A solution in which no parameter is 1. The interface is at height 0. */
 static inline exact_values general_solution(const manufactured *m, const double *x) {
   const karst_problem *p = &m->problem;
-  const int up = m->dim - 1;
+  const int up = m->dim == 2 ? 1 : 2;
   const double *k = m->conductivity, z = x[up], lambda = up * PI * PI;
   const double beta = p->alpha * sqrt(p->viscosity * m->dim * p->gravity / (k[0] + k[1] + k[2]));
   const double f2 = (beta / p->viscosity - lambda) / lambda, f1 = 1 / lambda + f2 * z;

@@ -158,7 +158,7 @@ static inline int private_number(const assembly *s, karst_index cell) {
 static inline void rock_basis(const assembly *s, karst_index cell, const double *x, basis *b) {
   const karst__model *m = s->model;
   const karst_mesh *mesh = m->domain.mesh;
-  const int dim = m->dim;
+  const int dim = karst__dimension(m->dim);
   int pressure =
       s->hybrid ? private_number(s, cell) : s->rock + (int)m->mixed.cells + m->slot[cell];
   for (int i = dim; i >= 0; i--) {
@@ -201,7 +201,7 @@ static inline void assemble_cell(assembly *s, karst_index cell) {
   const karst_mesh *mesh = s->model->domain.mesh;
   const karst_problem *p = s->problem;
   const bool rock = karst__is_rock(&s->model->domain, cell);
-  double resistivity[4][4], lambda[4], x[3];
+  double resistivity[4][4], lambda[4] = {0}, x[3];
   conductivity_of(s, cell, resistivity);
   invert(mesh->dim, resistivity);
   for (int q = 0; q < pow(GAUSS, mesh->dim); q++) {

@@ -162,7 +162,7 @@ static void interface_defect(void *context, const karst_points *at, double *out)
   for (karst_size i = 0; i < at->count; i++) {
     const double *x = at->x + i * at->dim, *n = at->normal + i * at->dim;
     const exact_values v = general_solution(m, x);
-    double du[3][3], scalar = wanted == PRESSURE ? -p->gravity * v.head : 0;
+    double du[3][3] = {{0}}, scalar = wanted == PRESSURE ? -p->gravity * v.head : 0;
     for (int ac = 0; ac < at->dim * at->dim; ac++) {
       double ahead[3] = {x[0], x[1], x[at->dim - 1]}, behind[3] = {x[0], x[1], x[at->dim - 1]};
       ahead[ac % at->dim] += 1e-5, behind[ac % at->dim] -= 1e-5;

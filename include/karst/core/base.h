@@ -43,6 +43,9 @@ typedef ptrdiff_t karst_size;
 #endif
 // clang-format on
 
+/* The same 2 or 3, in a form whose range the optimiser and static analysis can see. */
+static inline int karst__dimension(int dim) { return dim == 2 ? 2 : 3; }
+
 #define KARST__MIN(a, b) ((a) < (b) ? (a) : (b))
 #define KARST__MAX(a, b) ((a) > (b) ? (a) : (b))
 

@@ -50,10 +50,10 @@ KARST__INLINE double karst__lane_sum(karst_simd v) {
 
 /* Asks for `lines` cache lines from `offset` bytes past `base`, which may be beyond the array. */
 KARST__INLINE void karst__prefetch(const void *base, karst_size offset, int lines) {
-  KARST__EACH (k, lines)
-    __builtin_prefetch(
-        (const void *)((uintptr_t)base +
-                       (uintptr_t)(offset + 64 * k))); /* NOLINT(performance-no-int-to-ptr) */
+  KARST__EACH (k, lines) {
+    const uintptr_t address = (uintptr_t)base + (uintptr_t)(offset + 64 * k);
+    __builtin_prefetch((const void *)address); /* NOLINT(performance-no-int-to-ptr) */
+  }
 }
 
 /* A node of 3 or 4 doubles moves as one 256-bit row, and shuffles turn rows into lanes. That is

@@ -53,6 +53,8 @@ static inline void karst__mix_range(const karst__stream *s, karst_size i, karst_
   const double a = s->a, b = s->b, *x = s->x, *y = s->y;
   double *out = s->out;
   (void)sums;
+  if (!out) /* Only for a vector without entries. */
+    return;
   if (!x) {
     memset(out + i, 0, (size_t)(end - i) * sizeof *out);
   } else if (!y) {

@@ -85,7 +85,7 @@ static inline void karst__push_cell(const karst__model *m, karst_index cell, con
 static inline void karst__push_face(const karst__model *m, karst__feed_kind kind, karst__side side,
                                     const double *moments, double *data) {
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  karst_index nodes[KARST__MAX_FACE_NODES];
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
     double along = kind == KARST__FEED_SLIP ? 0 : -moments[k];
     if (kind == KARST__FEED_SLIP) { /* Minus the tangential part. */
@@ -208,7 +208,7 @@ static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const
   feed->sites.count = 0;
   for (karst_index f = 0; seen && f < faces.count; f++) {
     const karst__side side = karst__site_side(&faces, f);
-    karst_index nodes[KARST__MAX_FACE_NODES];
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
       if (m->held_by[nodes[k]] == condition && !seen[nodes[k]]) {
         seen[nodes[k]] = true;

@@ -58,7 +58,7 @@ static inline karst_index karst__rock_side_node(const karst__model *m, karst__si
 
 /* Whether any node of a fluid face is free to move. */
 static inline bool karst__side_is_open(const karst__model *m, karst__side side) {
-  karst_index nodes[KARST__MAX_FACE_NODES];
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   bool open = false;
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
     open = open || m->held_by[nodes[k]] < 0;
@@ -69,10 +69,10 @@ static inline bool karst__side_is_open(const karst__model *m, karst__side side) 
 static inline double karst__fluid_side_flux(const karst__model *m, karst__side side,
                                             const double *x) {
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  karst_index nodes[KARST__MAX_FACE_NODES];
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   double mean = 0;
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-    for (int c = 0; c < m->dim; c++)
+    for (int c = 0; c < karst__dimension(m->dim); c++)
       mean +=
           m->interface.form.mean[k] * facet.normal[c] * x[(karst_size)nodes[k] * (m->dim + 1) + c];
   return facet.area * mean;
@@ -112,7 +112,7 @@ static inline void karst__set_up_interface(karst__model *m) {
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__side side = karst__nth_side(&d->fluid_side, f);
     const karst__facet facet = karst__side_facet(d->mesh, side);
-    karst_index nodes[KARST__MAX_FACE_NODES];
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     double k[3][3];
     karst__scaled_conductivity(d, karst__neighbour(d->mesh, side), k);
     const double trace = k[0][0] + k[1][1] + (m->dim == 3 ? k[2][2] : 0);
@@ -129,7 +129,7 @@ static inline void karst__mark_fixed(karst__model *m, int c, bool *velocity, boo
   const bool still = c == wall || karst__is_zero(&d->problem.conditions[c].value);
   for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
     const karst__side side = karst__nth_side(&d->outer, f);
-    karst_index nodes[KARST__MAX_FACE_NODES];
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     if (karst__is_rock(d, side.cell))
       (karst__condition_is(d, c, KARST_HEAD) ? m->rock_fixed
                                              : flux)[karst__rock_side_node(m, side)] = true;

@@ -89,7 +89,7 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
                  slip = karst__interface_slip(&m->interface, f);
     const double weight = patch->measure[i % patch->count] * sites->rule->weight[i / patch->count];
     double normal = 0, jump = 0, traction[3];
-    karst_index nodes[KARST__MAX_FACE_NODES];
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     for (int c = 0; c < m->dim; c++) {
       normal += u[c] * n[c];
       jump += (u[c] - rock[i * m->dim + c]) * n[c];

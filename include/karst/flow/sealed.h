@@ -156,7 +156,7 @@ static inline void karst__count_inflow(const karst__sealed *s, karst_index cell,
 static inline double karst__prescribed_outflow(const karst__model *m, karst__side side,
                                                const double *data, double *scale) {
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  karst_index nodes[KARST__MAX_FACE_NODES];
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   double outflow = *scale = 0;
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
     for (int c = 0; m->held_by[nodes[k]] >= 0 && c < m->dim; c++) {

@@ -236,7 +236,7 @@ static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked
     const double stiffest = fmax(fmax(slip, m->interface.penalty), v->resistance[f]);
     const double softest = fmin(fmin(slip, m->interface.penalty), v->resistance[f]);
     const double lacking = fmax(slip, m->interface.penalty) - karst__scalar_friction(v, f, &facet);
-    karst_index nodes[KARST__MAX_FACE_NODES];
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     needed = needed || bulk + stiffest > 4 * (bulk + softest);
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
       marked[nodes[k]] = m->held_by[nodes[k]] < 0;

@@ -87,7 +87,7 @@ static inline void karst__centre(const karst_mesh *mesh, int count, const karst_
                                  double centre[3]) {
   centre[0] = centre[1] = centre[2] = 0;
   for (int i = 0; i < count; i++)
-    for (int c = 0; c < mesh->dim; c++)
+    for (int c = 0; c < karst__dimension(mesh->dim); c++)
       centre[c] += karst__point(mesh, vertices[i])[c] / count;
 }
 

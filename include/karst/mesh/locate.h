@@ -165,6 +165,7 @@ static inline karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index
   if (count < 0)
     return KARST__REFUSE(error, "cannot locate %d points", count);
   for (karst_size i = 0; i < (karst_size)count * mesh->dim; i++)
+    /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): it loses track of dim. */
     if (!karst__finite(points[i]))
       return KARST__REFUSE(error, "point %td has a coordinate that is not finite", i / mesh->dim);
   for (karst_index i = 0; i < count; i++)

@@ -27,7 +27,7 @@ static inline uint64_t karst__spread_bits(int dim, uint64_t x) {
  * `keys` and `spare` hold `count` entries each. */
 static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index count,
                                            karst_index *cells, uint64_t *keys, uint64_t *spare) {
-  const int dim = mesh->dim;
+  const int dim = karst__dimension(mesh->dim);
   karst__bounds bounds = karst__empty_bounds();
   for (karst_index i = 0; i < count; i++)
     for (int k = 0; k <= dim; k++)

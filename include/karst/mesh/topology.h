@@ -145,6 +145,7 @@ static inline karst_status karst__connect_faces(karst_mesh *mesh, karst_error *e
 static inline karst_index karst__find_face(const karst_mesh *mesh, const karst_index *vertices) {
   karst_index wanted[3] = {0, 0, 0}, found[3] = {0, 0, 0};
   for (int k = 0; k < 3; k++)
+    /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): it loses track of dim. */
     wanted[k] = k < mesh->dim ? vertices[k] : INT32_MAX;
   karst__sort_few(3, wanted);
   if (wanted[0] < 0 || wanted[0] >= mesh->vertex_count)

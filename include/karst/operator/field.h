@@ -145,6 +145,7 @@ static inline karst_status karst__evaluate(const karst_field *field, const karst
         values[i] = (term == field ? 0 : values[i]) + factor * (term->value[c] + out[i]);
   }
   for (karst_size i = 0; i < length; i++)
+    /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): a field has at least one term. */
     if (!karst__finite(values[i]))
       return KARST__REFUSE(error, "its callback gives no finite value at %s, time %g",
                            karst__name_point(at->dim, at->x + i / components * at->dim).text,
