@@ -14,6 +14,7 @@ START_TEST(threads_agree_with_one) {
     m.regions[1].conductivity.xx = 1e-3;
   for (int k = 0; k < 2; k++) {
     use_threads(1 + 2 * k);
+    random_state = 1;
     karst_mesh *box = box_mesh(dim, variant == 0 ? 5 - dim : dim == 2 ? 10 : 3);
     scene *s = new_scene(shuffled(box), variant < 2 ? KARST_DECOUPLED : KARST_COUPLED, 0.01);
     assert_ok(karst_mesh_refine(&s->mesh, variant == 0 ? 2 : 0, &error));
