@@ -9,7 +9,7 @@
 #define KARST_FLOW_LAPLACIAN_H
 
 #include "sealed.h"
-#include "velocity_block.h"
+#include "velocity_matrix.h"
 
 /* The rows of the Laplacian are the fluid's nodes, then the rock's. */
 typedef struct karst__laplacian {

@@ -7,6 +7,7 @@
 
 #include "equations.h"
 #include "pressure_block.h"
+#include "velocity_block.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
 #define KARST__SHORT_WAVE_WEIGHT 1.4
