@@ -85,10 +85,12 @@ static inline karst__facet karst__side_facet(const karst_mesh *mesh, karst__side
 /* The mean of `count` vertices. */
 static inline void karst__centre(const karst_mesh *mesh, int count, const karst_index *vertices,
                                  double centre[3]) {
-  centre[0] = centre[1] = centre[2] = 0;
-  for (int i = 0; i < count; i++)
-    for (int c = 0; c < karst__dimension(mesh->dim); c++)
-      centre[c] += karst__point(mesh, vertices[i])[c] / count;
+  for (int c = 0; c < 3; c++) {
+    double sum = 0;
+    for (int i = 0; c < mesh->dim && i < count; i++)
+      sum += karst__point(mesh, vertices[i])[c];
+    centre[c] = sum / count;
+  }
 }
 
 static inline void karst__barycentric(const karst_mesh *mesh, karst_index cell, const double *point,
