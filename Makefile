@@ -22,7 +22,7 @@ LINK = $(LDFLAGS) -lblis -lm $(LDLIBS)
 PYTHON ?= $(shell for p in python3 /usr/bin/python3; do \
   $$p -c 'import matplotlib, meshio' 2>/dev/null && break; done; echo $$p)
 
-ifeq ($(filter -j% clean,$(MAKEFLAGS) $(MAKECMDGOALS)),)
+ifeq ($(MAKELEVEL)$(filter -j% clean,$(MAKEFLAGS) $(MAKECMDGOALS)),0)
 MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
 endif
 
