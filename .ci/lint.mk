@@ -4,7 +4,7 @@ DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake
   libsuitesparse-dev libmumps-seq-dev
 
 C_SOURCES := $(wildcard examples/*.c examples/tour/*.c bench/*.c)
-C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h examples/*/*.h tests/*.[ch] tests/*/*.c tests/*/*.cpp bench/*.h bench/*/*.h)
+C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h examples/*/*.h tests/*.[ch] tests/*/*.[ch] tests/*/*.cpp bench/*.h bench/*/*.h)
 PYTHON_SOURCES := $(wildcard examples/*.py examples/*/*.py bench/*.py .ci/*.py)
 STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror
 TIDY := $(addprefix tidy/,$(filter %.c,$(C_FILES)))

@@ -133,4 +133,24 @@ static inline void assert_norms(karst_norms got, karst_norms wanted, double shar
   assert_near(got.head, wanted.head, share);
 }
 
+/* Fields that obey no equation, not even Darcy's law. */
+static inline void arbitrary(void *context, const karst_points *at, double *out) {
+  const int *kind = context; /* Components, and a phase. */
+  for (karst_size i = 0; i < at->count; i++)
+    for (int c = 0; c < kind[0]; c++) {
+      const double *x = at->x + i * at->dim;
+      *out++ = sin((1.3 + c) * x[0] - 0.7 * x[1] + kind[1]) * exp((0.5 - 0.4 * c) * x[at->dim - 1]);
+    }
+}
+
+static inline karst_fields fields_from(karst_function function, int dim) {
+  int *kinds = memcpy(KEEP(int, 8), (int[]){dim, 0, 1, 1, dim, 2, 1, 3}, 8 * sizeof(int));
+  return (karst_fields){karst_varying(function, kinds), karst_varying(function, kinds + 2),
+                        karst_varying(function, kinds + 4), karst_varying(function, kinds + 6)};
+}
+
+static inline double doubling(void *context, double time) {
+  return exp2(time / *(double *)context);
+}
+
 #endif

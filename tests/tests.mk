@@ -8,7 +8,7 @@ WIDTH_4 = -mavx2 -mfma
 WIDTH_8 = -mavx512f -mfma
 
 TEST_FLAGS ?= -O1 -g0
-TEST_INPUTS = $(wildcard tests/*.h examples/*.h) $(HEADERS)
+TEST_INPUTS = $(wildcard tests/*.h tests/topics/*.h examples/*.h) $(HEADERS)
 TEST_LINK = $$(pkg-config --cflags --libs check) $(LINK)
 TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcard tests/test_*.c))) \
   $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))

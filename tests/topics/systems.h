@@ -1,0 +1,96 @@
+/* The public linear systems and sub-steps. */
+#ifndef TESTS_TOPICS_SYSTEMS_H
+#define TESTS_TOPICS_SYSTEMS_H
+
+#include "../scenes.h"
+
+#include "../../examples/manufactured.h"
+
+/* Multiplies a block in a Matrix Market file by x. */
+static double *times_file(const char *path, karst_size rows, karst_size columns, const double *x) {
+  FILE *file = fopen(path, "r");
+  double *y = KEEP(double, rows), value;
+  long size[3], i, j;
+  ck_assert(file && fscanf(file, "%%%%MatrixMarket matrix coordinate real general %ld %ld %ld",
+                           size, size + 1, size + 2) == 3);
+  ck_assert(size[0] == rows && size[1] == columns);
+  for (; fscanf(file, "%ld %ld %lf", &i, &j, &value) == 3; size[2]--)
+    y[i - 1] += value * x[j - 1];
+  ck_assert(fclose(file) == 0 && size[2] == 0);
+  return y;
+}
+
+/* The exported matrix is the operator, and solving it for the load gives what a step gives. */
+START_TEST(a_system_is_what_a_step_solves) {
+  const int dim = 2 + _i % 2,
+            variant = _i / 2; /* Hybrid, mixed, Stokes, coupled, coupled Taylor-Hood. */
+  const karst_system_kind kind = variant < 2 ? KARST_ROCK_SYSTEM : KARST_FLUID_SYSTEM;
+  scene *s = channel(box_mesh(dim, 3), variant < 3 ? KARST_DECOUPLED : KARST_COUPLED);
+  const karst_krylov_options options = karst_krylov_defaults();
+  karst_system system;
+  karst_krylov *solver;
+  distort(s->mesh, 0.05);
+  s->options.darcy = variant == 1 ? KARST_MIXED : KARST_HYBRID;
+  s->options.element = variant == 4 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.rtol = 1e-10;
+  run(s, 1);
+  assert_ok(karst_flow_system(s->flow, kind, &system, &error));
+  const double *x = random_vector(system.size), *before = cell_heads(s);
+  double *y = KEEP(double, system.size), *change = KEEP(double, system.size);
+  system.matrix.apply(system.matrix.context, x, y);
+  assert_ok(karst_flow_write_matrix(s->flow, kind, KARST_ANY_UNKNOWN, KARST_ANY_UNKNOWN,
+                                    scratch_path("a.mtx"), &error));
+  ck_assert(deviation(system.size, y,
+                      times_file(scratch_path("a.mtx"), system.size, system.size, x)) < 1e-12);
+
+  karst_unknown *kinds = KEEP(karst_unknown, system.size);
+  karst_index *entities = KEEP(karst_index, system.size), cells = 0;
+  assert_ok(karst_flow_unknowns(s->flow, kind, kinds, entities, &error));
+  assert_ok(karst_flow_system_load(s->flow, kind, y, &error));
+  assert_ok(karst_krylov_create(system.size, &options, &solver, &error));
+  assert_ok(
+      karst_krylov_solve(solver, system.matrix, system.preconditioner, y, change, NULL, &error));
+  advance(s, 1);
+  const double *after = cell_heads(s);
+  for (karst_size i = 0; i < system.size; i++)
+    if (kinds[i] == KARST_CELL_UNKNOWN) {
+      ck_assert_double_eq_tol(
+          change[i], s->problem.gravity * (after[entities[i]] - before[entities[i]]), 1e-6);
+      cells++;
+    }
+  ck_assert((cells > 0) == (variant != 2));
+  if (variant >= 3)
+    assert_refused(karst_flow_system(s->flow, KARST_ROCK_SYSTEM, &system, &error), "coupled");
+  karst_krylov_destroy(solver);
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(the_substeps_make_up_the_decoupled_step) {
+  scene *s = channel(box_mesh(2 + _i % 2, 3), KARST_DECOUPLED);
+  double flux[18], pressure[18], unused[18] = {0};
+  s->problem.interface_mass = karst_constant(0.2);
+  s->conditions[0].value.factor = in_phase;
+  s->options.darcy = _i < 2 ? KARST_HYBRID : KARST_MIXED;
+  s->options.rtol = 1e-10;
+  run(s, 3);
+  const double *velocity = cell_velocities(s);
+  assert_ok(start(s));
+  for (int step = 0; step < 3; step++) {
+    assert_ok(karst_flow_try_darcy(s->flow, unused, pressure, &error));
+    assert_refused(karst_flow_accept(s->flow, &error), "Stokes half");
+    karst_flow_interface(s->flow, NULL, flux);
+    assert_ok(karst_flow_try_darcy(s->flow, flux, pressure, &error));
+    assert_ok(karst_flow_try_stokes(s->flow, pressure, flux, &error));
+    assert_ok(karst_flow_accept(s->flow, &error));
+  }
+  ck_assert(velocity_deviation(s, velocity) < 1e-8 && karst_flow_statistics(s->flow).steps == 3);
+  flux[0] = NAN;
+  assert_refused(karst_flow_try_darcy(s->flow, flux, pressure, &error), "not finite");
+  s->flow->lanes = 3;
+  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
+  end_scene(s);
+}
+END_TEST
+
+#endif
