@@ -32,7 +32,7 @@ static double fingerprint(const karst_mesh *mesh, const karst_group *g) {
 static bool same_mesh(const karst_mesh *a, const karst_mesh *b) {
   bool same = a->dim == b->dim && a->cell_count == b->cell_count &&
               a->face_count == b->face_count && a->group_count == b->group_count &&
-              !*a->karst__seam;
+              !*a->karst__seam && !*a->karst__gap;
   for (int g = 0; same && g < a->group_count; g++)
     same = a->groups[g].number == b->groups[g].number &&
            strcmp(a->groups[g].name, b->groups[g].name) == 0 &&

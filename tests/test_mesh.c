@@ -196,6 +196,160 @@ START_TEST(a_region_inside_another_is_a_seam) {
 }
 END_TEST
 
+/* Two unit boxes of `below` and `above` divisions, the second `gap` over the first. */
+static karst_mesh *boxes_apart(int dim, int below, int above, double gap) {
+  double *points = KEEP(double, 4096);
+  karst_index *cells = KEEP(karst_index, 16384), vertex_count = 0, cell_count = 0;
+  karst_mesh *mesh;
+  for (int k = 0; k < 2; k++) {
+    const int n = k ? above : below;
+    karst_box box = {dim, {n, n, n}, 0, {0, 0, 0}, {1, 1, 1}};
+    box.lower[dim - 1] = k ? gap : -1;
+    box.upper[dim - 1] = k;
+    assert_ok(karst_mesh_box(&box, &mesh, &error));
+    memcpy(points + vertex_count * dim, mesh->points, mesh->vertex_count * dim * sizeof *points);
+    for (karst_index i = 0; i < mesh->cell_count * (dim + 1); i++)
+      cells[cell_count * (dim + 1) + i] = vertex_count + mesh->cells[i];
+    vertex_count += mesh->vertex_count;
+    cell_count += mesh->cell_count;
+    karst_mesh_destroy(mesh);
+  }
+  assert_ok(karst_mesh_create(dim, vertex_count, points, cell_count, cells, &mesh, &error));
+  return mesh;
+}
+
+/* Scales the last axis by `flatten`, turns about each axis, and scales and shifts the whole. */
+typedef struct placing {
+  int dim;
+  double flatten, angle, scale, shift;
+} placing;
+
+static void place(void *context, double *x) {
+  const placing *p = context;
+  x[p->dim - 1] *= p->flatten;
+  for (int c = 0; c + 1 < p->dim; c++) {
+    const double along = x[c], across = x[c + 1];
+    x[c] = cos(p->angle) * along - sin(p->angle) * across;
+    x[c + 1] = sin(p->angle) * along + cos(p->angle) * across;
+  }
+  for (int c = 0; c < p->dim; c++)
+    x[c] = p->scale * x[c] + p->shift;
+}
+
+/* Each note must have these words, or be empty if they are. */
+static void assert_notes(const karst_mesh *mesh, const char *seam, const char *gap) {
+  ck_assert_msg(*seam ? strstr(mesh->karst__seam, seam) != NULL : !*mesh->karst__seam,
+                "the seam is '%s'; wanted '%s'", mesh->karst__seam, seam);
+  ck_assert_msg(*gap ? strstr(mesh->karst__gap, gap) != NULL : !*mesh->karst__gap,
+                "the gap is '%s'; wanted '%s'", mesh->karst__gap, gap);
+}
+
+START_TEST(a_gap_is_a_seam_or_a_note_by_its_width) {
+  const int dim = 2 + _i % 2, above = _i / 2 ? 3 : 5;
+  const double widths[] = {1e-6, 1e-5, 1e-3, 1e-2}, scales[] = {1, 1e-9, 1e4};
+  for (int k = 0; k < COUNT(widths) * COUNT(scales); k++) {
+    const int w = k % COUNT(widths), turns = k / COUNT(widths);
+    const double scale = scales[turns];
+    char seam[64] = "", gap[64] = "";
+    if (w == 0)
+      snprintf(seam, sizeof seam, "), but for a gap of %g,", scale * widths[w]);
+    else if (w < 3)
+      snprintf(gap, sizeof gap, "a gap of %g parts cell ", scale * widths[w]);
+    karst_mesh *mesh = boxes_apart(dim, 5, above, widths[w]);
+    placing p = {dim, 1, 0.7 * turns, scale, 1e4 * scale * turns};
+    assert_ok(karst_mesh_move(mesh, place, &p, &error));
+    assert_notes(mesh, seam, gap);
+    assert_ok(karst_mesh_refine(&mesh, 1, &error));
+    assert_notes(mesh, seam, gap);
+    karst_mesh_destroy(mesh);
+  }
+}
+END_TEST
+
+/* Puts the floor of the upper box at the height context[0] + context[1] x. */
+static void lower_floor(void *context, double *x) {
+  const double *line = context;
+  x[1] = x[1] > 0 && x[1] < 0.1 ? line[0] + line[1] * x[0] : x[1];
+}
+
+START_TEST(moving_opens_and_closes_gaps) {
+  karst_mesh *mesh = boxes_apart(2, 5, 4, 0.05);
+  assert_notes(mesh, "", "");
+  assert_ok(karst_mesh_move(mesh, lower_floor, (double[]){1e-4, 5e-4}, &error));
+  assert_notes(mesh, "", "nothing flows across it");
+  assert_ok(karst_mesh_move(mesh, lower_floor, (double[]){2e-7, 1e-6}, &error));
+  assert_notes(mesh, "but for a gap", "");
+  assert_ok(karst_mesh_move(mesh, lower_floor, (double[]){0.05, 0}, &error));
+  assert_notes(mesh, "", "");
+  karst_mesh_destroy(mesh);
+}
+END_TEST
+
+START_TEST(merging_closes_a_gap_that_is_a_seam) {
+  const int dim = 2 + _i;
+  karst_mesh *mesh = boxes_apart(dim, 5, 5, 1e-6), *box = box_mesh(dim, 5);
+  assert_ok(karst_mesh_move(mesh, place, &(placing){dim, 1, 0.7, 1, 0}, &error));
+  assert_ok(karst_mesh_merge_vertices(&mesh, &error));
+  assert_notes(mesh, "", "");
+  ck_assert_int_eq(mesh->face_count, box->face_count);
+  karst_mesh_destroy(box);
+  karst_mesh_destroy(mesh);
+}
+END_TEST
+
+/* A box in one piece, cut open at height 0 from x = 0.25 on. The cut is `width` wide, and widens by
+ * `slope`. */
+static karst_mesh *notched_box(int dim, double width, double slope) {
+  karst_mesh *box = box_mesh(dim, 8), *mesh;
+  const karst_index count = box->vertex_count;
+  double *points = KEEP(double, 2 * count * dim);
+  for (karst_index i = 0; i < 2 * count * dim; i++)
+    points[i] = box->points[i % (count * dim)];
+  for (karst_index i = box->cell_count / 2 * (dim + 1); i < box->cell_count * (dim + 1); i++) {
+    const double *x = box->points + box->cells[i] * dim;
+    if (x[dim - 1] == 0 && x[0] > 0.25) {
+      box->cells[i] += count;
+      points[box->cells[i] * dim + dim - 1] = width + slope * (x[0] - 0.25);
+    }
+  }
+  assert_ok(karst_mesh_create(dim, 2 * count, points, box->cell_count, box->cells, &mesh, &error));
+  karst_mesh_destroy(box);
+  return mesh;
+}
+
+START_TEST(a_slit_is_a_gap_but_a_sharp_notch_is_none) {
+  static const struct {
+    double width, slope;
+    const char *seam, *gap;
+  } cuts[] = {{5e-7, 0, "but for a gap", ""},
+              {1e-4, 0, "", "a gap of 0.0001 "},
+              {0, 0.1, "", ""},
+              {0, 1e-2, "", ""},
+              {0, 1e-3, "", ""},
+              {0, 1e-4, "", ""}};
+  for (int k = 0; k < COUNT(cuts); k++) {
+    karst_mesh *mesh = notched_box(2 + _i, cuts[k].width, cuts[k].slope);
+    assert_notes(mesh, cuts[k].seam, cuts[k].gap);
+    karst_mesh_destroy(mesh);
+  }
+}
+END_TEST
+
+/* Neither the far side of a flat cell, nor a slot as high as one. */
+START_TEST(flat_cells_make_no_gap) {
+  const int dim = 2 + _i % 2;
+  for (int digits = 0; digits <= 6; digits += 2) {
+    karst_mesh *meshes[2] = {box_mesh(dim, 1), boxes_apart(dim, 4, 3, 0.2)};
+    placing p = {dim, pow(10, -digits), _i / 2 ? 0.7 : 0, 1, 0};
+    for (int k = 0; k < 2; k++) {
+      assert_ok(karst_mesh_move(meshes[k], place, &p, &error));
+      assert_notes(meshes[k], "", "");
+      karst_mesh_destroy(meshes[k]);
+    }
+  }
+}
+END_TEST
+
 /* Also where nearly all cells crowd into one corner of the bounding box. */
 START_TEST(the_curve_keeps_neighbours_together) {
   karst_mesh *box = box_mesh(2, 32);
@@ -223,6 +377,11 @@ int main(void) {
                               {points_are_located, 2},
                               {seams_are_noticed_and_merged, 2},
                               {a_region_inside_another_is_a_seam, 1},
+                              {a_gap_is_a_seam_or_a_note_by_its_width, 4},
+                              {moving_opens_and_closes_gaps, 1},
+                              {merging_closes_a_gap_that_is_a_seam, 2},
+                              {a_slit_is_a_gap_but_a_sharp_notch_is_none, 2},
+                              {flat_cells_make_no_gap, 4},
                               {the_curve_keeps_neighbours_together, 2}};
   return run_tests("mesh", COUNT(tests), tests);
 }

@@ -33,7 +33,7 @@ static inline bool karst__match_vertices(const karst_mesh *mesh, karst__pool *sc
     for (int k = 0; k < dim; k++) {
       const karst_index edge[2] = {vertices[k], vertices[(k + 1) % dim]};
       const karst__bounds bounds = karst__vertex_bounds(mesh, 2, edge, 0);
-      const double near = 1e-5 * karst__longest_side(&bounds, dim);
+      const double near = KARST__MERGE_REACH * karst__longest_side(&bounds, dim);
       reach[edge[0]] = reach[edge[0]] > 0 ? fmin(reach[edge[0]], near) : near;
     }
   }

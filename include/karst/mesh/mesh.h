@@ -42,7 +42,8 @@ typedef struct karst_mesh {
   int64_t *cell_tags;       /**< [cell_count] element tags of a mesh read from a file, or NULL. */
   int refinements;          /**< Uniform refinements since it was made or moved. */
   char warning[512];        /**< What the reader wants the user to know, or "". */
-  char karst__seam[272];    /* Two cells that touch without sharing vertices, or "". */
+  char karst__seam[272];    /* Two cells that touch, or all but, without sharing vertices; or "". */
+  char karst__gap[512];     /* A sentence on a gap that is thin, but too wide for a seam; or "". */
   karst_index *karst__first_face; /* [vertex_count + 1]: faces are sorted by lowest vertex. */
 } karst_mesh;
 

@@ -127,6 +127,7 @@ static inline karst_status karst__refine_once(const karst_mesh *coarse, karst_me
     (*fine)->refinements = coarse->refinements + 1;
     memcpy((*fine)->warning, coarse->warning, sizeof coarse->warning);
     memcpy((*fine)->karst__seam, coarse->karst__seam, sizeof coarse->karst__seam);
+    memcpy((*fine)->karst__gap, coarse->karst__gap, sizeof coarse->karst__gap);
   }
   karst__release(&scratch);
   if (status == KARST_OK)
