@@ -73,6 +73,7 @@ START_TEST(every_form_that_gmsh_writes_gives_the_same_mesh) {
   assert_ok(read_data(name, &mesh));
   ck_assert_msg(same_mesh(mesh, clean), "%s differs", name);
   ck_assert((strstr(mesh->warning, "corner nodes") != NULL) == (strstr(name, "quadratic") != NULL));
+  ck_assert_ptr_null(strstr(mesh->warning, "partition"));
   karst_mesh_destroy(clean);
   karst_mesh_destroy(mesh);
 }
@@ -258,6 +259,54 @@ START_TEST(wrong_files_are_refused_with_the_cause_and_the_place) {
 }
 END_TEST
 
+START_TEST(one_file_of_a_split_partition_is_refused) {
+  static const char *const files[][2] = {{"cave-split_1", "only partition 1 of a mesh"},
+                                         {"cave-split-ghosts_2", "only partition 2 of a mesh"},
+                                         {"cave-22-split_1", "only partition 1 of a mesh"},
+                                         {"cube-split_3", "only partition 3 of a mesh"},
+                                         {"cube-22-split-ghosts_2", "only partition 2 of a mesh"}};
+  karst_mesh *mesh;
+  for (int k = 0; k < COUNT(files); k++) {
+    assert_refused(read_data(files[k][0], &mesh), files[k][1]);
+    ck_assert(!mesh && strstr(error.message, "without -part_split"));
+  }
+  assert_refused(parse("$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
+                       "$PartitionedEntities\n40\n0\n0 0 0 0\n$EndPartitionedEntities\n",
+                       &mesh),
+                 "only an empty partition");
+}
+END_TEST
+
+/* The plate as the first of some partitions, in a file that may list the surface of a second. */
+static const char *first_partition(int count, const char *second) {
+  char section[256];
+  snprintf(section, sizeof section,
+           "$PartitionedEntities\n%d\n0\n0 0 %d 0\n2 2 1 1 1 0 0 0 9 9 0 1 1 0\n%s"
+           "$EndPartitionedEntities\n$Nodes\n",
+           count, *second ? 2 : 1, second);
+  return edited(edited(new, "$Nodes\n", section), "2 1 2 2\n", "2 2 2 2\n");
+}
+
+START_TEST(a_single_partition_is_read_unless_cells_are_missing) {
+  karst_mesh *mesh;
+  assert_reads_clean(first_partition(1, ""));
+  assert_reads_clean(first_partition(2, "3 2 7 1 2 0 0 0 9 9 0 0 0\n")); /* It has no group. */
+  assert_refused(parse(first_partition(2, "3 2 1 1 2 0 0 0 9 9 0 1 1 0\n"), &mesh), "partition 1");
+  assert_reads_clean(edited(old, " 2 2 1 1 ", " 2 3 1 1 0 "));
+  assert_reads_clean(edited(old, " 2 2 1 1 ", " 2 4 1 1 1 0 "));
+  assert_reads_clean(edited(old, " 2 2 1 1 ", " 2 4 1 1 0 5 "));
+  /* With no node missing, the file may be either. Gmsh fills only one of too many partitions. */
+  assert_ok(read_data("cave-overpartitioned", &mesh));
+  ck_assert(mesh->cell_count == 26 && strstr(mesh->warning, "all cells belong to partition"));
+  karst_mesh_destroy(mesh);
+  assert_ok(parse("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n"
+                  "$EndNodes\n$Elements\n1\n1 2 4 1 1 1 2 1 2 3\n$EndElements\n",
+                  &mesh));
+  ck_assert_ptr_nonnull(strstr(mesh->warning, "all cells belong to partition 2"));
+  karst_mesh_destroy(mesh);
+}
+END_TEST
+
 START_TEST(a_file_cut_anywhere_is_refused) {
   static const char *const names[] = {"cave", "cave-binary", "cave-22", "cave-22-binary",
                                       "cave-partitioned-binary"};
@@ -286,6 +335,8 @@ int main(void) {
                               {a_decimal_comma_locale_changes_nothing, 1},
                               {the_other_byte_order_is_read, 1},
                               {wrong_files_are_refused_with_the_cause_and_the_place, 1},
+                              {one_file_of_a_split_partition_is_refused, 1},
+                              {a_single_partition_is_read_unless_cells_are_missing, 1},
                               {a_file_cut_anywhere_is_refused, 5}};
   return run_tests("gmsh", COUNT(tests), tests);
 }

@@ -21,6 +21,20 @@ for shape in cave cube; do
   mesh $shape-22-partitioned -part 3 -format msh22
   mesh $shape-quadratic -order 2
 done
+# One file of a partition that is split into a file for each part.
+part() {
+  kept=$1_$2.msh
+  whole=$1
+  shift 2
+  mesh "$whole" -part_split "$@"
+  for file in "$whole"_*.msh; do [ "$file" = "$kept" ] || rm "$file"; done
+}
+part cave-split 1 -part 2
+part cave-split-ghosts 2 -part 2 -part_ghosts -bin
+part cave-22-split 1 -part 2 -format msh22
+part cube-split 3 -part 3 -part_no_topo
+part cube-22-split-ghosts 2 -part 3 -part_ghosts -format msh22 -bin
+mesh cave-overpartitioned -part 40
 mesh cave-22-all -format msh22 -save_all
 mesh cave-40 -format msh40
 mesh cave-apart -setnumber apart 1

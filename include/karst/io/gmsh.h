@@ -26,6 +26,57 @@ static inline karst_status karst__gmsh_check_plane(const karst__gmsh *g, karst_e
       bounds.lower[2], bounds.upper[2]);
 }
 
+/* Version 4: whether the other partitions are there, and lack cells only because Gmsh saves none
+ * that belong to no group. */
+static inline bool karst__gmsh4_rest_has_no_group(const karst__gmsh *g, int dim) {
+  bool listed = false;
+  for (karst_size e = 0; e < g->entity_count; e++) {
+    const int partition = g->entity_partitions[e];
+    if (g->entity_keys[e] % 4 != dim || partition <= 0 || partition == g->layer[dim].partition)
+      continue;
+    if (g->entity_ends[e] > (e > 0 ? g->entity_ends[e - 1] : 0))
+      return false;
+    listed = true;
+  }
+  return listed && g->layer[dim].member_count > 0;
+}
+
+/* The partition that holds all the cells, or 0 if there is none or the mesh is known to be whole.
+ */
+static inline int karst__gmsh_lone_partition(const karst__gmsh *g, int dim) {
+  const bool whole =
+      g->version == 4 && (g->partition_count < 2 || karst__gmsh4_rest_has_no_group(g, dim));
+  return whole ? 0 : KARST__MAX(g->layer[dim].partition, 0);
+}
+
+/* Whether the file shows that there is more than this partition. A count of partitions does not:
+ * version 2 has none, and the others may be empty. But Gmsh numbers the nodes of the whole mesh
+ * from 1 without holes, and the file of one partition keeps those numbers. */
+static inline bool karst__gmsh_shows_more(const karst__gmsh *g, int partition) {
+  bool more = g->ghosts;
+  for (karst_size e = 0; e < g->entity_count; e++)
+    more = more || (g->entity_partitions[e] != 0 && g->entity_partitions[e] != partition);
+  for (karst_size node = 0; node < g->node_count; node++)
+    more = more || g->node_tags[node] > g->node_count;
+  return more;
+}
+
+/* Refuses one file of a mesh that was saved as a file for each partition. */
+static inline karst_status karst__gmsh_check_whole(const karst__gmsh *g, int dim,
+                                                   karst_error *error) {
+  const int partition = karst__gmsh_lone_partition(g, dim);
+  char part[32] = "an empty partition";
+  if (partition > 0 && karst__gmsh_shows_more(g, partition))
+    (void)snprintf(part, sizeof part, "partition %d", partition);
+  else if (g->partition_count < 2 || g->node_count > 0)
+    return KARST_OK;
+  return KARST__REFUSE(error,
+                       "the file holds only %s of a mesh that was split into several files, so the "
+                       "cuts would pass for walls; save the whole mesh in one file, without "
+                       "-part_split (Mesh.PartitionSplitMeshFiles = 0)",
+                       part);
+}
+
 /* Fills in the points and cells. target[element] receives each one's cell: version 2 repeats an
  * element for each of its groups, and the repeats are dropped. */
 static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, karst_index *target,
@@ -119,6 +170,7 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
                                              karst_error *error) {
   const int dim = g->layer[3].count > 0 ? 3 : 2;
   const karst__gmsh_layer *cells = &g->layer[dim], *faces = &g->layer[dim - 1];
+  KARST__TRY(karst__gmsh_check_whole(g, dim, error));
   if (cells->count == 0)
     return KARST__REFUSE(
         error, "the file has no triangles or tetrahedra; mesh it (gmsh -2 or -3), and give its "
@@ -147,6 +199,11 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
   if (cells->curved)
     karst__append(mesh->warning, sizeof mesh->warning,
                   "the mesh has cells of second or higher order; only their corner nodes are used");
+  if (karst__gmsh_lone_partition(g, dim) > 0)
+    karst__append(mesh->warning, sizeof mesh->warning,
+                  "%sall cells belong to partition %d; if this is one file of several "
+                  "(-part_split), the cuts pass for walls, so save the whole mesh in one file",
+                  *mesh->warning ? "; " : "", cells->partition);
   return karst__gmsh_check_names(g, mesh, error);
 }
 
@@ -184,8 +241,8 @@ static inline karst_status karst_mesh_parse_gmsh(const void *bytes, size_t lengt
  * @param path The file.
  * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
  * @param error Receives the cause of a failure, and its place in the file.
- * @return KARST_BAD_INPUT for a file that is missing, damaged or no simplicial mesh;
- * KARST_OUT_OF_MEMORY.
+ * @return KARST_BAD_INPUT for a file that is missing, damaged, no simplicial mesh or only one
+ * partition of one; KARST_OUT_OF_MEMORY.
  */
 static inline karst_status karst_mesh_read_gmsh(const char *path, karst_mesh **mesh,
                                                 karst_error *error) {

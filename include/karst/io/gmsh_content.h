@@ -18,6 +18,7 @@ typedef struct karst__gmsh_layer {
   karst__gmsh_element *elements;
   uint64_t *members; /* Physical number << 32 | element. */
   bool curved;       /* Some have more nodes than corners. */
+  int partition; /* The one that they all belong to; 0 if none is named, and -1 if several are. */
 } karst__gmsh_layer;
 
 typedef struct karst__gmsh_name {
@@ -41,7 +42,10 @@ typedef struct karst__gmsh {
   karst_size entity_count, physical_count, *entity_ends;
   int64_t *entity_keys;
   int *physicals;
+  int *entity_partitions; /* As in a layer. */
   karst__tag_map entities;
+  int64_t partition_count; /* As version 4 announces it. */
+  bool ghosts; /* Some elements are copies of another partition's, or have such copies. */
 } karst__gmsh;
 
 /* Makes room for one more element of an array, or fails the scan. */
@@ -111,6 +115,12 @@ static inline karst__gmsh_type karst__gmsh_type_of(karst__gmsh *g, int number) {
   else
     karst__gmsh_refuse_type(&g->scanner, name, number);
   return type;
+}
+
+/* Takes one more partition into a summary of those that were named: see karst__gmsh_layer. */
+static inline void karst__gmsh_note_partition(int *summary, int partition) {
+  if (partition != 0)
+    *summary = *summary == 0 || *summary == partition ? partition : -1;
 }
 
 /* Makes room for `count` more nodes. */

@@ -87,14 +87,15 @@ static inline void karst__gmsh2_nodes(karst__gmsh *g, bool parametric) {
   karst__gmsh_index_nodes(g);
 }
 
-/* In text each element has its own type and count of tags. In binary, blocks share them. */
+/* In text each element has its own type and count of tags. In binary, blocks share them. The tags
+ * are the group, the entity, a count of partitions, and those; a ghost's partition is negative. */
 static inline void karst__gmsh2_elements(karst__gmsh *g) {
   karst__scanner *s = &g->scanner;
   karst__gmsh_type type = {0, 1};
   karst_size in_block = 0, tags = 0;
   for (karst_size left = karst__gmsh2_count(s, 2, "elements"); left > 0 && karst__scanning(s);
        left--, in_block--) {
-    int physical = 0;
+    int physical = 0, partitions = 0;
     karst__begin_record(s);
     int64_t tag = s->binary ? 0 : karst__scan_text_integer(s);
     while (in_block == 0 && karst__scanning(s)) {
@@ -108,6 +109,11 @@ static inline void karst__gmsh2_elements(karst__gmsh *g) {
     for (karst_size k = 0; k < tags && karst__scanning(s); k++) {
       const int value = karst__gmsh_int(s);
       physical = k == 0 ? value : physical;
+      if (k >= 3 && k - 3 < partitions) {
+        karst__gmsh_note_partition(&g->layer[type.dim].partition, KARST__MAX(value, 0));
+        g->ghosts = g->ghosts || value < 0;
+      }
+      partitions = k == 2 ? value : partitions;
     }
     karst__gmsh_read_element(g, type, tag, 4, 1, &physical);
     karst__end_record(s);
@@ -131,9 +137,11 @@ static inline void karst__gmsh4_skip_ints(karst__gmsh *g, int each, const char *
 static inline void karst__gmsh4_entity(karst__gmsh *g, int dim, bool partitioned) {
   karst__scanner *s = &g->scanner;
   const int tag = karst__gmsh_int(s), parent_dim = partitioned ? karst__gmsh_int(s) : dim;
+  int partition = 0;
   if (partitioned) {
     (void)karst__gmsh_int(s);
-    karst__gmsh4_skip_ints(g, 1, "partitions");
+    for (karst_size n = karst__gmsh4_count(g, 1, "partitions"); n > 0 && karst__scanning(s); n--)
+      karst__gmsh_note_partition(&partition, karst__gmsh_int(s));
   }
   for (int k = 0; k < (dim == 0 ? 3 : 6); k++)
     karst__skip_real(s);
@@ -146,7 +154,9 @@ static inline void karst__gmsh4_entity(karst__gmsh *g, int dim, bool partitioned
   if (dim > 0)
     karst__gmsh4_skip_ints(g, 1, "bounding entities");
   if (KARST__GMSH_ROOM(g, int64_t, g->entity_keys, g->entity_count) &&
-      KARST__GMSH_ROOM(g, karst_size, g->entity_ends, g->entity_count)) {
+      KARST__GMSH_ROOM(g, karst_size, g->entity_ends, g->entity_count) &&
+      KARST__GMSH_ROOM(g, int, g->entity_partitions, g->entity_count)) {
+    g->entity_partitions[g->entity_count] = partition;
     g->entity_keys[g->entity_count] = karst__gmsh_key(dim, tag);
     g->entity_ends[g->entity_count++] = g->physical_count;
   }
@@ -158,7 +168,7 @@ static inline void karst__gmsh4_entities(karst__gmsh *g, bool partitioned) {
   if (g->layer[1].count + g->layer[2].count + g->layer[3].count > 0)
     karst__scan_fail(s, "entities must come before the elements");
   if (partitioned) {
-    (void)karst__gmsh4_size(g);
+    g->partition_count = karst__gmsh4_size(g);
     karst__gmsh4_skip_ints(g, 2, "ghost entities");
   }
   for (int dim = 0; dim < 4; dim++)
@@ -228,8 +238,12 @@ static inline void karst__gmsh4_elements(karst__gmsh *g) {
         karst__scanning(s) ? karst__find_tag(&g->entities, karst__gmsh_key(dim, tag)) : -1;
     const karst_size first = entity > 0 ? g->entity_ends[entity - 1] : 0;
     const karst_size groups = entity >= 0 && type.dim == dim ? g->entity_ends[entity] - first : 0;
-    for (karst_size n = karst__gmsh4_block(g, &left, "elements"); n > 0 && karst__scanning(s);
-         n--) {
+    karst_size n = karst__gmsh4_block(g, &left, "elements");
+    /* Ghost cells have entities of their own, which are not listed with the rest. */
+    g->ghosts = g->ghosts || (entity < 0 && n > 0 && dim >= 2 && g->partition_count > 1);
+    if (entity >= 0 && n > 0)
+      karst__gmsh_note_partition(&g->layer[type.dim].partition, g->entity_partitions[entity]);
+    for (; n > 0 && karst__scanning(s); n--) {
       karst__begin_record(s);
       karst__gmsh_read_element(g, type, karst__gmsh4_size(g), g->size_bytes, groups,
                                groups ? g->physicals + first : NULL);
