@@ -1,0 +1,70 @@
+"""The files that the programs write, also when they are interrupted."""
+import resource
+import signal
+import subprocess
+import time
+import xml.etree.ElementTree as xml
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from support import FIELDS, PUMPED, Case, command, run
+
+
+class Files(Case):
+    def test_meshio_reads_the_series(self):
+        for arguments, source, kind in (
+                (PUMPED, "examples/meshes/well.msh", "triangle"),
+                ("tests/data/cube.msh --fluid 1 --porous 2=1 --pressure top=1 --head bottom=0 "
+                 "--dt 1e-3 ", "tests/data/cube.msh", "tetra")):
+            got = self.results("solve", arguments + f"--steps 5 --every 2 --vtu {self.folder}")
+            frames = [f.attrib for f in xml.parse(self.folder / "flow.pvd").iter("DataSet")]
+            self.assertEqual([float(f["timestep"]) for f in frames], [0.002, 0.004, 0.005])
+            mesh, original = meshio.read(self.folder / frames[-1]["file"]), meshio.read(source)
+            cells = mesh.cells_dict[kind]
+            np.testing.assert_array_equal(mesh.points, original.points)
+            np.testing.assert_array_equal(np.sort(cells), np.sort(original.cells_dict[kind]))
+            dim = cells.shape[1] - 1
+            edges = (mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]])[:, :, :dim]
+            volumes = np.linalg.det(edges) / (2 if dim == 2 else 6)
+            self.assertGreater(volumes.min(), 0)
+            squares = volumes * mesh.cell_data["porous"][0] * mesh.cell_data["head"][0] ** 2
+            self.near(np.sqrt(squares.sum()), got["l2_norm"]["head"], 1e-12)
+            speed = np.linalg.norm(mesh.point_data["fluid_velocity"], axis=1).max()
+            self.near(speed, got["max_fluid_speed"], 1e-12)
+
+    def test_a_signal_saves_and_the_restart_arrives_at_the_same_result(self):
+        state, out = self.folder / "state.chk", self.folder / "out"
+        for number in (signal.SIGINT, signal.SIGTERM):
+            saving = PUMPED + f"--checkpoint {state} --vtu {out}{number} --every 50 "
+            process = subprocess.Popen(command("solve", saving + "--steps 100000000"), text=True,
+                                       stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+            while process.poll() is None and not Path(f"{out}{number}/flow.pvd").exists():
+                time.sleep(0.002)
+            process.send_signal(number)
+            output, messages = process.communicate()
+            self.assertEqual((process.returncode, output), (1, ""))
+            steps = int(messages.split()[2]) + 70
+            resumed = self.results("solve", saving + f"--steps {steps} --restart {state}")
+            whole = self.results("solve", PUMPED + f"--steps {steps}")
+            for field in FIELDS:
+                self.near(resumed["l2_norm"][field], whole["l2_norm"][field], 1e-5)
+            frames = [f.attrib["file"] for f in
+                      xml.parse(f"{out}{number}/flow.pvd").iter("DataSet")]
+            self.assertEqual((frames[0], frames[-1]), ("flow-000050.vtu", f"flow-{steps:06}.vtu"))
+        self.fails("solve", PUMPED + f"--steps 5 --restart {state}", 2, "past --steps 5")
+        self.fails("solve", PUMPED + f"--steps 5 --refine 1 --restart {state}", 2, "another mesh")
+
+    def test_a_failed_step_saves_the_last_good_state(self):
+        state = self.folder / "state.chk"
+        exploding = PUMPED + "--steps 500 --dt 0.1 --no-guard "
+        first = run("solve", exploding + f"--checkpoint {state}").stderr.splitlines()
+        self.assertRegex(first[0], r"step \d+ is saved")
+        self.fails("solve", exploding + f"--restart {state}", 1,
+                   f"step {int(first[0].split()[2]) + 1}, ")
+
+    def test_a_full_disk_is_an_error(self):
+        self.fails("solve", PUMPED + f"--steps 1 --vtu {self.folder}", 1, "cannot write",
+                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)))
+        self.assertEqual(list(self.folder.iterdir()), [])
