@@ -35,6 +35,15 @@ static inline bool karst__is_dominant(const karst__sparse *a) {
   return i == a->rows;
 }
 
+/* A row this many times longer than the mean stands for a whole region. It stays an aggregate by
+ * itself, unsmoothed, since anything else would join all its neighbours in the coarse matrix. */
+enum { KARST__LONG_ROW = 8 };
+
+static inline bool karst__is_long_row(const karst__sparse *a, karst_index i) {
+  return (a->start[i + 1] - a->start[i]) * a->rows > KARST__LONG_ROW * a->start[a->rows] &&
+         a->start[i + 1] - a->start[i] > KARST__LONG_ROW * KARST__LONG_ROW;
+}
+
 /* Strong as both of its ends see it, so that no aggregate straddles a jump in the coefficient. */
 static inline bool karst__binds(const karst__aggregation *g, karst_index i, karst_size entry) {
   const karst_index j = g->matrix->column[entry];
@@ -78,6 +87,11 @@ static inline karst_index karst__nearest_aggregate(const karst__aggregation *g, 
 static inline void karst__aggregate(karst__aggregation *g, karst_index *spare) {
   const karst_index rows = g->matrix->rows;
   const double taken[2] = {0, 0.5};
+  for (karst_index i = 0; i < rows; i++)
+    if (g->strongest[i] > 0 && karst__is_long_row(g->matrix, i)) {
+      g->aggregate[i] = g->count++;
+      g->strongest[i] = 0;
+    }
   for (int pass = 0; pass < 2; pass++)
     for (karst_index i = 0; i < rows; i++)
       if (g->aggregate[i] < 0 && g->strongest[i] > 0)
@@ -106,6 +120,10 @@ static inline void karst__prolongation_row(const void *context, karst_index i, k
   const karst__sparse *a = g->matrix;
   const double damping = 0.8, strong = 0.2 * g->strongest[i];
   double sum = 0, pull = 0;
+  if (g->aggregate[i] >= 0 && g->strongest[i] == 0) {
+    karst__row_add(row, g->aggregate[i], 1);
+    return;
+  }
   for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
     sum += a->value[e];
     pull -= -a->value[e] > strong ? a->value[e] : 0;
