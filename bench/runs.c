@@ -39,17 +39,16 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
   memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)m->darcy.partition.nodes);
   for (karst_index k = 0; k < m->fixed_velocity.count; k++)
     fixed[m->fixed_velocity.index[k]] = true;
-  b->equations = (karst__equations){.model = m,
-                                    .data = flow->loads.data,
-                                    .inflow = NEW(pool, double, m->interface.count + KARST_LANES),
-                                    .felt = NEW(pool, double, m->interface.count + KARST_LANES)};
-  const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL, NULL,
-                                 fixed};
+  require(karst__equations_init(&b->equations, pool, m, coupled), "out of memory");
+  b->equations.data = flow->loads.data;
+  const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL,
+                                 NULL,       fixed,         &m->ties};
   direct_factor(&b->fluid, pool, kind == SUPERNODAL ? MUMPS : kind, false, assemble(pool, fluid));
   if (!coupled)
-    direct_factor(
-        &b->rock, pool, kind, true,
-        assemble(pool, (karst__summands){.hybrid = &m->darcy, .fixed = fixed + m->at.rock}));
+    direct_factor(&b->rock, pool, kind, true,
+                  assemble(pool, (karst__summands){.hybrid = &m->darcy,
+                                                   .fixed = fixed + m->at.rock,
+                                                   .ties = &m->ties}));
 }
 
 /* The second residual recovers what was eliminated. */

@@ -3,6 +3,8 @@
 #define KARST__GRAIN 4
 #include "assembly.h"
 
+#include <karst/flow/discretise.h>
+
 _Static_assert(KARST_LANES == EXPECTED_LANES, "the build flags do not give this width");
 
 typedef struct fixture {
@@ -64,10 +66,8 @@ static fixture *set_up(int variant) {
   ck_assert_int_eq(m->stokes.partition.parts, karst__threads());
   ck_assert_int_eq(m->darcy.partition.parts, karst__threads());
   ck_assert_int_gt(m->interface.count, m->darcy.contact_count);
-  f->equations = (karst__equations){.model = m,
-                                    .inflow = KEEP(double, m->interface.count + KARST_LANES),
-                                    .felt = KEEP(double, m->interface.count + KARST_LANES),
-                                    .next = KEEP(double, m->at.size)};
+  ck_assert(karst__equations_init(&f->equations, &f->pool, m, true));
+  f->equations.next = KEEP(double, m->at.size);
   return f;
 }
 
@@ -140,7 +140,7 @@ START_TEST(stencils_match_the_plain_kernel) {
   ck_assert(karst__stokes_init(&s, &kept, mesh, KARST_MINI, count, random_order(count)));
   ck_assert_int_eq(s.stencils.levels, _i >= 18 ? 0 : times > 3 ? 3 : times);
   const double *x = random_vector(s.size), *zero = KEEP(double, s.size + s.bubble_size);
-  const karst__stokes_step step = {zero, zero, zero, KEEP(double, s.bubble_size)};
+  const karst__stokes_step step = {zero, zero, zero, KEEP(double, s.bubble_size), NULL};
   double *y = random_vector(s.size), *wanted = random_vector(s.size);
   for (int symmetric = 0; symmetric < 2; symmetric++) {
     karst__stokes_set_form(&s, (karst_fluid_form){37.0 * symmetric, 0.6, 0.6 * symmetric});

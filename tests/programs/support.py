@@ -12,6 +12,7 @@ FIELDS = ("fluid_velocity", "pressure", "porous_velocity", "head")
 WELL = ("examples/meshes/well.msh --fluid well --porous reservoir=1e-2 --pressure wellhead=0 "
         "--storativity 1e-4 --penalty 10 --stress gradient ")
 PUMPED = WELL + "--flux far_field=-1 --dt 1e-3 "
+SI = "--viscosity 1e-6 --gravity 9.81 "
 CAVE = " --fluid 2 --porous 1=0.5 --pressure 1=3 --head 7=1 --scheme steady"
 
 

@@ -50,8 +50,8 @@ START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
 }
 END_TEST
 
-/* Layers under two cells thick, or in 2D cells scattered at random: permeable bodies touch at
- * vertices. Scattered cells in 3D are a known limit; see docs/solvers.md. */
+/* Layers under two cells thick, or cells scattered at random: permeable bodies touch at vertices.
+ */
 START_TEST(a_contrast_of_a_million_costs_few_iterations) {
   scene *s = real_rock(_i % 2, KARST_STEADY, karst_isotropic(1), 1);
   karst_tensor *k = KEEP(karst_tensor, s->mesh->cell_count);

@@ -14,19 +14,13 @@ typedef struct karst__summands {
   const karst__interface *interface;
   const karst__darcy *hybrid;
   const karst__mixed *mixed;
-  const bool *fixed; /* Unknowns to leave out, or NULL. */
+  const bool *fixed;       /* Unknowns to leave out, or NULL. */
+  const karst__ties *ties; /* Of the hybridised rock, or NULL. */
 } karst__summands;
 
 /* The rock's unknowns follow the fluid's. */
 static inline karst_index karst__rock_start(const karst__summands *s) {
   return s->stokes ? (karst_index)s->stokes->size : 0;
-}
-
-static inline void karst__add_summand(const karst__summands *s, karst__assembly *assembly, int n,
-                                      karst_index *unknowns, const double *block) {
-  for (int i = 0; s->fixed && i < n; i++)
-    unknowns[i] = unknowns[i] < 0 || s->fixed[unknowns[i]] ? -1 : unknowns[i];
-  karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
 }
 
 enum {
@@ -70,7 +64,7 @@ static inline void karst__sum_fluid(const karst__summands *sum, karst__assembly 
     for (int ij = 0; !assembly->counting && ij < n * n; ij++)
       block[ij] = matrix[ij][slot % KARST_LANES];
     if (s->partition.cell[slot] >= 0)
-      karst__add_summand(sum, assembly, n, unknowns, block);
+      karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
   }
 }
 
@@ -86,12 +80,12 @@ static inline void karst__sum_hybrid(const karst__summands *sum, karst__assembly
     for (int ij = 0; ij < 16; ij++)
       block[ij] *= sign;
     if (d->partition.cell[slot] >= 0)
-      karst__add_summand(sum, assembly, d->dim + 1, unknowns, block);
+      karst__assemble_block(assembly, d->dim + 1, unknowns, d->dim + 1, unknowns, block);
   }
   for (karst_index k = 0; k < d->contact_count; k++) {
     karst_index hub = karst__rock_start(sum) + d->contacts[k].node[d->contacts[k].hub];
     const double storage = sign * d->contacts[k].storage;
-    karst__add_summand(sum, assembly, 1, &hub, &storage);
+    karst__assemble_block(assembly, 1, &hub, 1, &hub, &storage);
   }
 }
 
@@ -118,7 +112,7 @@ static inline void karst__sum_mixed(const karst__summands *sum, karst__assembly 
     }
     unknowns[last] = (karst_index)sum->mixed->cells + slot;
     block[n * n - 1] = -sum->mixed->storativity * cell.volume;
-    karst__add_summand(sum, assembly, n, unknowns, block);
+    karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
   }
 }
 
@@ -150,7 +144,7 @@ static inline void karst__sum_friction(const karst__summands *sum, karst_index f
           geometry[dim * KARST_LANES] * f->form.mass[i / dim][j / dim] *
           ((f->penalty - slip) * geometry[i % dim * KARST_LANES] * geometry[j % dim * KARST_LANES] +
            (i % dim == j % dim ? slip : 0));
-  karst__add_summand(sum, assembly, n, unknowns, block);
+  karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
 }
 
 /* Ties the fluxes through a contact's interface faces to one another and to its pressures. */
@@ -182,7 +176,7 @@ static inline void karst__sum_contact(const karst__summands *sum, const karst__c
       block[u * n + v] =
           -flux[u] * c->kappa[i] * c->inverse[i][face[v]] * c->kappa[face[v]] * flux[v];
   }
-  karst__add_summand(sum, assembly, n, unknowns, block);
+  karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
 }
 
 static inline void karst__emit_summands(const void *context, karst__assembly *assembly) {
@@ -199,16 +193,37 @@ static inline void karst__emit_summands(const void *context, karst__assembly *as
     karst__sum_contact(s, &s->hybrid->contacts[k], assembly);
 }
 
+/* The matrix that takes the free unknowns to all of them. */
+static inline void karst__emit_expansion(const void *context, karst__assembly *assembly) {
+  const karst__summands *s = (const karst__summands *)context;
+  const karst_index first = karst__rock_start(s);
+  const double one = 1;
+  for (karst_index i = 0; i < assembly->entries.rows; i++)
+    if (!s->fixed || !s->fixed[i])
+      karst__assemble_block(assembly, 1, &i, 1, &i, &one);
+  for (karst_index k = 0; s->hybrid && s->ties && k < s->ties->count; k++)
+    for (karst_size e = s->ties->sources.start[k]; e < s->ties->sources.start[k + 1]; e++) {
+      const karst_index row = first + s->ties->tie[k].node,
+                        column = first + s->ties->sources.column[e];
+      karst__assemble_block(assembly, 1, &row, 1, &column, &s->ties->sources.value[e]);
+    }
+}
+
 /* The sum, with ascending columns and without its zeros. False if memory ran out. */
 static inline bool karst__assemble(karst__sparse *a, karst__pool *pool, karst__summands s) {
   const karst_index size = s.mixed
                                ? (karst_index)s.mixed->size
                                : karst__rock_start(&s) + (s.hybrid ? s.hybrid->partition.nodes : 0);
   karst__pool scratch = KARST__ZERO;
-  karst__sparse unsorted;
-  const bool done =
-      karst__sparse_by_blocks(&unsorted, &scratch, size, size, karst__emit_summands, &s) &&
-      karst__sparse_transpose(a, pool, &unsorted); /* It is symmetric. */
+  karst__sparse whole, expansion, half;
+  bool done = karst__sparse_by_blocks(&whole, &scratch, size, size, karst__emit_summands, &s) &&
+              karst__sparse_by_blocks(&expansion, &scratch, size, size, karst__emit_expansion, &s);
+  for (int side = 0; done && side < 2; side++) { /* The matrix is symmetric. */
+    done = karst__sparse_product(&half, &scratch, &whole, &expansion);
+    karst__sparse_discard(&whole, &scratch);
+    done = done && karst__sparse_transpose(side ? a : &whole, side ? pool : &scratch, &half);
+    karst__sparse_discard(&half, &scratch);
+  }
   karst__release(&scratch);
   for (karst_size i = 0, e = 0, kept = 0; done && i < size; a->start[++i] = kept)
     for (; e < a->start[i + 1]; e++)

@@ -19,7 +19,7 @@ static inline karst_status karst__start_from_means(karst_flow *flow, const karst
     const karst_index slot = m->slot[sites.cells[s]];
     pressures[slot] = m->domain.problem.gravity *
                           (constant ? head->value[0] : integrals[s] / m->darcy.volume[slot]) -
-                      m->datum;
+                      karst__cell_level(m, flow->now, sites.cells[s]);
     integrals[s] = 0;
   }
   karst__guess_rock(m, flow->now);
@@ -71,6 +71,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   if (flow->pool.failed)
     return KARST__NO_MEMORY(error);
   karst__model_set_rate(m, karst__usual_rate(options));
+  karst__set_first_levels(m, flow->now);
   return karst__start(flow, &problem->initial, error);
 }
 

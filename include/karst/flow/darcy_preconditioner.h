@@ -22,6 +22,7 @@ static inline void karst__hybrid_cycle(void *context, const double *r, double *z
   karst__darcy_preconditioner *p = (karst__darcy_preconditioner *)context;
   karst__set_entries(p->equations->model->fixed_head, 0, NULL, z);
   karst__multigrid_apply(&p->pressure.multigrid, r, z);
+  karst__centre_insides(&p->equations->levels, p->equations->model->at.rock, z);
 }
 
 static inline void karst__emit_cell_laplacian(const void *context, karst__assembly *assembly) {
@@ -68,11 +69,13 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
                                                     double *diagonal) {
   const karst__model *m = p->equations->model;
   const karst_index slots = karst__slot_count(&m->darcy.partition);
+  const karst__sealed *sealed = &p->equations->sealed;
   karst__sparse matrix;
   karst_index *position = KARST__NEW(scratch, karst_index, slots);
+  karst_index *part = KARST__NEW(scratch, karst_index, slots);
   p->inverse_diagonal = KARST__NEW(pool, double, m->mixed.cells);
   p->sides = KARST__NEW(pool, karst_index, 2 * m->mixed.cells);
-  if (!position || pool->failed)
+  if (scratch->failed || pool->failed)
     return false;
   karst__lump_fluxes(p, diagonal);
   if (!karst__sparse_by_blocks(&matrix, scratch, slots, slots, karst__emit_cell_laplacian, p))
@@ -80,10 +83,12 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
   for (karst_index slot = 0; slot < slots; slot++) {
     position[slot] = (karst_index)m->mixed.cells + slot;
     diagonal[position[slot]] = karst__sparse_diagonal(&matrix, slot);
+    part[slot] = karst__entry_part(sealed, m, true, m->at.rock + position[slot]);
   }
-  karst__pin_sealed(&matrix, &p->equations->sealed, position, m->at.rock);
+
   const karst__multigrid_input in = {&matrix, NULL, position, 1};
-  return karst__multigrid_init(&p->pressure.multigrid, pool, in);
+  return karst__pin_blocks(&matrix, scratch, sealed->count, part) &&
+         karst__multigrid_init(&p->pressure.multigrid, pool, in);
 }
 
 /* Also fills in the equations' diagonal. False if memory ran out. */
@@ -91,7 +96,7 @@ static inline bool karst__darcy_preconditioner_init(karst__darcy_preconditioner 
                                                     karst__pool *pool, const karst__equations *e,
                                                     bool mixed) {
   const karst__model *m = e->model;
-  const karst__laplacian l = {m, NULL, NULL, 0, m->darcy.partition.nodes, NULL};
+  const karst__laplacian l = karst__laplacian_of(e, false, true);
   karst__pool scratch = KARST__ZERO;
   p->equations = e;
   const bool done =

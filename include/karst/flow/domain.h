@@ -50,6 +50,13 @@ static inline karst_index karst__neighbour(const karst_mesh *mesh, karst__side s
   return pair[pair[0] == side.cell];
 }
 
+/* Face f of the interface, seen from the rock. */
+static inline karst__side karst__rock_side(const karst__domain *d, karst_index f) {
+  const karst_index face = karst__side_face(d->mesh, karst__nth_side(&d->fluid_side, f));
+  return karst__face_side(d->mesh, face,
+                          karst__face_cells(d->mesh, face)[0] == d->fluid_side.cells[f]);
+}
+
 static inline const char *karst__own_name(karst__pool *pool, const char *name) {
   return name ? KARST__COPY(pool, char, name, (karst_size)strlen(name) + 1) : NULL;
 }

@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_FLOW_H
 #define KARST_FLOW_FLOW_H
 
+#include "discretise.h"
 #include "loads.h"
 #include "stepper.h"
 
@@ -27,6 +28,8 @@ typedef struct karst_flow {
   double last_dt;        /* From `before` to `now`; 0 if there is no `before`. */
   double proven_dt;      /* The largest step that has passed the guard. */
   int lanes;             /* KARST_LANES where the flow was made. */
+  bool solved;           /* The present state came from a step, */
+  double imbalance;      /* whose worst imbalance of mass this was. */
   bool opened;           /* The data are those of the next step. */
   /* For each kind of system. */
   bool tried[2]; /* `next` holds a trial of its half of the step. */
@@ -99,7 +102,7 @@ static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
                         flow->counts[0],
                         flow->counts[1]};
   s.unknowns = (int64_t)m->stokes.partition.nodes * m->dim + m->stokes.vertices +
-               m->darcy.partition.nodes + s.porous_cells +
+               m->darcy.partition.nodes - m->ties.count + s.porous_cells +
                (m->stokes.element == KARST_MINI ? s.fluid_cells * m->dim : 0);
   return s;
 }
@@ -122,6 +125,8 @@ static inline void karst__drop_trials(karst_flow *flow) {
 
 static inline void karst__accept_next(karst_flow *flow) {
   karst__drop_trials(flow);
+  flow->solved = false;
+  flow->imbalance = 0;
   karst__swap(&flow->now, &flow->next);
   if (flow->before)
     karst__swap(&flow->before, &flow->next);

@@ -76,13 +76,21 @@ static inline karst_status karst__arnoldi_step(karst__arnoldi *a, karst__stepper
                                                double rtol, karst_error *error) {
   const karst__model *m = stepper->equations.model;
   double *from = a->basis + n * a->stride, *to = from + a->stride, products[KARST__MAX_BASIS];
-  const karst__stage stage = {from, from, a->no_data, a->next, {rtol, 1, false}, NULL, NULL};
+  const karst__stage stage = {from, from, a->no_data, a->next, {rtol, 1, false, false},
+                              true, NULL, NULL};
   /* Pressures carry no energy, so the basis does not bound them, and they make poor guesses. */
   karst__clear(m->at.bubbles - m->at.rock, from + m->at.rock);
   for (karst_size i = m->dim; i < m->stokes.size; i += m->dim + 1)
     from[i] = 0;
   KARST__TRY(karst__advance(stepper, stage, error));
   karst__copy(a->size, a->next, to);
+  /* The basis holds the rock's pressures whole, without levels. */
+  for (karst_size k = 0; k < m->slot_bodies[1].count; k++) {
+    const karst__span span = m->slot_bodies[1].span[k];
+    const double level = karst__level_change(&m->bodies, a->next + m->at.levels, span.label);
+    for (karst_size slot = span.first; level != 0 && slot < span.end; slot++)
+      to[m->at.pressures + slot] += level;
+  }
   for (int pass = 0; pass < 2; pass++) {
     karst__dots(a->size, a->weights, n + 1, a->basis, a->stride, to, products);
     karst__combine(a->size, n + 1, a->basis, a->stride, -1, products, to);

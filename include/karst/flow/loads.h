@@ -36,6 +36,8 @@ typedef struct karst__feed {
   karst_index *nodes; /* A velocity is taken at [sites.count] nodes instead, */
   double *points;     /* which lie here. */
   karst__runs cache;  /* Without its factor. */
+  /* Where the level follows the data, `term` is a whole field, and this is taken off its values. */
+  const double *reference;
 } karst__feed;
 
 typedef struct karst__loads {
@@ -43,12 +45,13 @@ typedef struct karst__loads {
   karst__feed *feeds;
   karst__runs constant; /* All the feeds that do not depend on time. */
   bool varies;
-  double *moments; /* Scratch for the largest feed. */
+  double *references; /* [bodies]: the value at the anchor of each one that follows its data. */
+  double *moments;    /* Scratch for the largest feed. */
   double *data;
 } karst__loads;
 
 static inline bool karst__feed_is_fixed(const karst__feed *feed) {
-  return !feed->term.function || feed->term.fixed;
+  return !feed->reference && (!feed->term.function || feed->term.fixed);
 }
 
 static inline int karst__feed_components(const karst__model *m, karst__feed_kind kind) {
@@ -122,6 +125,14 @@ static inline void karst__deposit(const karst__model *m, const karst__feed *feed
     karst__push_face(m, feed->kind, side, moments, data);
 }
 
+/* The field of a feed, less its reference. What is not finite stays so, for the caller to find. */
+static inline void karst__above_reference(void *context, const karst_points *at, double *values) {
+  const karst__feed *feed = (const karst__feed *)context;
+  (void)karst__evaluate(&feed->term, at, 1, values, NULL);
+  for (karst_size i = 0; i < at->count; i++)
+    values[i] -= *feed->reference;
+}
+
 /* Adds `term`, as a feed of this kind, to the data. */
 static inline karst_status karst__pour(const karst__loads *l, const karst__model *m,
                                        const karst__feed *feed, const karst_field *term,
@@ -182,18 +193,22 @@ static inline void karst__add_runs(const karst__runs *runs, double factor, doubl
   }
 }
 
+/* False if memory ran out. */
+static inline bool karst__append_feed(karst__loads *l, karst__pool *pool, const karst__feed *feed) {
+  l->feeds = KARST__GROW(pool, karst__feed, l->feeds, l->count);
+  if (l->feeds)
+    l->feeds[l->count++] = *feed;
+  return l->feeds != NULL;
+}
+
 /* Adds a feed like `model` for each term of a field. False if memory ran out. */
 static inline bool karst__add_feeds(karst__loads *l, karst__pool *pool, karst__feed model,
                                     const karst_field *field) {
   for (; field; field = field->plus) {
-    if (karst__is_zero_term(field))
-      continue;
-    l->feeds = KARST__GROW(pool, karst__feed, l->feeds, l->count);
-    if (!l->feeds)
-      return false;
     model.term = *field;
     model.term.plus = NULL;
-    l->feeds[l->count++] = model;
+    if (!karst__is_zero_term(field) && !karst__append_feed(l, pool, &model))
+      return false;
   }
   return true;
 }
@@ -221,27 +236,47 @@ static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const
   return !pool->failed;
 }
 
+/* Feeds a pressure or a head on the faces of one body, relative to that body's level. */
+static inline bool karst__feed_body(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                    karst__feed feed, const karst_field *value) {
+  const karst_index b = m->bodies.of_cell[feed.sites.cells[0]];
+  const karst__body *body = &m->bodies.body[b];
+  if (body->follows) {
+    feed.term = *value;
+    feed.reference = &l->references[b];
+    return karst__append_feed(l, pool, &feed);
+  }
+  /* The reference is taken from the first term if it can be, where it cancels exactly. */
+  karst_field field = *value;
+  if (field.factor) {
+    field = karst_constant(0);
+    field.plus = value;
+  }
+  field.value[0] -= body->reference;
+  return karst__add_feeds(l, pool, feed, &field);
+}
+
 static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, const karst__model *m,
                                          int c) {
   const karst__domain *d = &m->domain;
   const karst_condition *condition = &d->problem.conditions[c];
+  const karst_index *body = m->bodies.of_cell, *cells = d->outer.cells;
   karst__feed feed = KARST__ZERO;
   feed.kind = (karst__feed_kind)condition->kind;
   feed.name = karst__name_condition(condition);
   feed.sites = karst__face_sites(m, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
-  if (condition->kind == KARST_VELOCITY && !karst__feed_nodes(&feed, pool, m, c))
-    return false;
-  const double datum = condition->kind == KARST_PRESSURE ? m->datum
-                       : condition->kind == KARST_HEAD   ? m->datum / d->problem.gravity
-                                                         : 0;
-  /* The datum is taken from the first term if it can be, where it cancels exactly. */
-  karst_field field = condition->value;
-  if (field.factor) {
-    field = karst_constant(0);
-    field.plus = &condition->value;
+  if (condition->kind == KARST_VELOCITY || condition->kind == KARST_FLUX)
+    return (condition->kind == KARST_FLUX || karst__feed_nodes(&feed, pool, m, c)) &&
+           karst__add_feeds(l, pool, feed, &condition->value);
+  for (karst_size first = d->first_outer[c], end = first; first < d->first_outer[c + 1];
+       first = end) {
+    while (end < d->first_outer[c + 1] && body[cells[end]] == body[cells[first]])
+      end++;
+    feed.sites = karst__face_sites(m, &d->outer, first, end);
+    if (!karst__feed_body(l, pool, m, feed, &condition->value))
+      return false;
   }
-  field.value[0] -= datum;
-  return karst__add_feeds(l, pool, feed, &field);
+  return true;
 }
 
 static inline bool karst__feed_region(karst__loads *l, karst__pool *pool, const karst__model *m,
@@ -292,7 +327,8 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
                                              const karst__model *m, karst_error *error) {
   const karst_size size = karst__data_size(m);
   karst_size largest = 0;
-  if (!karst__list_feeds(l, pool, m))
+  l->references = KARST__NEW(pool, double, m->bodies.count);
+  if (!l->references || !karst__list_feeds(l, pool, m))
     return KARST__NO_MEMORY(error);
   for (int f = 0; f < l->count; f++) {
     const karst__feed *feed = &l->feeds[f];
@@ -315,9 +351,35 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
       if (!constant && !karst__take_runs(&feed->cache, pool, size, l->data))
         return KARST__NO_MEMORY(error);
     }
+  karst__set_first_levels(m, l->data);
   return !l->varies || karst__take_runs(&l->constant, pool, size, l->data)
              ? KARST_OK
              : KARST__NO_MEMORY(error);
+}
+
+/* Sets the level of each body that follows its data. */
+static inline karst_status karst__follow_anchors(const karst__loads *l, const karst__model *m,
+                                                 double time, karst_error *error) {
+  const karst_mesh *mesh = m->domain.mesh;
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst__body *body = &m->bodies.body[b];
+    if (body->follows && body->leader == b) {
+      const karst_condition *condition = &m->domain.problem.conditions[body->condition];
+      const karst__facet facet = karst__side_facet(mesh, body->anchor);
+      karst_index vertices[3];
+      double centre[3];
+      karst_mesh_face_vertices(mesh, karst__side_face(mesh, body->anchor), vertices);
+      karst__centre(mesh, m->dim, vertices, centre);
+      const karst_points at = {m->dim, 1, time, centre, facet.normal};
+      const karst_status status =
+          karst__evaluate(&condition->value, &at, 1, &l->references[b], error);
+      if (status != KARST_OK)
+        return karst__within(karst__name_condition(condition).text, status, error);
+    }
+    if (body->follows)
+      l->data[m->at.levels + b] = karst__anchored_level(m, body, l->references[body->leader]);
+  }
+  return KARST_OK;
 }
 
 /* Brings the data to a time. */
@@ -327,10 +389,12 @@ static inline karst_status karst__loads_update(const karst__loads *l, const kars
     return KARST_OK;
   karst__clear(karst__data_size(m), l->data);
   karst__add_runs(&l->constant, 1, l->data);
+  KARST__TRY(karst__follow_anchors(l, m, time, error));
   for (int f = 0; f < l->count; f++) {
-    const karst__feed *feed = &l->feeds[f];
+    karst__feed *feed = &l->feeds[f];
     if (!karst__feed_is_fixed(feed)) {
-      KARST__TRY(karst__pour(l, m, feed, &feed->term, time, error));
+      const karst_field relative = karst_varying(karst__above_reference, feed);
+      KARST__TRY(karst__pour(l, m, feed, feed->reference ? &relative : &feed->term, time, error));
     } else if (feed->term.factor) {
       const double factor = feed->term.factor(feed->term.context, time);
       if (!karst__finite(factor))

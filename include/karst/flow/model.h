@@ -5,19 +5,28 @@
 #ifndef KARST_FLOW_MODEL_H
 #define KARST_FLOW_MODEL_H
 
+#include "../core/spans.h"
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
 #include "../operator/patch.h"
+#include "../operator/ties.h"
+#include "bodies.h"
 #include "domain.h"
 
-/* Where the sections of a state start. The fluid's vector is first, so it and the rock's together
- * are the coupled unknowns.
+/* Where the sections of a state start. The fluid's vector is first, so it, the rock's and the
+ * bodies' levels together are the coupled unknowns. Each pressure is relative to its body's level.
  *
  * The data of a step have the same layout. They hold the load of each free unknown and the value of
  * each fixed one; then the bubbles' loads, the cells' sources, and the interface's mass sources. */
 typedef struct karst__layout {
-  karst_size rock, bubbles, pressures, fluxes, size;
+  karst_size rock, levels, bubbles, pressures, fluxes, size;
 } karst__layout;
+
+/* An interface face, between a body of water and one of rock. */
+typedef struct karst__passage {
+  karst_index water, rock;
+  double conductance; /* From the water to the middle of the rock's cell; 0 if nothing can cross. */
+} karst__passage;
 
 typedef struct karst__model {
   karst__domain domain;
@@ -29,12 +38,14 @@ typedef struct karst__model {
   karst__mixed mixed; /* Only with KARST_MIXED. */
   karst__layout at;
   karst__rule cell_rule, face_rule;
-  /* All pressures are stored relative to this one. Otherwise a head of hundreds of metres would
-   * drown, in rounding, the differences that drive a thin fluid. */
-  double datum;
-  karst_index *slot;    /* [cells]: in the partition of the cell's medium. */
+  karst__bodies bodies;
+  karst__passage *passages; /* [interface] */
+  karst__ties ties;         /* A face on the border of a lens has a second node, for the outside. */
+  karst_index *body_of;     /* [at.levels]: of each hybrid unknown; -1 where there is none. */
+  karst__spans slot_bodies[2]; /* Of the fluid's slots, and of the rock's. */
+  karst_index *slot;           /* [cells]: in the partition of the cell's medium. */
   karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
-  bool *rock_fixed;     /* [rock nodes]: a prescribed head, or an unused node. */
+  bool *rock_fixed;     /* [rock nodes]: a prescribed head, or a tied or unused node. */
   karst__entries fixed_velocity, fixed_head; /* The second lists `rock_fixed`. */
   karst__entries fixed_flux; /* In the mixed form, all outer faces without a head. */
 } karst__model;
@@ -107,80 +118,54 @@ static inline karst__sites karst__face_sites(const karst__model *m, const karst_
   return sites;
 }
 
-static inline void karst__set_up_interface(karst__model *m) {
-  const karst__domain *d = &m->domain;
-  for (karst_index f = 0; f < d->fluid_side.count; f++) {
-    const karst__side side = karst__nth_side(&d->fluid_side, f);
-    const karst__facet facet = karst__side_facet(d->mesh, side);
-    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    double k[3][3];
-    karst__scaled_conductivity(d, karst__neighbour(d->mesh, side), k);
-    const double trace = k[0][0] + k[1][1] + (m->dim == 3 ? k[2][2] : 0);
-    (void)karst__fluid_side_nodes(m, side, nodes);
-    karst__interface_set(&m->interface, f, nodes, &facet,
-                         d->problem.alpha * sqrt(d->problem.viscosity * m->dim / trace));
-  }
+/* The number of the rock's hybrid unknowns. */
+static inline karst_index karst__rock_size(const karst__model *m) {
+  return m->darcy.partition.nodes;
 }
 
-/* Marks what the faces of condition `c` fix. A wall takes a node from any other condition. */
-static inline void karst__mark_fixed(karst__model *m, int c, bool *velocity, bool *flux) {
-  const karst__domain *d = &m->domain;
-  const int wall = d->problem.condition_count;
-  const bool still = c == wall || karst__is_zero(&d->problem.conditions[c].value);
-  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
-    const karst__side side = karst__nth_side(&d->outer, f);
-    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    if (karst__is_rock(d, side.cell))
-      (karst__condition_is(d, c, KARST_HEAD) ? m->rock_fixed
-                                             : flux)[karst__rock_side_node(m, side)] = true;
-    else if (!karst__condition_is(d, c, KARST_PRESSURE))
-      for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
-        if (still || m->held_by[nodes[k]] < 0)
-          m->held_by[nodes[k]] = still ? wall : c;
-        memset(velocity + (karst_size)nodes[k] * (m->dim + 1), true, (size_t)m->dim);
-      }
-  }
+/* Whether an entry of a state's unknowns is a pressure that the hybrid system solves for. */
+static inline bool karst__is_free_pressure(const karst__model *m, karst_size entry) {
+  return m->body_of[entry] >= 0 &&
+         (entry < m->at.rock ? entry % (m->dim + 1) == m->dim : !m->rock_fixed[entry - m->at.rock]);
 }
 
-/* False if memory ran out. */
-static inline bool karst__find_fixed(karst__model *m, karst__pool *pool) {
-  const karst_index rock_nodes = m->darcy.partition.nodes;
-  m->held_by = karst__new_unset(pool, m->stokes.partition.nodes);
-  m->rock_fixed = KARST__NEW(pool, bool, rock_nodes);
-  bool *velocity = KARST__NEW(pool, bool, m->stokes.size + rock_nodes);
-  if (pool->failed)
-    return false;
-  bool *flux = velocity + m->stokes.size;
-  for (int c = 0; c <= m->domain.problem.condition_count; c++)
-    karst__mark_fixed(m, c, velocity, flux);
-  for (karst_index k = 0; k < m->darcy.contact_count; k++) {
-    const karst__contact *c = &m->darcy.contacts[k];
-    for (int i = c->hub + 1; i <= m->dim; i++)
-      m->rock_fixed[c->node[i]] = m->rock_fixed[c->node[i]] || c->face[i] >= 0;
-  }
-  const bool listed = karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, velocity) &&
-                      karst__list_marked(&m->fixed_head, pool, rock_nodes, m->rock_fixed) &&
-                      karst__list_marked(&m->fixed_flux, pool, rock_nodes, flux);
-  karst__discard(pool, velocity);
-  return listed;
+/* What a state's pressures in a cell are relative to. */
+static inline double karst__cell_level(const karst__model *m, const double *state,
+                                       karst_index cell) {
+  return karst__level_of(&m->bodies, state + m->at.levels, m->bodies.of_cell[cell]);
 }
 
-/* The level of the fluid's pressure, as far as constant data tell it. */
-static inline double karst__choose_datum(const karst_problem *p) {
-  const karst_condition_kind kinds[2] = {KARST_PRESSURE, KARST_HEAD};
-  for (int k = 0; k < 2; k++)
-    for (int c = 0; c < p->condition_count; c++)
-      if (p->conditions[c].kind == kinds[k])
-        return p->conditions[c].value.factor
-                   ? 0
-                   : p->conditions[c].value.value[0] * (k ? p->gravity : 1);
-  return p->initial.head.factor ? 0 : p->initial.head.value[0] * p->gravity;
+/* The mean pressure of a cell in a state, relative to its level. */
+static inline double karst__cell_pressure(const karst__model *m, const double *state,
+                                          karst_index cell) {
+  if (karst__is_rock(&m->domain, cell))
+    return state[m->at.pressures + m->slot[cell]];
+  double sum = 0;
+  for (int k = 0; k <= m->dim; k++)
+    sum +=
+        state[(karst_size)karst__slot_node(&m->stokes.partition, m->slot[cell], k) * (m->dim + 1) +
+              m->dim];
+  return sum / (m->dim + 1);
+}
+
+/* The level of an anchored body whose leader's boundary has this pressure, or this head. */
+static inline double karst__anchored_level(const karst__model *m, const karst__body *body,
+                                           double value) {
+  return m->bodies.body[body->leader].water ? value : m->domain.problem.gravity * value;
+}
+
+/* Gives the bodies of a state their levels at the start. */
+static inline void karst__set_first_levels(const karst__model *m, double *state) {
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst__body *body = &m->bodies.body[b];
+    state[m->at.levels + b] = body->anchored ? karst__anchored_level(m, body, body->reference) : 0;
+  }
 }
 
 /* Gives the rock's unknowns in a state a first guess, from its cell pressures. */
 static inline void karst__guess_rock(const karst__model *m, double *state) {
   const karst__partition *p = &m->darcy.partition;
-  karst__clear(m->at.bubbles - m->at.rock, state + m->at.rock);
+  karst__clear(m->at.levels - m->at.rock, state + m->at.rock);
   if (m->options.darcy == KARST_MIXED)
     karst__copy(karst__slot_count(p), state + m->at.pressures, state + m->at.rock + m->mixed.cells);
   for (karst_index slot = 0; m->options.darcy == KARST_HYBRID && slot < karst__slot_count(p);
@@ -198,50 +183,6 @@ static inline void karst__model_set_rate(karst__model *m, double rate) {
   karst__stokes_set_form(&m->stokes, form);
   m->mixed.storativity = rate * m->darcy.rock.storativity;
   karst__darcy_set_rate(&m->darcy, rate);
-}
-
-static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
-                                             const karst_mesh *mesh, const karst_problem *problem,
-                                             const karst_options *options, karst_error *error) {
-  karst__domain *d = &m->domain;
-  KARST__TRY(karst__domain_init(d, pool, mesh, problem, error));
-  const karst__rock rock = {mesh,
-                            karst__scaled_conductivity,
-                            d,
-                            d->interface,
-                            problem->storativity / problem->gravity,
-                            problem->penalty};
-  m->dim = mesh->dim;
-  m->options = *options;
-  m->datum = karst__choose_datum(problem);
-
-  m->slot = KARST__NEW(pool, karst_index, mesh->cell_count);
-  karst__symmetric_rule(m->dim, &m->cell_rule);
-  karst__symmetric_rule(m->dim - 1, &m->face_rule);
-  if (!m->slot ||
-      !karst__stokes_init(&m->stokes, pool, mesh, options->element, d->count[0], d->cells[0]) ||
-      !karst__darcy_init(&m->darcy, pool, rock, d->count[1], d->cells[1]) ||
-      !karst__interface_init(&m->interface, pool, &m->stokes, d->fluid_side.count,
-                             problem->penalty) ||
-      (options->darcy == KARST_MIXED && !karst__mixed_init(&m->mixed, pool, &m->darcy)))
-    return KARST__NO_MEMORY(error);
-  const karst__partition *const partitions[2] = {&m->stokes.partition, &m->darcy.partition};
-  for (int k = 0; k < 2; k++)
-    for (karst_index slot = 0; slot < karst__slot_count(partitions[k]); slot++)
-      if (partitions[k]->cell[slot] >= 0)
-        m->slot[partitions[k]->cell[slot]] = slot;
-  karst__set_up_interface(m);
-
-  const karst_size slots = karst__slot_count(&m->darcy.partition);
-  m->at.rock = m->stokes.size;
-  m->at.bubbles =
-      karst__round_up(m->at.rock + KARST__MAX(m->darcy.partition.nodes, m->mixed.size), 8);
-  m->at.pressures = m->at.bubbles + m->stokes.bubble_size;
-  m->at.fluxes = m->at.pressures + slots;
-  m->at.size = m->at.fluxes + slots * (m->dim + 1);
-  if (m->at.bubbles > INT32_MAX)
-    return KARST__REFUSE(error, "%td unknowns are past the limit of %d", m->at.bubbles, INT32_MAX);
-  return karst__find_fixed(m, pool) ? KARST_OK : KARST__NO_MEMORY(error);
 }
 
 #endif

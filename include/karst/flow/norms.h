@@ -26,11 +26,12 @@ typedef struct karst__comparison {
 static inline void karst__cell_coefficients(const karst_flow *flow, karst_index cell,
                                             double coefficient[][4]) {
   const karst__model *m = &flow->model;
+  const double level = karst__cell_level(m, flow->now, cell);
   if (!karst__is_rock(&m->domain, cell)) {
     karst__stokes_cell(&m->stokes, m->slot[cell], flow->now, flow->now + m->at.bubbles,
                        coefficient);
     for (int k = 0; k <= m->dim; k++)
-      coefficient[k][m->dim] += m->datum;
+      coefficient[k][m->dim] += level;
     return;
   }
   const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
@@ -41,7 +42,7 @@ static inline void karst__cell_coefficients(const karst_flow *flow, karst_index 
     corner[k] = 1;
     karst__rt0_velocity(m->dim, &shape, flux, corner, coefficient[k]);
     coefficient[k][m->dim] =
-        (flow->now[m->at.pressures + m->slot[cell]] + m->datum) / m->domain.problem.gravity;
+        (flow->now[m->at.pressures + m->slot[cell]] + level) / m->domain.problem.gravity;
   }
 }
 

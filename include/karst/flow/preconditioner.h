@@ -27,19 +27,16 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   const karst__model *m = e->model;
   karst__pool scratch = KARST__ZERO;
   double *mobility = KARST__NEW(pool, double, m->stokes.partition.nodes);
-  const karst__laplacian l = {m,
-                              &p->velocity,
-                              mobility,
-                              m->stokes.partition.nodes,
-                              coupled ? m->darcy.partition.nodes : 0,
-                              NULL};
+  karst__laplacian l = karst__laplacian_of(e, true, coupled);
+  l.velocity = &p->velocity;
+  l.mobility = mobility;
   p->equations = e;
   p->coupled = coupled;
   p->size = m->stokes.size + l.rock;
   p->waves = KARST__NEW(pool, double, m->stokes.size);
   p->momentum = KARST__NEW(pool, double, m->stokes.size);
-  bool done = !pool->failed && karst__velocity_block_init(&p->velocity, pool, &scratch, m, coupled,
-                                                          e->diagonal, mobility);
+  bool done = !pool->failed && karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels,
+                                                          coupled, e->diagonal, mobility);
   karst__release(&scratch);
   done = done && karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
                                             m->options.method == KARST_GMRES, e->diagonal);
@@ -56,6 +53,8 @@ static inline void karst__add_pressure_block(void *context, const double *r, dou
   karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
   karst__add(s->size, KARST__SHORT_WAVE_WEIGHT * (s->form.viscosity + s->form.transpose), p->waves,
              z);
+  if (p->coupled)
+    karst__centre_insides(&p->equations->levels, 0, z);
 }
 
 static inline void karst__add_velocity_block(void *context, const double *r, double *z) {
@@ -95,10 +94,14 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
   karst__add(m->stokes.size, KARST__SHORT_WAVE_WEIGHT * form.viscosity, p->waves, z);
   karst__scale(p->size, -1, z, z);
+  if (p->coupled)
+    karst__centre_insides(&e->levels, 0, z);
   karst__stokes_apply(&m->stokes, z, p->momentum);
   if (p->coupled) {
+    karst__fill_tied(m, z + m->at.levels, 0, z + m->at.rock);
     karst__relax_contacts(&m->darcy, NULL, r + m->at.rock, z + m->at.rock);
     karst__darcy_couple(&m->darcy, z + m->at.rock, NULL, NULL, e->felt);
+    karst__refer_to_fluid(e, z + m->at.levels, 0);
     karst__interface_add(&m->interface, 1, NULL, e->felt, p->momentum);
   }
   karst__mix(m->stokes.size, 1, r, -1, p->momentum, p->momentum);
@@ -108,6 +111,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   if (p->coupled) {
     karst__interface_flux(&m->interface, z, e->inflow);
     karst__relax_contacts(&m->darcy, e->inflow, r + m->at.rock, z + m->at.rock);
+    karst__set_entries(m->fixed_head, 0, NULL, z + m->at.rock);
   }
 }
 

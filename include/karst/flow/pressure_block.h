@@ -10,6 +10,7 @@
 #include "../solver/krylov.h"
 #include "laplacian.h"
 #include "vertex_space.h"
+#include "zones.h"
 
 typedef struct karst__pressure_block {
   karst__multigrid multigrid;
@@ -20,10 +21,12 @@ typedef struct karst__pressure_block {
   karst_index *position;
   karst_krylov inner;
   double *solution, *weights;
-  const double
-      *emphasis;       /* Of the rock in the outer solve, whose balance the inner one must keep. */
-  double weighted_for; /* The emphasis that the weights have now. */
-  karst_index first_rock;
+  /* It keeps the balance that the outer solve has between zones. The blocks of the Laplacian are
+   * scaled to it, and the zones within a block are weighed. */
+  const karst__zones *zones;
+  int revision;           /* Of the zones, when that was last done. */
+  karst_index (*zone)[2]; /* [rows]: each one's own, and that which leads its block. */
+  double *scale;          /* [rows] */
   int64_t inner_iterations;
 } karst__pressure_block;
 
@@ -58,31 +61,18 @@ static inline void karst__emit_short_waves(const void *context, karst__assembly 
   }
 }
 
-/* Whether a good part of the rock is strongly anisotropic, or its cells strongly stretched. The
- * hybridised matrix then has weak modes around every vertex that no pointwise smoother sees. The
- * measure of a cell, resistance times conductance, is 1 if it is regular and grows with both. */
-static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
-  const int edges = karst__edge_count(d->dim);
-  const double regular = d->dim * d->dim / (2.0 * (d->dim + 1) * (d->dim + 2));
-  karst_size strong = 0;
-  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
-    double conductance = 0;
-    for (int e = 0; e < edges; e++)
-      conductance += d->conductance[karst__lane_entry(slot, edges, e)];
-    strong += conductance * d->resistance[slot] > 8 * regular;
-  }
-  return 20 * strong > d->partition.cells;
-}
-
 /* Keeps what the inner iteration needs, and turns `position` into the identity. */
 static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *pool,
-                                       const karst__sparse *a, karst_index *position) {
+                                       const karst__laplacian *l, const karst__sparse *a,
+                                       karst_index *position) {
   karst_krylov_options options = karst_krylov_defaults();
-  double *weights = b->weights = KARST__NEW(pool, double, a->rows);
-  b->weighted_for = 1;
+  options.weights = b->weights = KARST__NEW(pool, double, a->rows);
+  b->scale = KARST__NEW(pool, double, a->rows);
+  b->zone = (karst_index(*)[2])KARST__NEW(pool, karst_index, 2 * (karst_size)a->rows);
+  b->revision = -1;
   options.method = KARST_CG;
   options.max_iterations = 100;
-  options.weights = weights;
+
   b->laplacian = *a;
   b->laplacian.start = KARST__COPY(pool, karst_size, a->start, a->rows + 1);
   b->laplacian.column = KARST__COPY(pool, karst_index, a->column, a->start[a->rows]);
@@ -94,8 +84,11 @@ static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *po
   b->inner.matrix = karst__operator(karst__sparse_apply, &b->laplacian);
   b->inner.preconditioner = karst__operator(karst__multigrid_apply, &b->multigrid);
   for (karst_index i = 0; i < a->rows; i++) {
-    const double diagonal = karst__sparse_diagonal(a, i);
-    weights[i] = diagonal > 0 ? 1 / diagonal : 0;
+    const karst_index body = KARST__MAX(karst__row_body(l, i), 0), home = karst__row_home(l, i);
+    b->zone[i][0] = karst__zone_of(
+        body, karst__row_entry(l, i) < l->model->at.levels ? KARST__INSIDE : KARST__LEVEL);
+    b->zone[i][1] =
+        karst__zone_of(home < 0 ? karst__root_body(&l->model->bodies, body) : home, KARST__INSIDE);
     position[i] = i;
   }
   return true;
@@ -117,13 +110,17 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   const karst__multigrid_input local = {&mass, NULL, position, 1},
                                global = {&matrix, l.rock ? &vertices : NULL, position, 1};
 
-  if (scratch->failed ||
-      (iterates &&
+  l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? m->darcy.partition.nodes : 0);
+  if (scratch->failed)
+    return false;
+  if (l.rock)
+    karst__find_rock_rows(&l);
+  if ((iterates &&
        !karst__sparse_by_blocks(&averaging, scratch, l.fluid, rows, karst__emit_averaging, &l)) ||
       !karst__sparse_by_blocks(&matrix, scratch, rows, rows, karst__emit_laplacian, &l) ||
       (l.fluid &&
        !karst__sparse_by_blocks(&mass, scratch, l.fluid, l.fluid, karst__emit_short_waves, m)) ||
-      (l.rock && !karst__vertex_prolongation(&vertices, scratch, m, l.fluid)))
+      (l.rock && !karst__vertex_prolongation(&vertices, scratch, m, l.fluid, rows, l.rock_row)))
     return false;
   for (karst_index i = 0; i < rows; i++) {
     position[i] = i < l.fluid ? i * width + m->dim : l.fluid * width + i - l.fluid;
@@ -132,12 +129,21 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
       diagonal[position[i]] = 1 / (1 / diagonal[position[i]] +
                                    m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
   }
-  karst__pin_sealed(&matrix, sealed, position, l.fluid ? 0 : m->at.rock);
-  b->first_rock = l.fluid;
-
-  return (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
-         (!iterates || karst__set_up_inner(b, pool, &matrix, position)) &&
+  return karst__pin_laplacian(&matrix, scratch, &l, sealed) &&
+         (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
+         (!iterates || karst__set_up_inner(b, pool, &l, &matrix, position)) &&
          karst__multigrid_init(&b->multigrid, pool, global);
+}
+
+static inline void karst__weigh_inner(karst__pressure_block *b) {
+  KARST__PARALLEL_FOR(b->laplacian.rows)
+  for (karst_index i = 0; i < b->laplacian.rows; i++) {
+    const double diagonal = karst__sparse_diagonal(&b->laplacian, i);
+    b->scale[i] = b->zones->zone[b->zone[i][1]].emphasis;
+    b->weights[i] =
+        diagonal > 0 ? pow(b->zones->zone[b->zone[i][0]].emphasis / b->scale[i], 2) / diagonal : 0;
+  }
+  b->revision = b->zones->revision;
 }
 
 /* Sets the free pressures of z to an approximate inverse of the Laplacian times those of r. */
@@ -147,12 +153,11 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, const doubl
     karst__multigrid_apply(&b->multigrid, r, z);
     return;
   }
-  karst__scale(rows - b->first_rock, pow(*b->emphasis / b->weighted_for, 2),
-               b->weights + b->first_rock, b->weights + b->first_rock);
-  b->weighted_for = *b->emphasis;
+  if (b->revision != b->zones->revision)
+    karst__weigh_inner(b);
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++) {
-    b->inner.work[i] = r[b->position[i]];
+    b->inner.work[i] = b->scale[i] * r[b->position[i]];
     b->solution[i] = 0;
   }
   const double norm = karst__residual_norm(&b->inner, b->inner.work);
@@ -162,7 +167,7 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, const doubl
   b->inner_iterations += b->inner.iterations;
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++)
-    z[b->position[i]] = b->solution[i];
+    z[b->position[i]] = b->solution[i] / b->scale[i];
 }
 
 #endif

@@ -27,7 +27,7 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
                                          const double *lambda) {
   const karst__model *m = &flow->model;
   const double share = 1.0 / (m->dim + 1), centre[4] = {share, share, share, share};
-  karst_sample sample = {karst__is_rock(&m->domain, cell), {0, 0, 0}, m->datum, 0};
+  karst_sample sample = {karst__is_rock(&m->domain, cell), {0, 0, 0}, 0, 0};
   if (sample.porous) {
     const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
     double flux[4];
@@ -47,6 +47,7 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
       sample.pressure += k <= m->dim ? (lambda ? lambda[k] : share) * coefficient[k][m->dim] : 0;
     }
   }
+  sample.pressure += karst__cell_level(m, flow->now, cell);
   sample.head = sample.pressure / m->domain.problem.gravity;
   return sample;
 }
@@ -109,6 +110,15 @@ static inline const double *karst__vertex_values(const karst_flow *flow, karst_i
   return node < 0 ? NULL : flow->now + node * (flow->model.dim + 1);
 }
 
+/* With its level; 0 outside the fluid. */
+static inline double karst__vertex_pressure(const karst_flow *flow, karst_index vertex) {
+  const karst__model *m = &flow->model;
+  const double *values = karst__vertex_values(flow, vertex);
+  return values ? values[m->dim] + karst__level_of(&m->bodies, flow->now + m->at.levels,
+                                                   m->body_of[values - flow->now])
+                : 0;
+}
+
 /**
  * The fluid's fields at the vertices of the mesh, with zero at those outside the fluid.
  * @param flow The flow.
@@ -123,7 +133,7 @@ static inline void karst_flow_vertex_fields(const karst_flow *flow, double *velo
     for (int c = 0; velocity && c < dim; c++)
       velocity[(karst_size)vertex * dim + c] = values ? values[c] : 0;
     if (pressure)
-      pressure[vertex] = values ? values[dim] + flow->model.datum : 0;
+      pressure[vertex] = karst__vertex_pressure(flow, vertex);
   }
 }
 
@@ -173,14 +183,17 @@ static inline double karst_flow_max_speed(const karst_flow *flow) {
 static inline double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
   const karst__model *m = &flow->model;
   const int sides = karst__face_cells(m->domain.mesh, face)[1] < 0 ? 1 : 2;
+  const int outside = karst__outside_of_lens(m, face);
   double sum = 0;
+  if (outside >= 0) /* The inside's flux is only as accurate as the far larger flows in there. */
+    return (outside == 0 ? 1 : -1) *
+           flow->now[karst__flux_entry(m, karst__face_side(m->domain.mesh, face, outside))];
   for (int which = 0; which < sides; which++) {
     const karst__side side = karst__face_side(m->domain.mesh, face, which);
     const double sign = which == 0 ? 1 : -1;
     if (!karst__is_rock(&m->domain, side.cell))
       return sign * karst__fluid_side_flux(m, side, flow->now);
-    sum += sign *
-           flow->now[m->at.fluxes + karst__lane_entry(m->slot[side.cell], m->dim + 1, side.corner)];
+    sum += sign * flow->now[karst__flux_entry(m, side)];
   }
   return sum / sides;
 }
@@ -221,5 +234,14 @@ static inline double karst_flow_interface_flux(const karst_flow *flow) {
     sum += karst__fluid_side_flux(&flow->model, karst__nth_side(sides, f), flow->now);
   return sum;
 }
+
+/**
+ * How well the last step balanced mass. It is checked from the fluxes, not from the solver's
+ * residual, and a step fails if it exceeds both ten times the tolerance and 1e-6.
+ * @param flow The flow.
+ * @return The worst imbalance of the whole, of any body of water and of any lens or other part of
+ * the rock, over what flows through that; 0 before the first step.
+ */
+static inline double karst_flow_mass_balance(const karst_flow *flow) { return flow->imbalance; }
 
 #endif

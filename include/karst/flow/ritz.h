@@ -22,8 +22,8 @@ typedef struct karst__ritz {
 } karst__ritz;
 
 static inline void karst__count_pressure(const karst__ritz *z, karst_index cell, double integral) {
-  if (z->sealed->count > 0 && z->sealed->part[cell] >= 0)
-    z->integrals[z->sealed->part[cell]] += integral;
+  if (karst__sealed_part(z->sealed, z->model, cell) >= 0)
+    z->integrals[karst__sealed_part(z->sealed, z->model, cell)] += integral;
 }
 
 /* Adds the terms of one quadrature point of a fluid cell to moments[shape function][dim]. */
@@ -32,6 +32,7 @@ static inline void karst__ritz_fluid_point(const karst__ritz *z, karst_index cel
                                            double pressure, double *moments) {
   const karst__model *m = z->model;
   const double weight = shape->volume * m->cell_rule.weight[q], *lambda = m->cell_rule.point[q];
+  const double level = karst__cell_level(m, z->data, cell);
   for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
     double gradient[3];
     karst__shape_gradient(m->stokes.element, m->dim, k, shape, lambda, gradient);
@@ -40,7 +41,7 @@ static inline void karst__ritz_fluid_point(const karst__ritz *z, karst_index cel
         moments[k * m->dim + a] +=
             weight * gradient[c] *
             (m->stokes.form.viscosity * du[a][c] + m->stokes.form.transpose * du[c][a] -
-             (a == c ? pressure - m->datum : 0));
+             (a == c ? pressure - level : 0));
   }
   for (int i = 0; i <= m->dim; i++)
     z->data[(karst_size)karst__slot_node(&m->stokes.partition, m->slot[cell], i) * (m->dim + 1) +
@@ -94,10 +95,11 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
       normal += u[c] * n[c];
       jump += (u[c] - rock[i * m->dim + c]) * n[c];
     }
+    const double level = karst__cell_level(m, z->data, sites->cells[f]);
     for (int c = 0; c < m->dim; c++)
       traction[c] =
           slip * (u[c] - normal * n[c]) +
-          (m->domain.problem.gravity * head[i] - m->datum + m->interface.penalty * jump) * n[c];
+          (m->domain.problem.gravity * head[i] - level + m->interface.penalty * jump) * n[c];
     for (int k = karst__fluid_side_nodes(m, karst__site_side(sites, f), nodes) - 1; k >= 0; k--)
       karst__push_node(m, nodes[k],
                        weight * karst__shape_function(m->stokes.element, m->dim - 1, k,
@@ -162,7 +164,8 @@ static inline karst_status karst__ritz_rock_faces(const karst__ritz *z, int corn
     z->particular[(karst_size)m->slot[side.cell] * (m->dim + 1) + corner] += pressure;
     z->data[m->at.pressures + m->slot[side.cell]] += flux;
     if (karst__neighbour(sites.mesh, side) < 0)
-      z->data[m->at.rock + node] = m->rock_fixed[node] ? pressure - m->datum : -flux;
+      z->data[m->at.rock + node] =
+          m->rock_fixed[node] ? pressure - karst__cell_level(m, z->data, side.cell) : -flux;
   }
   return KARST_OK;
 }
@@ -192,7 +195,9 @@ static inline void karst__ritz_particular(const karst__ritz *z, double *felt) {
       if (c.face[i] >= 0)
         felt[c.face[i]] = c.kappa[i] * flux[i];
       z->data[m->at.pressures + slot] -= c.face[i] < 0 ? flux[i] : 0;
-      z->data[m->at.rock + node] += c.face[i] < 0 && !m->rock_fixed[node] ? flux[i] : 0;
+      const karst__side side = {d->partition.cell[slot], i};
+      const bool prescribed = m->rock_fixed[node] && karst__neighbour(d->rock.mesh, side) < 0;
+      z->data[m->at.rock + node] += c.face[i] < 0 && !prescribed ? flux[i] : 0;
     }
   }
   karst__interface_add(&m->interface, -1, NULL, felt, z->data);
@@ -219,7 +224,9 @@ static inline karst_status karst__interpolate(const karst__model *m, const karst
     for (int k = 0; k < corners * components; k++) {
       const karst_size node = karst__slot_node(p, slot, k / components);
       x[node * (m->dim + 1) + first + k % components] =
-          values[node * components + k % components] - (first ? m->datum : 0);
+          values[node * components + k % components] -
+          (first ? karst__level_of(&m->bodies, x + m->at.levels, m->body_of[node * (m->dim + 1)])
+                 : 0);
     }
   karst__release(&scratch);
   return status;
@@ -244,6 +251,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   int *corners = KARST__NEW(scratch, int, slots);
   if (scratch->failed)
     return KARST__NO_MEMORY(error);
+  karst__set_first_levels(m, z.data);
   karst__sites cells = karst__cell_sites(m, d->count[0], d->cells[0]);
   karst__sites faces = karst__face_sites(m, &d->fluid_side, 0, d->fluid_side.count);
   cells.serial = faces.serial = true; /* Their patches add to shared nodes. */
@@ -256,8 +264,8 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   KARST__TRY(karst__interpolate(m, &fields->fluid_velocity, time, 0, m->dim, guess, error));
   karst__set_entries(m->fixed_velocity, 1, guess, z.data);
 
-  const karst__stage stage = {guess, guess, z.data, flow->next, {m->options.rtol / 10, 1, false},
-                              NULL,  NULL};
+  const karst__stage stage = {
+      guess, guess, z.data, flow->next, {m->options.rtol / 10, 1, false, false}, true, NULL, NULL};
   KARST__TRY(karst__advance(stepper, stage, error));
   karst__fix_constants(z.sealed, m, z.integrals, flow->next);
   for (karst_index slot = 0; slot < slots; slot++)

@@ -15,8 +15,10 @@ static inline void karst__use_rate(karst_flow *flow, double rate) {
   if (rate == flow->model.stokes.form.rate)
     return;
   karst__model_set_rate(&flow->model, rate);
-  if (flow->stepper)
-    flow->stepper->fluid.stale = flow->stepper->rock.stale = true;
+  if (!flow->stepper)
+    return;
+  karst__find_capacity(&flow->stepper->equations);
+  flow->stepper->systems[0].sequence.stale = flow->stepper->systems[1].sequence.stale = true;
 }
 
 /* Writes the time derivative as rate * (next - past), sets that rate, and returns `past`. BDF2
@@ -30,6 +32,9 @@ static inline const double *karst__time_derivative(karst_flow *flow) {
   const double ratio = options->dt / flow->last_dt, reach = ratio * ratio / (1 + 2 * ratio);
   karst__use_rate(flow, (1 + 2 * ratio) / (1 + ratio) / options->dt);
   karst__mix(flow->model.at.fluxes, 1 + reach, flow->now, -reach, flow->before, flow->past);
+  /* A level that has not moved must not seem to, by rounding. */
+  for (karst_size i = flow->model.at.levels; i < flow->model.at.bubbles; i++)
+    flow->past[i] = flow->now[i] + reach * (flow->now[i] - flow->before[i]);
   return flow->past;
 }
 
@@ -39,10 +44,11 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   const karst__model *m = &flow->model;
   const bool steady = m->options.scheme == KARST_STEADY;
   const karst__request request = {m->options.rtol, steady ? 1 : 1 / (double)(flow->steps + 1),
-                                  !steady};
-  const karst__stage next = {
-      flow->now,    karst__time_derivative(flow), flow->loads.data, flow->next, request,
-      flow->counts, flow->preconditioners};
+                                  !steady, true};
+  const karst__stage next = {flow->now,        karst__time_derivative(flow),
+                             flow->loads.data, flow->next,
+                             request,          !flow->solved,
+                             flow->counts,     flow->preconditioners};
   *stage = next;
   if (flow->loads.varies && !flow->opened) {
     KARST__TRY(
@@ -56,6 +62,9 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
 static inline void karst__close_step(karst_flow *flow) {
   karst__fix_constants(&flow->stepper->equations.sealed, &flow->model, NULL, flow->next);
   karst__accept_next(flow);
+  flow->solved = true;
+  flow->imbalance =
+      fmax(flow->stepper->systems[0].audit.imbalance, flow->stepper->systems[1].audit.imbalance);
   flow->steps++;
   flow->last_dt = flow->model.options.dt;
 }
@@ -109,6 +118,9 @@ static inline karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
   karst__use_rate(flow, karst__usual_rate(options));
   if (fabs(log2(karst__usual_rate(options) / stepper->rate)) > 1)
     status = karst__stepper_create(&flow->model, options->scheme, &stepper, error);
+  if (status == KARST_OK && stepper != flow->stepper && !flow->loads.varies)
+    status =
+        karst__check_balance(&stepper->equations.sealed, &flow->model, flow->loads.data, error);
   if (status == KARST_OK && dt > flow->proven_dt)
     status = karst__guard(stepper, error);
   if (stepper != flow->stepper)

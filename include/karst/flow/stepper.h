@@ -4,9 +4,9 @@
 #ifndef KARST_FLOW_STEPPER_H
 #define KARST_FLOW_STEPPER_H
 
-#include "../solver/sequence.h"
 #include "darcy_preconditioner.h"
 #include "preconditioner.h"
+#include "verdict.h"
 
 /** Counts of the work of linear solves. */
 typedef struct karst_solve_counts {
@@ -29,8 +29,7 @@ typedef struct karst__stepper {
   double rate; /* That the preconditioners were built for. */
   karst__preconditioner preconditioner;
   karst__darcy_preconditioner darcy_preconditioner;
-  karst__sequence fluid; /* Stokes, or the coupled system. Of size 0 if there is no fluid. */
-  karst__sequence rock;  /* Of size 0 if there is no rock, or it is coupled. */
+  karst__subsystem systems[2]; /* Of each karst_system_kind. */
 } karst__stepper;
 
 static inline void karst__stepper_destroy(karst__stepper *s) {
@@ -40,75 +39,72 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
 
 /* Short cycles of GMRES converge as fast as long ones here, and memory that is never touched costs
  * nothing. But anisotropic rock leaves outlying modes, which a restart would forget. */
-static inline bool karst__start_sequence(karst__stepper *s, karst__sequence *sequence,
-                                         karst__system system, karst_method method, int history) {
+static inline bool karst__start_system(karst__stepper *s, karst__plain_system plain,
+                                       karst_operator preconditioner, karst_method method,
+                                       int history) {
+  karst__subsystem *own = &s->systems[plain.media[0] ? KARST_FLUID_SYSTEM : KARST_ROCK_SYSTEM];
   const karst_options *options = &s->equations.model->options;
   const bool automatic = options->restart == 0,
              anisotropic = s->preconditioner.pressure.laplacian.rows > 0;
   karst_krylov_options krylov = karst__krylov_options(options, method);
+  karst__system system = KARST__ZERO;
+  system.preconditioner = preconditioner;
   if (automatic)
-    krylov.restart = anisotropic || system.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
-  return karst__sequence_init(sequence, &s->pool, system, krylov,
-                              automatic && !anisotropic ? 12 : krylov.restart, history);
+    krylov.restart = anisotropic || plain.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
+  return karst__subsystem_init(own, &s->pool, &s->equations, plain, &system) &&
+         karst__sequence_init(&own->sequence, &s->pool, system, krylov,
+                              automatic && !anisotropic ? 12 : 0, history);
 }
 
 static inline bool karst__set_up_fluid(karst__stepper *s, int history) {
   karst__equations *e = &s->equations;
-  const karst_options *options = &e->model->options;
-  if (!karst__preconditioner_init(&s->preconditioner, &s->pool, e, s->coupled))
-    return false;
-  const karst__system system = {
+  const karst__model *m = e->model;
+  const karst_method method = m->options.method;
+  const karst__plain_system plain = {
       s->coupled ? "coupled" : "Stokes",
-      s->preconditioner.size,
-      e->model->stokes.size,
+      {true, s->coupled},
+      m->stokes.size + (s->coupled ? karst__rock_size(m) : 0),
       karst__operator(s->coupled ? karst__coupled_matrix : karst__stokes_matrix, e),
-      karst__operator(options->method == KARST_MINRES ? karst__block_diagonal
-                                                      : karst__block_triangular,
-                      &s->preconditioner),
       s->coupled ? karst__coupled_equations : karst__stokes_equations,
-      e,
-      e->diagonal};
-  s->preconditioner.pressure.emphasis = &s->fluid.emphasis;
-  return karst__start_sequence(s, &s->fluid, system, options->method, history);
+      s->coupled ? karst__coupled_product : NULL};
+  s->preconditioner.pressure.zones = &s->systems[KARST_FLUID_SYSTEM].sequence.zones;
+  return karst__preconditioner_init(&s->preconditioner, &s->pool, e, s->coupled) &&
+         karst__start_system(s, plain,
+                             karst__operator(method == KARST_MINRES ? karst__block_diagonal
+                                                                    : karst__block_triangular,
+                                             &s->preconditioner),
+                             method, history);
 }
 
 static inline bool karst__set_up_rock(karst__stepper *s, int history) {
   karst__equations *e = &s->equations;
   const karst__model *m = e->model;
   const karst_method method = s->mixed ? m->options.method : KARST_CG;
-  const karst_size size = s->mixed ? m->mixed.size : m->darcy.partition.nodes;
-  const karst__system system = {
+  const karst__plain_system plain = {
       "Darcy",
-      size,
-      size,
+      {false, true},
+      s->mixed ? m->mixed.size : karst__rock_size(m),
       karst__operator(s->mixed ? karst__mixed_matrix : karst__hybrid_matrix, e),
-      karst__operator(method == KARST_CG       ? karst__hybrid_cycle
-                      : method == KARST_MINRES ? karst__mixed_diagonal
-                                               : karst__mixed_triangular,
-                      &s->darcy_preconditioner),
       s->mixed ? karst__mixed_equations : karst__hybrid_equations,
-      e,
-      e->diagonal + m->at.rock};
+      s->mixed ? NULL : karst__hybrid_product};
   return karst__darcy_preconditioner_init(&s->darcy_preconditioner, &s->pool, e, s->mixed) &&
-         karst__start_sequence(s, &s->rock, system, method, history);
+         karst__start_system(s, plain,
+                             karst__operator(method == KARST_CG       ? karst__hybrid_cycle
+                                             : method == KARST_MINRES ? karst__mixed_diagonal
+                                                                      : karst__mixed_triangular,
+                                             &s->darcy_preconditioner),
+                             method, history);
 }
 
 static inline karst_status karst__stepper_init(karst__stepper *s, const karst__model *m,
                                                karst_scheme scheme, karst_error *error) {
-  karst__equations *e = &s->equations;
-  karst__pool scratch = KARST__ZERO;
-  const karst_status status = karst__find_sealed(&e->sealed, &s->pool, &scratch, m, scheme, error);
-  karst__release(&scratch);
-  KARST__TRY(status);
+  KARST__TRY(karst__find_sealed(&s->equations.sealed, &s->pool, m, scheme, error));
   const int history = scheme == KARST_STEADY ? 0 : m->options.history;
   s->coupled = scheme != KARST_DECOUPLED && m->interface.count > 0;
   s->mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;
   s->rate = m->stokes.form.rate;
-  e->model = m;
-  e->diagonal = KARST__NEW(&s->pool, double, m->at.bubbles);
-  e->inflow = KARST__NEW(&s->pool, double, (karst_size)m->interface.batches *KARST_LANES);
-  e->felt = KARST__NEW(&s->pool, double, (karst_size)m->interface.batches *KARST_LANES);
-  if (s->pool.failed || (m->domain.count[0] > 0 && !karst__set_up_fluid(s, history)) ||
+  if (!karst__equations_init(&s->equations, &s->pool, m, s->coupled) ||
+      (m->domain.count[0] > 0 && !karst__set_up_fluid(s, history)) ||
       (m->domain.count[1] > 0 && !s->coupled && !karst__set_up_rock(s, history)))
     return KARST__NO_MEMORY(error);
   return KARST_OK;
@@ -133,10 +129,37 @@ typedef struct karst__stage {
   const double *data;
   double *next;
   karst__request request;
+  bool cold; /* `now` did not come from a solve, so it is a guess only where storage holds it. */
   /* Each has an entry for either kind of system, or is NULL. */
   karst_solve_counts *counts;
   const karst_operator *preconditioners; /* The user's, where they are not NULL operators. */
 } karst__stage;
+
+/* Moves what the pressures of each floating body have in common into its level, wherever precision
+ * depends on that. The pressure of one of its cells stands for it. */
+static inline void karst__rebase(const karst__equations *e, karst__stage stage) {
+  const karst__model *m = e->model;
+  const karst__bodies *bodies = &m->bodies;
+  double *shift = e->rise, *x = stage.next;
+  bool any = false;
+  for (karst_index b = bodies->count - 1; b >= 0; b--) {
+    const karst__body *body = &bodies->body[b];
+    const bool moves = !body->anchored && (body->isobaric || karst__level_is_free(&e->levels, b));
+    const double carried = karst__is_carried(bodies, b) ? shift[body->parent] : 0;
+    shift[b] = moves ? karst__cell_pressure(m, stage.now, body->sample) : carried;
+    x[m->at.levels + b] += shift[b] - carried;
+    any = any || shift[b] != 0 || stage.cold;
+  }
+  if (!any)
+    return;
+  const karst_size end = m->options.darcy == KARST_MIXED ? m->at.rock : m->at.levels;
+  KARST__PARALLEL_FOR(end)
+  for (karst_size i = 0; i < end; i++)
+    if (karst__is_free_pressure(m, i)) {
+      const bool stores = i >= m->at.rock && e->capacity && !bodies->body[m->body_of[i]].isobaric;
+      x[i] = stage.cold && !stores ? 0 : x[i] - shift[m->body_of[i]];
+    }
+}
 
 /* Points the equations at a stage. With `afresh`, the next state starts from the present one. */
 static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, bool afresh) {
@@ -152,20 +175,24 @@ static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, boo
   karst__set_entries(m->fixed_velocity, 1, stage.data, stage.next);
   karst__set_entries(s->mixed ? m->fixed_flux : m->fixed_head, s->mixed ? -1 : 1,
                      stage.data + m->at.rock, rock);
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    if (m->bodies.body[b].anchored)
+      stage.next[m->at.levels + b] = stage.data[m->at.levels + b];
 }
 
 static inline karst_status karst__solve_system(karst__stepper *s, karst_system_kind kind,
                                                karst__stage stage, karst_error *error) {
-  karst__sequence *sequence = kind == KARST_ROCK_SYSTEM ? &s->rock : &s->fluid;
+  karst__subsystem *own = &s->systems[kind];
+  karst__sequence *sequence = &own->sequence;
   if (sequence->system.size == 0)
     return KARST_OK;
-  const bool replaced = stage.preconditioners && stage.preconditioners[kind].apply;
-  sequence->krylov.preconditioner =
-      replaced ? stage.preconditioners[kind] : sequence->system.preconditioner;
+  own->users = stage.preconditioners ? stage.preconditioners[kind] : karst__operator(NULL, NULL);
+  sequence->krylov.preconditioner = own->users.apply
+                                        ? karst__operator(karst__users_preconditioner, own)
+                                        : sequence->system.preconditioner;
   s->preconditioner.pressure.inner_iterations = 0;
-  const karst_status status = karst__sequence_solve(
-      sequence, stage.next + (kind == KARST_ROCK_SYSTEM ? s->equations.model->at.rock : 0),
-      stage.request, error);
+  const karst_status status =
+      karst__sequence_solve(sequence, stage.next + own->base, stage.request, error);
   if (stage.counts) {
     karst_solve_counts *counts = &stage.counts[kind];
     counts->solves++;
@@ -173,12 +200,13 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
     counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
     counts->most_iterations = KARST__MAX(counts->most_iterations, sequence->krylov.iterations);
   }
-  return status;
+  return karst__verdict(own, stage.request, status, error);
 }
 
 static inline karst_status karst__advance(karst__stepper *s, karst__stage stage,
                                           karst_error *error) {
   karst__enter_stage(s, stage, true);
+  karst__rebase(&s->equations, stage);
   if (!s->coupled)
     karst__find_inflow(&s->equations, stage.now);
   KARST__TRY(karst__solve_system(s, KARST_ROCK_SYSTEM, stage, error));

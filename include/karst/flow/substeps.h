@@ -47,9 +47,15 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
                            rock ? "flux" : "pressure", f);
   karst__stage stage;
   KARST__TRY(karst__open_step(flow, &stage, error));
-  karst__enter_stage(s, stage, !flow->tried[0] && !flow->tried[1]);
+  const bool afresh = !flow->tried[0] && !flow->tried[1];
+  karst__enter_stage(s, stage, afresh);
+  if (afresh)
+    karst__rebase(e, stage);
+  const double *levels = flow->next + m->at.levels;
   for (karst_index f = 0; f < m->interface.count; f++)
-    (rock ? e->inflow : e->felt)[f] = in[f] - (rock ? stage.data[m->at.fluxes + f] : m->datum);
+    (rock ? e->inflow : e->felt)[f] =
+        in[f] - (rock ? stage.data[m->at.fluxes + f]
+                      : karst__level_of(&m->bodies, levels, m->passages[f].water));
   const karst_status status = karst__solve_system(s, kind, stage, error);
   if (status != KARST_OK) {
     karst__drop_trials(flow);
@@ -59,7 +65,8 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   if (!rock)
     karst__interface_flux(&m->interface, flow->next, e->inflow);
   for (karst_index f = 0; f < m->interface.count; f++)
-    out[f] = rock ? e->felt[f] + m->datum : e->inflow[f];
+    out[f] = rock ? e->felt[f] + karst__level_of(&m->bodies, levels, m->passages[f].water)
+                  : e->inflow[f];
   return KARST_OK;
 }
 

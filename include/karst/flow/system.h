@@ -37,15 +37,15 @@ typedef struct karst_system {
   karst_operator velocity_block, pressure_block;
 } karst_system;
 
-static inline karst__sequence *karst__sequence_of(const karst_flow *flow, karst_system_kind kind) {
-  return kind == KARST_ROCK_SYSTEM ? &flow->stepper->rock : &flow->stepper->fluid;
+static inline karst__subsystem *karst__system_of(const karst_flow *flow, karst_system_kind kind) {
+  return &flow->stepper->systems[kind];
 }
 
 static inline karst_status karst__check_system(const karst_flow *flow, karst_system_kind kind,
                                                karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   KARST__TRY(karst__check_choice("kind of system", (int)kind, KARST_ROCK_SYSTEM, error));
-  if (karst__sequence_of(flow, kind)->system.size > 0)
+  if (karst__system_of(flow, kind)->plain.size > 0)
     return KARST_OK;
   return KARST__REFUSE(error, kind == KARST_FLUID_SYSTEM ? "the flow has no fluid"
                               : flow->stepper->coupled
@@ -54,47 +54,54 @@ static inline karst_status karst__check_system(const karst_flow *flow, karst_sys
 }
 
 /* Applies an operator to the free part of x, at a size that suits single precision, and gives the
- * fixed part the factor `kept`. */
-static inline void karst__apply_freely(const karst__view *view, karst_operator op, double kept,
-                                       const double *x, double *y) {
-  const karst__sequence *s = karst__sequence_of(view->flow, view->kind);
-  const karst_size n = s->system.size;
-  const double *diagonal = s->system.diagonal, norm = sqrt(karst__dot(n, s->weights, x, x));
+ * fixed part the factor `kept`. With `levels` it is a preconditioner that has them as unknowns. */
+static inline void karst__apply_freely(const karst__view *view, karst_operator op, bool levels,
+                                       double kept, const double *x, double *y) {
+  const karst__subsystem *s = karst__system_of(view->flow, view->kind);
+  const karst_size n = s->plain.size, whole = s->sequence.system.size;
+  const double *diagonal = s->sequence.system.diagonal,
+               norm = sqrt(karst__dot(n, s->sequence.weights, x, x));
   const double unit = norm > 0 && karst__finite(norm) ? ldexp(1, ilogb(norm)) : 1;
-  KARST__PARALLEL_FOR(n)
-  for (karst_size i = 0; i < n; i++) {
-    view->scratch[i] = diagonal[i] > 0 ? x[i] / unit : 0;
-    y[i] = 0;
+  double *in = view->scratch, *out = view->scratch + karst__basis_stride(whole);
+  KARST__PARALLEL_FOR(whole)
+  for (karst_size i = 0; i < whole; i++) {
+    in[i] = i < n && diagonal[i] > 0 ? x[i] / unit : 0;
+    out[i] = 0;
   }
-  op.apply(op.context, view->scratch, y);
+  if (levels && karst__has_free_levels(s))
+    karst__gather_levels(&s->equations->levels, s->base, in);
+  op.apply(op.context, in, out);
+  if (levels && karst__has_free_levels(s))
+    karst__merge_levels(&s->equations->levels, s->base, out);
   KARST__PARALLEL_FOR(n)
   for (karst_size i = 0; i < n; i++)
-    y[i] = diagonal[i] > 0 ? unit * y[i] : kept * x[i];
+    y[i] = diagonal[i] > 0 ? unit * out[i] : kept * x[i];
 }
 
 static inline void karst__view_matrix(void *context, const double *x, double *y) {
   const karst__view *view = (const karst__view *)context;
-  karst__apply_freely(view, karst__sequence_of(view->flow, view->kind)->system.matrix, 1, x, y);
+  karst__apply_freely(view, karst__system_of(view->flow, view->kind)->plain.matrix, false, 1, x, y);
 }
 
 static inline void karst__view_preconditioner(void *context, const double *x, double *y) {
   const karst__view *view = (const karst__view *)context;
-  karst__apply_freely(view, karst__sequence_of(view->flow, view->kind)->system.preconditioner, 1, x,
-                      y);
+  karst__apply_freely(view,
+                      karst__system_of(view->flow, view->kind)->sequence.system.preconditioner,
+                      true, 1, x, y);
 }
 
 static inline void karst__view_velocity(void *context, const double *x, double *y) {
   const karst__view *view = (const karst__view *)context;
   karst__apply_freely(
-      view, karst__operator(karst__add_velocity_block, &view->flow->stepper->preconditioner), 0, x,
-      y);
+      view, karst__operator(karst__add_velocity_block, &view->flow->stepper->preconditioner), false,
+      0, x, y);
 }
 
 static inline void karst__view_pressure(void *context, const double *x, double *y) {
   const karst__view *view = (const karst__view *)context;
   karst__apply_freely(
-      view, karst__operator(karst__add_pressure_block, &view->flow->stepper->preconditioner), 0, x,
-      y);
+      view, karst__operator(karst__add_pressure_block, &view->flow->stepper->preconditioner), true,
+      0, x, y);
 }
 
 /**
@@ -111,14 +118,15 @@ static inline karst_status karst_flow_system(karst_flow *flow, karst_system_kind
   KARST__TRY(karst__check_system(flow, kind, error));
   karst__view *view = &flow->views[kind];
   const bool fluid = kind == KARST_FLUID_SYSTEM;
-  const karst_system made = {karst__sequence_of(flow, kind)->system.size,
+  const karst_system made = {karst__system_of(flow, kind)->plain.size,
                              {karst__view_matrix, view},
                              {karst__view_preconditioner, view},
                              {fluid ? karst__view_velocity : NULL, view},
                              {fluid ? karst__view_pressure : NULL, view}};
   view->flow = flow;
   view->kind = kind;
-  view->scratch = view->scratch ? view->scratch : KARST__NEW(&flow->pool, double, made.size);
+  const karst_size stride = karst__basis_stride(karst__system_of(flow, kind)->sequence.system.size);
+  view->scratch = view->scratch ? view->scratch : KARST__NEW(&flow->pool, double, 2 * stride);
   flow->pool.failed = false;
   if (!view->scratch)
     return KARST__NO_MEMORY(error);
@@ -146,11 +154,12 @@ static inline karst_status karst_flow_system_load(karst_flow *flow, karst_system
   KARST__TRY(karst__open_step(flow, &stage, error));
   karst__enter_stage(s, stage, true);
   karst__find_inflow(&s->equations, flow->now);
-  if (s->rock.system.size > 0)
-    s->rock.system.residual(&s->equations, flow->next + flow->model.at.rock,
-                            kind == KARST_ROCK_SYSTEM ? load : s->rock.step, energy);
+  const karst__subsystem *rock = &s->systems[KARST_ROCK_SYSTEM];
+  if (rock->plain.size > 0)
+    rock->plain.residual(&s->equations, flow->next + rock->base,
+                         kind == KARST_ROCK_SYSTEM ? load : rock->sequence.step, energy);
   if (kind == KARST_FLUID_SYSTEM)
-    s->fluid.system.residual(&s->equations, flow->next, load, energy);
+    s->systems[kind].plain.residual(&s->equations, flow->next, load, energy);
   return KARST_OK;
 }
 
@@ -190,19 +199,20 @@ static inline karst_status karst_flow_unknowns(const karst_flow *flow, karst_sys
                                                karst_error *error) {
   KARST__TRY(karst__check_system(flow, kind, error));
   const karst__model *m = &flow->model;
-  const karst__system *system = &karst__sequence_of(flow, kind)->system;
+  const karst_size size = karst__system_of(flow, kind)->plain.size;
+  const double *diagonal = karst__system_of(flow, kind)->sequence.system.diagonal;
   const karst_size fluid = kind == KARST_FLUID_SYSTEM ? m->stokes.size : 0, width = m->dim + 1;
-  for (karst_size i = 0; i < system->size; i++)
+  for (karst_size i = 0; i < size; i++)
     karst__label(i, i % width < m->dim ? KARST_VELOCITY_UNKNOWN : KARST_PRESSURE_UNKNOWN, -1, kinds,
                  entities);
   for (karst_index vertex = 0; entities && fluid > 0 && vertex < m->domain.mesh->vertex_count;
        vertex++)
     for (int c = 0; m->stokes.partition.number[vertex] >= 0 && c < width; c++)
       entities[m->stokes.partition.number[vertex] * width + c] = vertex;
-  if (system->size > fluid)
+  if (size > fluid)
     karst__label_rock(m, flow->stepper->mixed, fluid, kinds, entities);
-  for (karst_size i = 0; i < system->size; i++)
-    kinds[i] = system->diagonal[i] > 0 ? kinds[i] : KARST_FIXED_UNKNOWN;
+  for (karst_size i = 0; i < size; i++)
+    kinds[i] = diagonal[i] > 0 ? kinds[i] : KARST_FIXED_UNKNOWN;
   return KARST_OK;
 }
 

@@ -13,6 +13,7 @@
 #define KARST_FLOW_VELOCITY_BLOCK_H
 
 #include "skin.h"
+#include "zones.h"
 
 /* The linear functions, as a first coarse space for the quadratic ones. */
 static inline void karst__emit_linear_space(const void *context, karst__assembly *assembly) {
@@ -64,10 +65,31 @@ static inline bool karst__find_mobility(karst__velocity_block *v, karst__pool *s
   return true;
 }
 
+/* The forces on the wall of water that is solved apart are judged as those inside it are, by the
+ * fluid's own stiffness. A node has about three times that of its share of the faces. */
+static inline void karst__weigh_walls(const karst__levels *levels, double *diagonal) {
+  const karst__model *m = levels->model;
+  for (int adding = 0; adding < 2; adding++)
+    for (karst_index f = 0; f < m->interface.count; f++) {
+      if (!karst__has_wall(levels, m->passages[f].water))
+        continue;
+      const karst__facet facet =
+          karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, f));
+      for (int k = 0; k < m->interface.nodes; k++) {
+        const karst_size first = karst__interface_pressure(&m->interface, f, k) - m->dim;
+        const double own =
+            3 * facet.area * m->interface.form.mass[k][k] * karst__bulk_stiffness(m, &facet);
+        for (int c = 0; m->held_by[first / (m->dim + 1)] < 0 && c < m->dim; c++)
+          diagonal[first + c] = adding ? diagonal[first + c] + own : 0;
+      }
+    }
+}
+
 /* Also sets the velocity's entries of `diagonal`, and mobility[nodes]. False if memory ran out. */
 static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__pool *pool,
-                                              karst__pool *scratch, const karst__model *m,
+                                              karst__pool *scratch, const karst__levels *levels,
                                               bool coupled, double *diagonal, double *mobility) {
+  const karst__model *m = levels->model;
   const karst_index nodes = m->stokes.partition.nodes;
   karst__sparse scalar, linear;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
@@ -98,9 +120,12 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
       diagonal[position[i] + c] = karst__sparse_diagonal(&scalar, i);
   }
   const karst__multigrid_input in = {&scalar, quadratic ? &linear : NULL, position, m->dim};
-  return karst__multigrid_init(&v->multigrid, pool, in) &&
-         karst__find_mobility(v, scratch, &scalar, mobility) &&
-         karst__set_up_skin(v, pool, scratch, &scalar, diagonal);
+  if (!karst__multigrid_init(&v->multigrid, pool, in) ||
+      !karst__find_mobility(v, scratch, &scalar, mobility) ||
+      !karst__set_up_skin(v, pool, scratch, &scalar, diagonal))
+    return false;
+  karst__weigh_walls(levels, diagonal);
+  return true;
 }
 
 /* Sets the free velocities of z from those of r, which it overwrites. */

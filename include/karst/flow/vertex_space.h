@@ -1,8 +1,8 @@
 /** @file
  * The first coarse space of the rock's face pressures: continuous linear functions.
  *
- * Two permeable bodies may meet at a vertex with no face between them, and then carry unrelated
- * heads. One value there would tie them together, so such a vertex gets one for each body.
+ * Two permeable layers may meet at a vertex with no face between them, and then carry unrelated
+ * heads. One value there would tie them together, so such a vertex gets one for each layer.
  */
 #ifndef KARST_FLOW_VERTEX_SPACE_H
 #define KARST_FLOW_VERTEX_SPACE_H
@@ -16,7 +16,9 @@
 /* A "corner" is slot * (dim + 1) + a vertex of that cell, and stands for the opposite face too. */
 typedef struct karst__vertex_space {
   const karst__model *model;
-  karst_index first; /* Rows and columns before the rock's, which are kept as they are. */
+  karst_index first;    /* Rows and columns before the rock's, which are kept as they are. */
+  karst_index vertices; /* Columns up to the end of the rock's. The later rows are kept too. */
+  const karst_index *rock_row; /* [nodes]: a node has a row only where this gives its own. */
   karst_index (
       *side)[2];       /* [nodes]: the corners opposite a face, the more permeable first; or -1. */
   karst_index *column; /* [corners] */
@@ -91,9 +93,10 @@ static inline bool karst__split_vertices(const karst__vertex_space *v, karst__po
 static inline void karst__vertex_space_row(const void *context, karst_index i, karst__row *row) {
   const karst__vertex_space *v = (const karst__vertex_space *)context;
   const karst_index node = i - v->first, n = v->model->dim + 1;
-  if (node < 0)
-    karst__row_add(row, i, 1);
-  if (node < 0 || v->model->rock_fixed[node])
+  const karst_index beyond = node - v->model->darcy.partition.nodes;
+  if (node < 0 || beyond >= 0)
+    karst__row_add(row, node < 0 ? i : v->vertices + beyond, 1);
+  if (node < 0 || beyond >= 0 || v->rock_row[node] != i)
     return;
   const karst_index opposite = v->side[node][0];
   for (karst_index corner = opposite / n * n; corner < (opposite / n + 1) * n; corner++)
@@ -101,28 +104,33 @@ static inline void karst__vertex_space_row(const void *context, karst_index i, k
       karst__row_add(row, v->column[corner], 1.0 / (v->hub[node] ? n : n - 1));
 }
 
-/* The prolongation to `first` rows of the fluid and then the rock's nodes. False without memory. */
+/* The prolongation to `rows` rows, of which the rock's nodes start at `first`. False if memory ran
+ * out. */
 static inline bool karst__vertex_prolongation(karst__sparse *prolongation, karst__pool *pool,
-                                              const karst__model *m, karst_index first) {
+                                              const karst__model *m, karst_index first,
+                                              karst_index rows, const karst_index *rock_row) {
   const karst_index nodes = m->darcy.partition.nodes,
                     corners = karst__slot_count(&m->darcy.partition) * (m->dim + 1);
   karst__pool scratch = KARST__ZERO;
-  const karst__vertex_space v = {
-      m, first, (karst_index(*)[2])karst__new_unset(&scratch, 2 * (karst_size)nodes),
-      KARST__NEW(&scratch, karst_index, corners), KARST__NEW(&scratch, bool, nodes)};
-  const bool several = !scratch.failed && karst__pair_sides(&v);
+  karst__vertex_space v = {m,
+                           first,
+                           first,
+                           rock_row,
+                           (karst_index(*)[2])karst__new_unset(&scratch, 2 * (karst_size)nodes),
+                           KARST__NEW(&scratch, karst_index, corners),
+                           KARST__NEW(&scratch, bool, nodes)};
+  const bool several = !scratch.failed && (karst__pair_sides(&v) || m->slot_bodies[1].count > 1);
   karst_index *number =
-                  karst__new_unset(&scratch, several ? corners : m->domain.mesh->vertex_count),
-              columns = first;
+      karst__new_unset(&scratch, several ? corners : m->domain.mesh->vertex_count);
   bool done = !scratch.failed && (!several || karst__split_vertices(&v, &scratch, corners));
   for (karst_index i = 0; done && i < corners; i++)
     if (v.column[i] >= 0) {
       karst_index *own = &number[v.column[i]];
-      v.column[i] = *own = *own < 0 ? columns++ : *own;
+      v.column[i] = *own = *own < 0 ? v.vertices++ : *own;
     }
   for (karst_index k = 0; done && k < m->darcy.contact_count; k++)
     v.hub[m->darcy.contacts[k].node[m->darcy.contacts[k].hub]] = true;
-  done = done && karst__sparse_by_rows(prolongation, pool, first + nodes, columns,
+  done = done && karst__sparse_by_rows(prolongation, pool, rows, v.vertices + rows - first - nodes,
                                        karst__vertex_space_row, &v);
   karst__release(&scratch);
   return done;

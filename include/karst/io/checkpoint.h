@@ -83,7 +83,7 @@ typedef enum karst__stored {
 /* Calls `visit` for each entry of a state that a file holds, in the file's order. */
 static inline void karst__for_stored(const karst__model *m,
                                      void (*visit)(void *context, karst_size entry,
-                                                   karst__stored kind),
+                                                   karst__stored kind, karst_index body),
                                      void *context) {
   const karst_mesh *mesh = m->domain.mesh;
   const karst__partition *p = &m->stokes.partition;
@@ -91,13 +91,15 @@ static inline void karst__for_stored(const karst__model *m,
   for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++)
     for (int c = 0; p->number[vertex] >= 0 && c <= dim; c++)
       visit(context, (karst_size)p->number[vertex] * (dim + 1) + c,
-            c < dim ? KARST__STORED_FLOW : KARST__STORED_PRESSURE);
+            c < dim ? KARST__STORED_FLOW : KARST__STORED_PRESSURE,
+            m->body_of[(karst_size)p->number[vertex] * (dim + 1)]);
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
-    const karst_index slot = m->slot[cell];
+    const karst_index slot = m->slot[cell], body = m->bodies.of_cell[cell];
     if (karst__is_rock(&m->domain, cell)) {
-      visit(context, m->at.pressures + slot, KARST__STORED_HEAD);
+      visit(context, m->at.pressures + slot, KARST__STORED_HEAD, body);
       for (int i = 0; i <= dim; i++)
-        visit(context, m->at.fluxes + karst__lane_entry(slot, dim + 1, i), KARST__STORED_FLOW);
+        visit(context, m->at.fluxes + karst__lane_entry(slot, dim + 1, i), KARST__STORED_FLOW,
+              body);
       continue;
     }
     for (int k = dim + 1; k < karst__shape_count(m->stokes.element, dim); k++)
@@ -106,7 +108,7 @@ static inline void karst__for_stored(const karst__model *m,
               m->stokes.element == KARST_MINI
                   ? m->at.bubbles + karst__lane_entry(slot, dim, c)
                   : (karst_size)karst__slot_node(p, slot, k) * (dim + 1) + c,
-              KARST__STORED_FLOW);
+              KARST__STORED_FLOW, body);
   }
 }
 
@@ -119,7 +121,9 @@ static inline size_t karst__stored_count(const karst__model *m) {
 
 typedef struct karst__saving {
   karst__writer writer;
+  const karst__model *model;
   const double *state;
+  double datum;
   uint64_t hash, buffer[1024];
   size_t used;
 } karst__saving;
@@ -136,10 +140,12 @@ static inline void karst__save_word(karst__saving *s, uint64_t word) {
     karst__flush_words(s);
 }
 
-static inline void karst__save_entry(void *context, karst_size entry, karst__stored kind) {
+static inline void karst__save_entry(void *context, karst_size entry, karst__stored kind,
+                                     karst_index body) {
   karst__saving *s = (karst__saving *)context;
-  (void)kind;
-  karst__save_word(s, karst__real_word(s->state[entry]));
+  const double level = karst__level_of(&s->model->bodies, s->state + s->model->at.levels, body);
+  karst__save_word(
+      s, karst__real_word(s->state[entry] + (kind == KARST__STORED_FLOW ? 0 : level - s->datum)));
 }
 
 /**
@@ -154,6 +160,7 @@ static inline karst_status karst_flow_save(const karst_flow *flow, const char *p
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const bool two = flow->before && flow->last_dt > 0;
+  const double datum = karst__level_of(&m->bodies, flow->now + m->at.levels, m->bodies.count - 1);
   const uint64_t header[KARST__HEADER_WORDS] = {karst__word_at(KARST__CHECKPOINT_MAGIC, 0),
                                                 KARST__CHECKPOINT_VERSION,
                                                 (uint64_t)m->stokes.element,
@@ -163,9 +170,11 @@ static inline karst_status karst_flow_save(const karst_flow *flow, const char *p
                                                 (uint64_t)flow->steps,
                                                 karst__real_word(karst_flow_time(flow)),
                                                 karst__real_word(two ? flow->last_dt : 0),
-                                                karst__real_word(m->datum),
+                                                karst__real_word(datum),
                                                 karst__real_word(m->domain.problem.gravity)};
   karst__saving s;
+  s.model = m;
+  s.datum = datum;
   s.hash = KARST__HASH_START;
   s.used = 0;
   karst__writer_open(&s.writer, path);
@@ -229,16 +238,18 @@ typedef struct karst__loading {
   const char *bytes;
   size_t position;
   double *state;
-  double datum, new_datum, gravity_ratio;
+  const karst__model *model;
+  double datum, gravity_ratio;
 } karst__loading;
 
 /* A change of datum or of gravity keeps the fluid's pressure and the rock's head. */
-static inline void karst__load_entry(void *context, karst_size entry, karst__stored kind) {
+static inline void karst__load_entry(void *context, karst_size entry, karst__stored kind,
+                                     karst_index body) {
   karst__loading *l = (karst__loading *)context;
   const double value = karst__real_at(l->bytes, l->position++),
                ratio = kind == KARST__STORED_HEAD ? l->gravity_ratio : 1;
-  l->state[entry] =
-      kind == KARST__STORED_FLOW ? value : ratio * value + (ratio * l->datum - l->new_datum);
+  const double level = karst__level_of(&l->model->bodies, l->state + l->model->at.levels, body);
+  l->state[entry] = kind == KARST__STORED_FLOW ? value : ratio * value + (ratio * l->datum - level);
 }
 
 /**
@@ -256,17 +267,22 @@ static inline karst_status karst_flow_restore(karst_flow *flow, const void *byte
   const char *file = (const char *)bytes;
   KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
   const bool two = flow->before && karst__word_at(file, KARST__WORD_STATES) == 2;
-  karst__loading l = {
-      file,     KARST__HEADER_WORDS,
-      NULL,     karst__real_at(file, KARST__WORD_DATUM),
-      m->datum, m->domain.problem.gravity / karst__real_at(file, KARST__WORD_GRAVITY)};
+  karst__loading l = {file,
+                      KARST__HEADER_WORDS,
+                      NULL,
+                      m,
+                      karst__real_at(file, KARST__WORD_DATUM),
+                      m->domain.problem.gravity / karst__real_at(file, KARST__WORD_GRAVITY)};
   for (int k = 0; k <= (int)two; k++) {
     l.state = k == 0 ? flow->now : flow->before;
     karst__clear(m->at.size, l.state);
+    karst__set_first_levels(m, l.state);
     karst__for_stored(m, karst__load_entry, &l);
   }
   karst__guess_rock(m, flow->now);
   karst__drop_trials(flow);
+  flow->solved = false;
+  flow->imbalance = 0;
   flow->epoch = flow->steps = (int64_t)karst__word_at(file, KARST__WORD_STEPS);
   flow->epoch_time = karst__real_at(file, KARST__WORD_TIME);
   flow->last_dt = two ? karst__real_at(file, KARST__WORD_LAST_DT) : 0;

@@ -31,7 +31,7 @@ static inline karst_status karst__write_block(const karst_flow *flow, karst_syst
                                               const int wanted[2], const char *path,
                                               karst__pool *scratch, karst_error *error) {
   const karst__model *m = &flow->model;
-  const karst_size size = karst__sequence_of(flow, kind)->system.size;
+  const karst_size size = karst__system_of(flow, kind)->plain.size;
   const bool fluid = kind == KARST_FLUID_SYSTEM, mixed = !fluid && flow->stepper->mixed;
   karst_unknown *kinds = KARST__NEW(scratch, karst_unknown, size);
   karst_index *number = KARST__NEW(scratch, karst_index, 2 * size), count[2] = {0, 0};
@@ -44,9 +44,12 @@ static inline karst_status karst__write_block(const karst_flow *flow, karst_syst
     for (int side = 0; side < 2; side++)
       number[side * size + i] = wanted[side] & (int)kinds[i] ? ++count[side] : 0;
   }
-  const karst__summands summands = {fluid ? &m->stokes : NULL, fluid ? &m->interface : NULL,
+  const karst__summands summands = {fluid ? &m->stokes : NULL,
+                                    fluid ? &m->interface : NULL,
                                     (fluid ? flow->stepper->coupled : !mixed) ? &m->darcy : NULL,
-                                    mixed ? &m->mixed : NULL, fixed};
+                                    mixed ? &m->mixed : NULL,
+                                    fixed,
+                                    &m->ties};
   karst__sparse a;
   karst__writer w;
   if (!karst__assemble(&a, scratch, summands))

@@ -18,6 +18,9 @@ typedef struct karst__rock {
   const void *context;
   const karst_index *interface; /* [faces of the mesh]: the number within the interface, or -1. */
   double storativity, penalty;
+  /* Like the mesh's cell_faces, but the two cells of a face may each have a number for it. */
+  const karst_index *cell_faces;
+  karst_index face_count;
 } karst__rock;
 
 typedef struct karst__darcy {
@@ -82,7 +85,7 @@ static inline bool karst__find_contacts(karst__darcy *d, karst__pool *pool) {
 static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__rock rock,
                                      karst_index count, const karst_index *cells) {
   const karst_mesh *mesh = rock.mesh;
-  const karst__partitioning in = {count,         mesh->face_count,        cells, mesh->cell_faces,
+  const karst__partitioning in = {count,         rock.face_count,         cells, rock.cell_faces,
                                   mesh->dim + 1, karst__parts(count / 2), NULL,  0,
                                   NULL};
   karst__partition *p = &d->partition;
@@ -136,6 +139,22 @@ static inline void karst__darcy_cell_matrix(const karst__darcy *d, karst_index s
   }
 }
 
+/* Whether a good part of the rock is strongly anisotropic, or its cells strongly stretched. The
+ * hybridised matrix then has weak modes around every vertex that no pointwise smoother sees. The
+ * measure of a cell, resistance times conductance, is 1 if it is regular and grows with both. */
+static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
+  const int edges = karst__edge_count(d->dim);
+  const double regular = d->dim * d->dim / (2.0 * (d->dim + 1) * (d->dim + 2));
+  karst_size strong = 0;
+  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
+    double conductance = 0;
+    for (int e = 0; e < edges; e++)
+      conductance += d->conductance[karst__lane_entry(slot, edges, e)];
+    strong += conductance * d->resistance[slot] > 8 * regular;
+  }
+  return 20 * strong > d->partition.cells;
+}
+
 /* What a time step adds to the operator. */
 typedef struct karst__darcy_step {
   const double *past,
@@ -143,6 +162,7 @@ typedef struct karst__darcy_step {
   const double *inflow;    /* [interface]: the fluid's flux into the rock. */
   double *pressure, *flux; /* Receive the cell values that go with x. */
   double *on_interface;    /* Receives the pressure that the fluid feels. */
+  double *energy;          /* [slots]: receives each cell's share of the energy; or NULL. */
 } karst__darcy_step;
 
 typedef struct karst__darcy_call {
@@ -180,6 +200,8 @@ KARST__INLINE double karst__darcy_stretch(int dim, bool stepping, const void *co
       const karst_simd excess = karst__load(d->resistance + slot) * outflow;
       karst__store(call.step->pressure + slot, mean + excess);
       energy += dissipation + excess * outflow;
+      if (call.step->energy)
+        karst__store(call.step->energy + slot, dissipation + excess * outflow);
     }
     KARST__EACH (i, dim + 1) {
       inflow[i] *= call.sign;
@@ -259,6 +281,8 @@ KARST__INLINE double karst__step_contacts(int dim, const karst__darcy *d,
     KARST__EACH (i, dim + 1)
       step->flux[karst__lane_entry(c->slot, dim + 1, i)] = u[i];
     energy += stored * (pressure - step->past[c->slot]);
+    if (step->energy)
+      step->energy[c->slot] += stored * (pressure - step->past[c->slot]);
   }
   return energy;
 }

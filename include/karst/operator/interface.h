@@ -53,8 +53,29 @@ static inline void karst__interface_set(karst__interface *f, karst_index face,
                                                                         : slip;
 }
 
+static inline double karst__interface_area(const karst__interface *f, karst_index face) {
+  return f->geometry[karst__lane_entry(face, f->dim + 2, f->dim)];
+}
+
 static inline double karst__interface_slip(const karst__interface *f, karst_index face) {
   return f->geometry[karst__lane_entry(face, f->dim + 2, f->dim + 1)];
+}
+
+/* Where the pressure at node k of a face lies in the fluid's vector. Its velocity is just before.
+ */
+static inline karst_size karst__interface_pressure(const karst__interface *f, karst_index face,
+                                                   int k) {
+  return (karst_size)f->node[karst__lane_entry(face, f->nodes, k)] * (f->dim + 1) + f->dim;
+}
+
+/* The largest component of the velocity x at the nodes of a face. */
+static inline double karst__interface_speed(const karst__interface *f, karst_index face,
+                                            const double *x) {
+  double speed = 0;
+  for (int k = 0; k < f->nodes; k++)
+    for (int c = 1; c <= f->dim; c++)
+      speed = fmax(speed, fabs(x[karst__interface_pressure(f, face, k) - c]));
+  return speed;
 }
 
 /* What to do on the faces. Each of x, pressure, flux and y may be NULL. */

@@ -79,11 +79,14 @@ KARST__INLINE double karst__mixed_stretch(int dim, const void *context, karst__s
       y[dim + 1] +=
           karst__load(call.step->source + slot) + storage * karst__load(call.step->past + slot);
       karst__store(call.step->pressure + slot, x[dim + 1]);
-      energy += storage * change * change;
+      karst_simd own = storage * change * change;
       KARST__EACH (i, dim + 1) {
         karst__store(call.step->flux + slot * (dim + 1) + i * KARST_LANES, x[i]);
-        energy += x[i] * (y[i] + x[dim + 1]);
+        own += x[i] * (y[i] + x[dim + 1]);
       }
+      energy += own;
+      if (call.step->energy)
+        karst__store(call.step->energy + slot, own);
     }
     karst__store(call.y + m->cells + slot, factor * y[dim + 1]);
     KARST__EACH (i, dim + 1) {

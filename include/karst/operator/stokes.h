@@ -132,6 +132,7 @@ typedef struct karst__stokes_step {
   const double *past, *past_bubbles; /* The velocity that the mass term starts from. */
   const double *bubble_load;         /* (f, b) */
   double *bubbles;                   /* Receives the bubbles that go with x. */
+  double *energy; /* [slots]: receives each cell's share of the energy; or NULL. */
 } karst__stokes_step;
 
 typedef struct karst__stokes_call {
@@ -174,6 +175,8 @@ KARST__INLINE karst_simd karst__stokes_batch(int dim, karst_element element, boo
   }
   if (stepping) {
     energy = element == KARST_MINI ? mini.energy : quadratic.energy;
+    if (call->step->energy)
+      karst__store(call->step->energy + batch * KARST_LANES, energy);
     KARST__EACH (k, nodes)
       KARST__EACH (c, dim + 1)
         y[k][c] = -y[k][c];

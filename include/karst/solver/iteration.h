@@ -58,6 +58,7 @@ typedef struct karst_krylov {
   karst_krylov_options options;
   karst_size size, stride;
   double *work;
+  int short_cycle; /* GMRES restarts at this length already if it converges fast; or 0. */
   /* The solve under way. */
   karst_operator matrix, preconditioner;
   int iterations;

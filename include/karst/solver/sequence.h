@@ -1,181 +1,197 @@
 /** @file
  * Solves one system again and again, for the changing loads of a time integration.
- *
- * Residuals are measured in the norm of the inverse diagonal, and solutions by their energy. The
- * two have the same units, so the test does not depend on the user's. A system may have two blocks,
- * and each must then meet the tolerance against its own energy, however much weaker it is.
- *
- * The errors of the steps add up. So the tolerance of step n is relative to ten times the larger of
- * its own change and 1/n of the solution, where that is less than the solution. The sum then stays
- * near rtol times the solution's total variation; the ten is calibrated against direct solves.
  */
 #ifndef KARST_SOLVER_SEQUENCE_H
 #define KARST_SOLVER_SEQUENCE_H
 
+#include "../core/spans.h"
 #include "history.h"
 #include "krylov.h"
+#include "targets.h"
 
 typedef struct karst__system {
   const char *name;
-  karst_size size, split; /* The second block starts at `split`, and may be empty. */
+  karst_size size;
   karst_operator matrix, preconditioner;
-  /* r = b - A x, and the energy of x in each block. The last call of a solve sees the solution. */
-  void (*residual)(void *context, const double *x, double *r, double energy[2]);
-  void *context;
   const double *diagonal; /* Of a positive definite equivalent of A; 0 at fixed unknowns. */
+  karst_index zone_count;
+  karst__spans zones;
+  void *context;
+  /* r = b - A x, and the size of each zone. The last call of a solve sees the solution. */
+  void (*residual)(void *context, const double *x, double *r, karst__zone *zones);
+  void (*expect)(void *context, karst__zone *zones);                 /* From sizes and residuals. */
+  void (*noise)(void *context, const double *x, karst__zone *zones); /* From the roundings. */
+  /* Judges the solution by other means. Returns the factor by which it falls short of `rtol`. */
+  double (*audit)(void *context, double rtol);
 } karst__system;
 
 typedef struct karst__sequence {
   karst__system system;
   karst_krylov krylov;
   karst__history history;
+  karst__zones zones;
   double *weights;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
-  int longest_restart;
-  double emphasis; /* The weights of the second block carry the square of this factor. */
-  bool stale;      /* The matrix or the weights changed since the history was made. */
+
+  bool stale; /* The matrix or the weights changed since the history was made. */
+  /* After a failure to converge: where it lay, and whether more iterations would be in vain. */
+  karst_index culprit;
+  bool hopeless;
 } karst__sequence;
 
-/* What one solve is asked for. */
-typedef struct karst__request {
-  double rtol;
-  double share;   /* 1/n at step n. */
-  bool remembers; /* Whether it is part of the sequence, or an aside that the history ignores. */
-} karst__request;
-
-/* The state of each block. */
-typedef struct karst__progress {
-  double residual[2], size[2], change[2], target[2];
-} karst__progress;
-
-static inline karst_size karst__block_start(const karst__system *system, int block) {
-  return block == 0 ? 0 : block == 1 ? system->split : system->size;
-}
-
-static inline void karst__emphasise(karst__sequence *s, double emphasis) {
-  const karst__system *system = &s->system;
-  KARST__PARALLEL_FOR(system->size)
-  for (karst_size i = 0; i < system->size; i++) {
-    const double factor = i < system->split ? 1 : emphasis * emphasis;
-    s->weights[i] = system->diagonal[i] > 0 ? factor / system->diagonal[i] : 0;
+static inline void karst__set_weights(karst__sequence *s) {
+  const karst__spans *spans = &s->system.zones;
+  for (karst_size k = 0; k < spans->count; k++) {
+    const karst__span span = spans->span[k];
+    const double factor = pow(s->zones.zone[span.label].emphasis, 2);
+    KARST__PARALLEL_FOR(span.end - span.first)
+    for (karst_size i = span.first; i < span.end; i++)
+      s->weights[i] = s->system.diagonal[i] > 0 ? factor / s->system.diagonal[i] : 0;
   }
-  s->emphasis = emphasis;
   s->stale = true;
 }
 
-/* GMRES restarts after `first_restart` iterations, and later up to the options' count when that
- * proves too soon. False if memory ran out. */
+/* False if memory ran out. */
 static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, karst__system system,
-                                        karst_krylov_options options, int first_restart,
+                                        karst_krylov_options options, int short_cycle,
                                         int history) {
   s->system = system;
   options.weights = s->weights = KARST__NEW(pool, double, system.size);
   s->step = KARST__NEW(pool, double, system.size);
   s->correction = KARST__NEW(pool, double, system.size);
+  s->zones.count = system.zone_count;
+  s->zones.zone = KARST__NEW(pool, karst__zone, system.zone_count);
   if (!karst__krylov_init(&s->krylov, pool, system.size, &options) ||
       !karst__history_init(&s->history, pool, system.size, history, s->weights))
     return false;
-  s->longest_restart = options.restart;
-  s->krylov.options.restart = first_restart;
+  s->krylov.short_cycle = short_cycle;
   s->krylov.matrix = system.matrix;
   s->krylov.preconditioner = system.preconditioner;
-  karst__emphasise(s, 1);
+  for (karst_index k = 0; k < system.zone_count; k++)
+    s->zones.zone[k].emphasis = 1;
+  for (karst_size k = 0; k < system.zones.count; k++)
+    s->zones.zone[system.zones.span[k].label].present = true;
+  karst__set_weights(s);
   return true;
 }
 
-/* Leaves the residual in the Krylov method's first vector. False if anything is not finite. */
-static inline bool karst__assess(karst__sequence *s, const double *x, karst__progress *p) {
-  const karst__system *system = &s->system;
-  const double *r = s->krylov.work;
-  double energy[2] = {0, 0};
-  system->residual(system->context, x, s->krylov.work, energy);
-  for (int b = 0; b < 2; b++) {
-    const karst_size first = karst__block_start(system, b),
-                     n = karst__block_start(system, b + 1) - first;
-    p->residual[b] =
-        sqrt(karst__dot(n, s->weights + first, r + first, r + first)) / (b ? s->emphasis : 1);
-    p->size[b] = sqrt(fabs(energy[b]));
-  }
-  return karst__finite(p->residual[0] + p->residual[1] + p->size[0] + p->size[1]);
+/* The sum of weight[i] x[i]^2 over a span. */
+static inline double karst__span_square(karst__span span, const double *weight, const double *x) {
+  return karst__dot(span.end - span.first, weight + span.first, x + span.first, x + span.first);
 }
 
-/* Sets the targets, and tells whether they are met. No target lies below the residual that rounding
- * the block's unknowns would leave; once a solve has stalled, that of rounding all unknowns. */
+/* Leaves the residual in the Krylov method's first vector. */
+static inline karst_status karst__assess(karst__sequence *s, const double *x, karst_error *error) {
+  const karst__spans *spans = &s->system.zones;
+  karst__zone *zones = s->zones.zone;
+  double total = 0;
+  s->system.residual(s->system.context, x, s->krylov.work, zones);
+  for (karst_index k = 0; k < s->zones.count; k++)
+    zones[k].residual = zones[k].rounding = zones[k].noise = 0;
+  for (karst_size k = 0; k < spans->count; k++)
+    zones[spans->span[k].label].residual +=
+        karst__span_square(spans->span[k], s->weights, s->krylov.work);
+  for (karst_index k = 0; k < s->zones.count; k++) {
+    zones[k].residual = sqrt(zones[k].residual) / zones[k].emphasis;
+    total += zones[k].residual + zones[k].size;
+  }
+  return karst__finite(total) ? KARST_OK
+                              : KARST__FAIL(error, KARST_NOT_FINITE,
+                                            "the %s solution is no longer finite", s->system.name);
+}
+
+static inline void karst__find_rounding(const karst__sequence *s, const double *x) {
+  const karst__spans *spans = &s->system.zones;
+  karst__zone *zones = s->zones.zone;
+  for (karst_index k = 0; k < s->zones.count; k++)
+    zones[k].rounding = 0;
+  for (karst_size k = 0; k < spans->count; k++)
+    zones[spans->span[k].label].rounding +=
+        karst__span_square(spans->span[k], s->system.diagonal, x);
+  for (karst_index k = 0; k < s->zones.count; k++)
+    zones[k].rounding =
+        karst__finite(zones[k].rounding) ? 4 * DBL_EPSILON * sqrt(zones[k].rounding) : 0;
+  s->system.noise(s->system.context, x, zones);
+}
+
+/* Sets the targets, and tells whether they are met. The estimates of rounding are rough, so once a
+ * solve has stalled they get a wider margin. */
 static inline bool karst__on_target(const karst__sequence *s, const double *x,
-                                    karst__request request, bool stalled, karst__progress *p) {
-  const karst__system *system = &s->system;
-  double rounding[2];
-  for (int b = 0; b < 2; b++)
-    p->target[b] =
-        request.rtol * fmin(p->size[b], 10 * fmax(p->change[b], request.share * p->size[b]));
-  if (p->residual[0] <= p->target[0] && p->residual[1] <= p->target[1])
+                                    karst__request request, bool stalled) {
+  karst__set_targets(&s->zones, request);
+  if (karst__worst_zone(&s->zones) < 0)
     return true;
-  for (int b = 0; b < 2; b++) {
-    const karst_size first = karst__block_start(system, b),
-                     n = karst__block_start(system, b + 1) - first;
-    const double square = karst__dot(n, system->diagonal + first, x + first, x + first);
-    rounding[b] = karst__finite(square) ? 4 * DBL_EPSILON * sqrt(square) : 0;
-  }
-  for (int b = 0; b < 2; b++)
-    p->target[b] = fmax(p->target[b], stalled ? 16 * hypot(rounding[0], rounding[1]) : rounding[b]);
-  return p->residual[0] <= p->target[0] && p->residual[1] <= p->target[1];
+  karst__find_rounding(s, x);
+  karst__allow_for_rounding(&s->zones, stalled ? 64 : 1);
+  return karst__worst_zone(&s->zones) < 0;
 }
 
-/* Weighs the blocks, and returns the residual norm that the next Krylov run should reach. */
-static inline double karst__aim(karst__sequence *s, const karst__progress *p,
-                                karst__request request) {
-  const bool two = s->system.split < s->system.size;
-  const double total = hypot(p->residual[0], p->residual[1]);
-  if (total > 0.5 * hypot(p->size[0], p->size[1])) {
-    /* x is still too far off to tell the size of the solution. */
-    if (two && s->emphasis != 1)
-      karst__emphasise(s, 1);
-    return total * fmax(request.rtol, two ? 1e-3 : 1e-10);
-  }
-  if (two) {
-    /* A block that has not been reached yet gets the other's scale. */
-    const double wanted = p->target[0] > 0 && p->target[1] > 0 ? p->target[0] / p->target[1] : 1;
-    if (wanted > 4 * s->emphasis || wanted < s->emphasis / 4)
-      karst__emphasise(s, wanted);
-  }
-  const double first = p->target[0], second = s->emphasis * p->target[1];
-  return 0.5 * (first > 0 && second > 0 ? fmin(first, second) : fmax(first, second));
+/* Weighs and masks the zones, and returns the residual norm that the next Krylov run should reach.
+ */
+static inline double karst__aim(karst__sequence *s, karst__request request) {
+  const karst__spans *spans = &s->system.zones;
+  const bool far = karst__far_off(&s->zones);
+  const int revision = s->zones.revision;
+  if (far || s->krylov.iterations == 0)
+    s->system.expect(s->system.context, s->zones.zone);
+  for (karst__zone *z = s->zones.zone; z < s->zones.zone + s->zones.count; z++)
+    if (s->krylov.iterations == 0)
+      z->first_expected = z->expected, z->first_rounding = z->rounding;
+  const double scale = karst__weigh_zones(&s->zones, far, s->krylov.options.method != KARST_GMRES);
+  if (s->zones.revision != revision)
+    karst__set_weights(s);
+  for (const karst__span *span = spans->span; span < spans->span + spans->count; span++)
+    if (s->zones.zone[span->label].masked)
+      karst__clear(span->end - span->first, s->krylov.work + span->first);
+  /* Three digits tell the sizes of several zones well enough to weigh them. */
+  return far ? karst__weighted_residual(&s->zones) *
+                   fmax(request.rtol, spans->count > 1 ? 1e-3 : 1e-10)
+             : 0.5 * scale;
 }
 
-static inline karst_status karst__diverged(const karst__sequence *s, karst_error *error) {
-  return KARST__FAIL(error, KARST_NOT_FINITE, "the %s solution is no longer finite",
-                     s->system.name);
+static inline karst_status karst__give_up(karst__sequence *s, const char *verb, bool hopeless,
+                                          karst_error *error) {
+  s->culprit = karst__worst_zone(&s->zones);
+  s->hopeless = hopeless;
+  return KARST__FAIL(error, KARST_NOT_CONVERGED,
+                     "the %s solve did not converge: %s %s after %d iterations, with the residual "
+                     "at %.1e and its target at %.1e",
+                     s->system.name, karst__method_name(s->krylov.options.method), verb,
+                     s->krylov.iterations, s->zones.zone[s->culprit].residual,
+                     s->zones.zone[s->culprit].target);
 }
 
-/* Runs the Krylov method until the targets are met, summing its changes to x in `correction`. */
+/* Runs the Krylov method until the targets are met, summing its changes to x in `correction`. It
+ * has stalled when three runs in a row each leave more than 0.9 of the residual. */
 static inline karst_status karst__converge(karst__sequence *s, double *x, karst__request request,
-                                           karst__progress *p, karst_error *error) {
+                                           karst_error *error) {
   karst_krylov *k = &s->krylov;
-  bool stalled = false, sound = true;
-  while (!karst__on_target(s, x, request, stalled, p)) {
-    if (k->iterations >= k->options.max_iterations || !sound) {
-      const int b = p->residual[0] <= p->target[0];
-      return KARST__FAIL(
-          error, KARST_NOT_CONVERGED,
-          "the %s solve did not converge: %s %s after %d iterations, with the residual "
-          "at %.1e and its target at %.1e",
-          s->system.name, karst__method_name(k->options.method),
-          sound ? "reached its limit" : "broke down", k->iterations, p->residual[b], p->target[b]);
-    }
-    const double target = karst__aim(s, p, request);
-    const double before = hypot(p->residual[0], s->emphasis * p->residual[1]);
+  bool slow = false, sound = true;
+  for (int stalls = 0; !karst__on_target(s, x, request, slow);) {
+    if (!sound || stalls == 3)
+      return karst__give_up(s, sound ? "stalled" : "broke down", true, error);
+    if (k->iterations >= k->options.max_iterations)
+      return karst__give_up(s, "reached its limit", false, error);
+    const double target = karst__aim(s, request), before = karst__weighted_residual(&s->zones);
+    if (k->iterations == 0)
+      karst__clear(k->size, s->correction);
     karst__clear(k->size, s->step);
     sound = karst__krylov_run(k, before, target, s->step);
     karst__add(k->size, 1, s->step, x);
     karst__add(k->size, 1, s->step, s->correction);
-    if (!karst__assess(s, x, p))
-      return karst__diverged(s, error);
-    const double after = hypot(p->residual[0], s->emphasis * p->residual[1]);
-    stalled = after > 0.7 * before;
-    if (after > fmax(0.1 * before, 2 * target))
-      k->options.restart = KARST__MIN(2 * k->options.restart, s->longest_restart);
+    KARST__TRY(karst__assess(s, x, error));
+    const double after = karst__weighted_residual(&s->zones);
+    slow = after > 0.7 * before;
+    stalls = after > 0.9 * before ? stalls + 1 : 0;
   }
-  return KARST_OK;
+  s->culprit = k->iterations > 0 ? karst__runaway_zone(&s->zones) : -1;
+  s->hopeless = true;
+  if (s->culprit < 0)
+    return KARST_OK;
+  return KARST__FAIL(error, KARST_NOT_CONVERGED,
+                     "the %s solve did not converge: in %d iterations its solution ran away, until "
+                     "rounding hid the residual",
+                     s->system.name, k->iterations);
 }
 
 static inline void karst__update_history(karst__sequence *s) {
@@ -185,25 +201,28 @@ static inline void karst__update_history(karst__sequence *s) {
 }
 
 /* Solves from the guess x, whose fixed unknowns are set. The Krylov method holds the count of
- * iterations afterwards. */
+ * iterations afterwards. A failed audit tightens the tolerance, a few times at most. */
 static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
                                                  karst__request request, karst_error *error) {
-  karst__progress p = KARST__ZERO;
+  const double rtol = request.rtol;
   s->krylov.iterations = 0;
-  if (!karst__assess(s, x, &p))
-    return karst__diverged(s, error);
-  memcpy(p.change, p.residual, sizeof p.change);
+  KARST__TRY(karst__assess(s, x, error));
+  for (karst__zone *z = s->zones.zone; z < s->zones.zone + s->zones.count; z++)
+    z->change = z->residual, z->first_rounding = 0;
   if (request.remembers) {
     karst__update_history(s);
     karst__history_guess(&s->history, s->krylov.work, x);
-    if (s->history.count > 0 && !karst__assess(s, x, &p))
-      return karst__diverged(s, error);
+    if (s->history.count > 0)
+      KARST__TRY(karst__assess(s, x, error));
   }
-  if (karst__on_target(s, x, request, false, &p))
-    return KARST_OK;
-  karst__clear(s->system.size, s->correction);
-  KARST__TRY(karst__converge(s, x, request, &p, error));
-  if (request.remembers) {
+  for (int audits = 0; audits < 8; audits++) {
+    KARST__TRY(karst__converge(s, x, request, error));
+    const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
+    if (shortfall <= 1)
+      break;
+    request.rtol /= fmin(4 * shortfall, 1e4);
+  }
+  if (request.remembers && s->krylov.iterations > 0) {
     karst__update_history(s);
     karst__history_learn(&s->history, s->system.matrix, s->correction);
   }

@@ -49,16 +49,27 @@ static inline double karst__sparse_diagonal(const karst__sparse *a, karst_index 
   return 0;
 }
 
+/* Row i, times x. */
+static inline double karst__row_times(const karst__sparse *a, karst_index i, const double *x) {
+  double sum = 0;
+  for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
+    sum += a->value[e] * x[a->column[e]];
+  return sum;
+}
+
+/* y += factor * row i. */
+static inline void karst__add_sparse_row(const karst__sparse *a, karst_index i, double factor,
+                                         double *y) {
+  for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
+    y[a->column[e]] += factor * a->value[e];
+}
+
 /* y = A x, in the form of an operator. */
 static inline void karst__sparse_apply(void *context, const double *x, double *y) {
   const karst__sparse *a = (const karst__sparse *)context;
   KARST__PARALLEL_FOR(a->rows)
-  for (karst_index i = 0; i < a->rows; i++) {
-    double sum = 0;
-    for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
-      sum += a->value[e] * x[a->column[e]];
-    y[i] = sum;
-  }
+  for (karst_index i = 0; i < a->rows; i++)
+    y[i] = karst__row_times(a, i, x);
 }
 
 /* Sums the entries of one row. `where` remembers the position of each column. */

@@ -1,0 +1,257 @@
+/** @file
+ * The balance of mass of each body and of the whole, from the fluxes that karst reports and from
+ * the data. It owes nothing to the residual, and so checks the solver.
+ */
+#ifndef KARST_FLOW_BALANCE_H
+#define KARST_FLOW_BALANCE_H
+
+#include "equations.h"
+
+/* Volumes per time. */
+typedef struct karst__account {
+  double net;   /* What leaves or is stored, less what is supplied. */
+  double gross; /* The sum of the terms' sizes: twice what flows through. */
+  double still; /* A flow below this is taken for none. */
+} karst__account;
+
+typedef struct karst__audit {
+  const karst__equations *equations;
+  bool media[2];           /* Whether it covers the fluid, and the rock. */
+  karst__account *account; /* [bodies + 1]: each without the bodies inside it; then the whole. */
+  karst__sparse
+      outflow;      /* Times a state: through each outer face of the fluid that has a condition. */
+  double *crossing; /* [interface] scratch. */
+  /* Of the last audit. */
+  double imbalance;   /* The worst, over what flows through, */
+  double unexplained; /* and the worst beyond that of the data of a sealed part, */
+  karst_index worst;  /* whose account this is. */
+} karst__audit;
+
+/* Where a state holds the flux out of a rock cell through one of its faces. */
+static inline karst_size karst__flux_entry(const karst__model *m, karst__side side) {
+  return m->at.fluxes + karst__lane_entry(m->slot[side.cell], m->dim + 1, side.corner);
+}
+
+static inline void karst__outflow_row(const void *context, karst_index f, karst__row *row) {
+  const karst__model *m = (const karst__model *)context;
+  const karst__side side = karst__nth_side(&m->domain.outer, f);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  if (karst__is_rock(&m->domain, side.cell))
+    return;
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
+    for (int c = 0; c < karst__dimension(m->dim); c++)
+      karst__row_add(row, nodes[k] * (m->dim + 1) + c,
+                     facet.area * m->interface.form.mean[k] * facet.normal[c]);
+}
+
+/* False if memory ran out. */
+static inline bool karst__audit_init(karst__audit *a, karst__pool *pool, const karst__equations *e,
+                                     const bool media[2]) {
+  const karst__model *m = e->model;
+  const karst_size faces = m->domain.first_outer[m->domain.problem.condition_count];
+  a->equations = e;
+  a->media[0] = media[0], a->media[1] = media[1];
+  a->account = KARST__NEW(pool, karst__account, (karst_size)m->bodies.count + 1);
+  a->crossing = KARST__NEW(pool, double, (karst_size)m->interface.batches *KARST_LANES);
+  return !pool->failed &&
+         (!media[0] || karst__sparse_by_rows(&a->outflow, pool, (karst_index)faces,
+                                             (karst_index)m->stokes.size, karst__outflow_row, m));
+}
+
+static inline void karst__book(karst__account *account, double net, double gross) {
+  account->net += net;
+  account->gross += gross;
+}
+
+/* Books what leaves both a body and the whole. */
+static inline void karst__book_loss(const karst__audit *a, karst_index body, double net,
+                                    double gross) {
+  karst__book(&a->account[body], net, gross);
+  karst__book(&a->account[a->equations->model->bodies.count], net, gross);
+}
+
+static inline void karst__book_boundary(const karst__audit *a) {
+  const karst__equations *e = a->equations;
+  const karst__model *m = e->model;
+  const karst__domain *d = &m->domain;
+  for (int c = 0; c < d->problem.condition_count; c++) {
+    const karst_condition_kind kind = d->problem.conditions[c].kind;
+    for (karst_size f = d->first_outer[c];
+         a->media[karst__on_rock(kind)] && f < d->first_outer[c + 1]; f++) {
+      const karst__side side = karst__nth_side(&d->outer, f);
+      const double flux = kind == KARST_HEAD ? e->next[karst__flux_entry(m, side)]
+                          : kind == KARST_FLUX
+                              ? -e->data[m->at.rock + karst__rock_side_node(m, side)]
+                              : karst__row_times(&a->outflow, (karst_index)f, e->next);
+      karst__book_loss(a, m->bodies.of_cell[side.cell], flux, fabs(flux));
+    }
+  }
+}
+
+static inline void karst__book_borders(const karst__audit *a) {
+  const karst__equations *e = a->equations;
+  const karst__model *m = e->model;
+  karst__account *whole = &a->account[m->bodies.count];
+  if (a->media[0])
+    karst__interface_flux(&m->interface, e->next, a->crossing);
+  for (karst_index f = 0; f < m->interface.count; f++) {
+    const double given = a->media[0] ? a->crossing[f] : 0, taken = a->media[1] ? e->inflow[f] : 0;
+    karst__book(&a->account[m->passages[f].water], given, fabs(given));
+    karst__book(&a->account[m->passages[f].rock], -taken, fabs(taken));
+    karst__book(whole, given - taken, fabs(given - taken));
+  }
+  for (karst_index k = 0; a->media[1] && k < m->ties.count; k++) {
+    const karst__tie *tie = &m->ties.tie[k];
+    const double flux = e->next[karst__flux_entry(m, tie->side)];
+    karst__book(&a->account[tie->outer], flux, fabs(flux));
+    karst__book(&a->account[tie->inner], -flux, fabs(flux));
+  }
+}
+
+static inline karst_simd karst__magnitude(karst_simd x) {
+  KARST__EACH (lane, KARST_LANES)
+    x[lane] = fabs(x[lane]);
+  return x;
+}
+
+/* Storage and sources. */
+static inline void karst__book_cells(const karst__audit *a) {
+  const karst__equations *e = a->equations;
+  const karst__model *m = e->model;
+  const double rate = m->stokes.form.rate * m->darcy.rock.storativity, *volume = m->darcy.volume;
+  const double *past = karst__past_pressures(e), *now = e->next + m->at.pressures,
+               *source = e->data + m->at.pressures;
+  for (karst_size k = 0; k < m->slot_bodies[1].count; k++) {
+    const karst__span span = m->slot_bodies[1].span[k];
+    karst_simd net = {0}, gross = {0};
+    karst_size i = span.first;
+    for (; i + KARST_LANES <= span.end; i += KARST_LANES) {
+      const karst_simd stored =
+          rate * karst__load(volume + i) * (karst__load(now + i) - karst__load(past + i));
+      net += stored - karst__load(source + i);
+      gross += karst__magnitude(stored) + karst__magnitude(karst__load(source + i));
+    }
+    for (; i < span.end; i++) {
+      const double stored = rate * volume[i] * (now[i] - past[i]);
+      net[0] += stored - source[i];
+      gross[0] += fabs(stored) + fabs(source[i]);
+    }
+    karst__book_loss(a, span.label, karst__lane_sum(net), karst__lane_sum(gross));
+  }
+}
+
+/* Still water has no flow to judge an imbalance by. It is judged by these shares of the flow that
+ * the pressures around a body could drive across its border, which leaves the solver a margin of
+ * 1e5 above rounding; and of the flow that the terms which cancel in it could drive one by one. */
+#define KARST__STILL_BORDER 1e-6
+#define KARST__STILL_TERMS 1e-8
+
+/* Water that has just come to rest is judged by this share of what its last pressures could drive.
+ */
+#define KARST__STILL_PAST 1e-24
+
+/* The flux that the largest speed or force in a fluid cell could drive through it. */
+static inline double karst__stirring(const karst__equations *e, karst_index slot) {
+  const karst__model *m = e->model;
+  double speed = 0;
+  for (int k = 0; k < m->stokes.partition.corners * m->dim; k++) {
+    const karst_size i =
+        (karst_size)karst__slot_node(&m->stokes.partition, slot, k / m->dim) * (m->dim + 1) +
+        k % m->dim;
+    speed = fmax(speed,
+                 fabs(e->next[i]) + (e->diagonal[i] > 0 ? fabs(e->data[i]) / e->diagonal[i] : 0));
+  }
+  return speed * pow(m->stokes.volume[slot], 1 - 1.0 / m->dim);
+}
+
+/* Sets each account's `still`. range[bodies] is scratch. */
+static inline void karst__find_still(const karst__audit *a, double *range) {
+  const karst__equations *e = a->equations;
+  const karst__model *m = e->model;
+  const karst__domain *d = &m->domain;
+  const double *levels = e->next + m->at.levels;
+  memset(range, 0, (size_t)m->bodies.count * sizeof *range);
+  for (int rock = 0; rock < 2; rock++)
+    for (karst_index i = 0; i < d->count[rock]; i++) {
+      const karst_index cell = d->cells[rock][i], b = m->bodies.of_cell[cell], slot = m->slot[cell];
+      const double pressure = fabs(karst__cell_pressure(m, e->next, cell));
+      const double conductance =
+          rock ? 1 / m->darcy.resistance[slot]
+               : e->diagonal[(karst_size)karst__slot_node(&m->stokes.partition, slot, 0) *
+                                 (m->dim + 1) +
+                             m->dim];
+      range[b] = fmax(range[b], pressure);
+      a->account[b].still +=
+          KARST__STILL_PAST * conductance * fabs(karst__cell_pressure(m, e->past, cell));
+      if (rock) /* Rounding in a stored change does not add up from cell to cell as flows do. */
+        a->account[b].still += 0.1 * KARST__STILL_TERMS * m->darcy.storage[slot] *
+                               (pressure + (m->bodies.body[b].anchored ? 0 : fabs(levels[b])));
+      else if (a->media[0])
+        a->account[b].still =
+            fmax(a->account[b].still, KARST__STILL_TERMS * karst__stirring(e, slot));
+    }
+  for (int c = 0; a->media[1] && c < d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c];
+         karst__condition_is(d, c, KARST_HEAD) && f < d->first_outer[c + 1]; f++) {
+      const karst__side side = karst__nth_side(&d->outer, f);
+      a->account[m->bodies.of_cell[side.cell]].still +=
+          KARST__STILL_TERMS * karst__side_conductance(d, side) *
+          fabs(e->data[m->at.rock + karst__rock_side_node(m, side)]);
+    }
+  for (karst_index f = 0; f < m->interface.count; f++)
+    a->account[m->passages[f].rock].still += 0.1 * KARST__STILL_TERMS *
+                                             karst__interface_area(&m->interface, f) *
+                                             karst__interface_speed(&m->interface, f, e->next);
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst_index other = m->bodies.body[b].neighbour;
+    if (other < 0)
+      continue;
+    const double step = karst__level_difference(&m->bodies, levels, m->bodies.datum, b, other);
+    const double still = KARST__STILL_BORDER * m->bodies.body[b].leak *
+                         fmax(fabs(step), fmax(range[b], range[other]));
+    a->account[b].still += still;
+    a->account[other].still += still;
+  }
+}
+
+/* Finds the worst imbalance. The whole is judged by the largest flow in it. */
+static inline void karst__judge_accounts(karst__audit *a) {
+  const karst__equations *e = a->equations;
+  const karst__bodies *bodies = &e->model->bodies;
+  double most = 0, excused = 0;
+  for (karst_index part = 0; part < e->sealed.count; part++)
+    excused += e->sealed.excess[part];
+  a->imbalance = a->unexplained = 0;
+  for (karst_index b = 0; b <= bodies->count; b++) {
+    const karst__account *account = &a->account[b];
+    const bool whole = b == bodies->count;
+    const double through = fmax(fmax(account->gross / 2, account->still), whole ? most : 0);
+    const karst_index part = whole ? -1 : e->sealed.part[b];
+    const double excuse = whole ? excused : part < 0 ? 0 : e->sealed.excess[part];
+    if (through == 0 || (!whole && !a->media[!bodies->body[b].water]))
+      continue;
+    most = fmax(most, through);
+    a->imbalance = fmax(a->imbalance, fabs(account->net) / through);
+    if (fabs(account->net) - excuse > a->unexplained * through) {
+      a->unexplained = (fabs(account->net) - excuse) / through;
+      a->worst = b;
+    }
+  }
+}
+
+/* Audits the next state, after a residual. An imbalance up to `aim` is not looked into. */
+static inline void karst__run_audit(karst__audit *a, double aim) {
+  memset(a->account, 0, ((size_t)a->equations->model->bodies.count + 1) * sizeof *a->account);
+  karst__book_boundary(a);
+  karst__book_borders(a);
+  if (a->media[1])
+    karst__book_cells(a);
+  karst__judge_accounts(a);
+  if (a->imbalance <= aim)
+    return;
+  karst__find_still(a, a->equations->rise);
+  karst__judge_accounts(a);
+}
+
+#endif

@@ -1,0 +1,301 @@
+/** @file
+ * Builds the discrete problem: first the fluid, then the bodies, then the rock, whose numbering
+ * depends on them.
+ */
+#ifndef KARST_FLOW_DISCRETISE_H
+#define KARST_FLOW_DISCRETISE_H
+
+#include "anchors.h"
+#include "lenses.h"
+
+/* The mixed form of the rock has no levels. It holds down to this Biot number. */
+#define KARST__MIXED_ISOBARIC 1e-7
+
+static inline void karst__note_slots(karst__model *m, const karst__partition *p) {
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    if (p->cell[slot] >= 0)
+      m->slot[p->cell[slot]] = slot;
+}
+
+static inline void karst__set_up_interface(karst__model *m) {
+  const karst__domain *d = &m->domain;
+  for (karst_index f = 0; f < d->fluid_side.count; f++) {
+    const karst__side side = karst__nth_side(&d->fluid_side, f);
+    const karst__facet facet = karst__side_facet(d->mesh, side);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    double k[3][3];
+    karst__scaled_conductivity(d, karst__neighbour(d->mesh, side), k);
+    const double trace = k[0][0] + k[1][1] + (m->dim == 3 ? k[2][2] : 0);
+    (void)karst__fluid_side_nodes(m, side, nodes);
+    karst__interface_set(&m->interface, f, nodes, &facet,
+                         d->problem.alpha * sqrt(d->problem.viscosity * m->dim / trace));
+  }
+}
+
+/* Marks the velocities that the faces of condition `c` fix. A wall takes a node from any other. */
+static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {
+  const karst__domain *d = &m->domain;
+  const int wall = d->problem.condition_count;
+  const bool still = c == wall || karst__is_zero(&d->problem.conditions[c].value);
+  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
+    const karst__side side = karst__nth_side(&d->outer, f);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    if (karst__is_rock(d, side.cell) || karst__condition_is(d, c, KARST_PRESSURE))
+      continue;
+    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+      if (still || m->held_by[nodes[k]] < 0)
+        m->held_by[nodes[k]] = still ? wall : c;
+      memset(fixed + (karst_size)nodes[k] * (m->dim + 1), true, (size_t)m->dim);
+    }
+  }
+}
+
+/* The functions below return false if memory ran out. */
+
+static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
+                                           karst__pool *scratch) {
+  const karst__domain *d = &m->domain;
+  m->slot = KARST__NEW(pool, karst_index, d->mesh->cell_count);
+  if (!m->slot ||
+      !karst__stokes_init(&m->stokes, pool, d->mesh, m->options.element, d->count[0],
+                          d->cells[0]) ||
+      !karst__interface_init(&m->interface, pool, &m->stokes, d->fluid_side.count,
+                             d->problem.penalty))
+    return false;
+  karst__note_slots(m, &m->stokes.partition);
+  karst__set_up_interface(m);
+  m->held_by = karst__new_unset(pool, m->stokes.partition.nodes);
+  bool *fixed = KARST__NEW(scratch, bool, m->stokes.size);
+  if (!m->held_by || !fixed)
+    return false;
+  for (int c = 0; c <= d->problem.condition_count; c++)
+    karst__hold_nodes(m, c, fixed);
+  return karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, fixed);
+}
+
+/* Sorts cells[count], and any corners[count] with them, by body and otherwise as they are. */
+static inline bool karst__sort_by_body(const karst__bodies *bodies, karst__pool *scratch,
+                                       karst_size count, karst_index *cells, int *corners) {
+  karst_size sorted = 1;
+  while (sorted < count && bodies->of_cell[cells[sorted - 1]] <= bodies->of_cell[cells[sorted]])
+    sorted++;
+  if (sorted >= count)
+    return true;
+  uint64_t *keys = KARST__NEW(scratch, uint64_t, 2 * count);
+  if (!keys)
+    return false;
+  for (karst_size i = 0; i < count; i++)
+    keys[i] = (uint64_t)bodies->of_cell[cells[i]] << 32 | (uint64_t)cells[i] << 2 |
+              (uint64_t)(corners ? corners[i] : 0);
+  karst__sort_keys(count, 32, 64 - __builtin_clzll((uint64_t)bodies->count << 32), keys,
+                   keys + count);
+  for (karst_size i = 0; i < count; i++) {
+    cells[i] = (karst_index)((keys[i] & UINT32_MAX) >> 2);
+    if (corners)
+      corners[i] = (int)(keys[i] & 3);
+  }
+  karst__discard(scratch, keys);
+  return true;
+}
+
+static inline bool karst__has_lens(const karst__bodies *bodies) {
+  karst_index b = 0;
+  while (b < bodies->count && !karst__is_lens(&bodies->body[b]))
+    b++;
+  return b < bodies->count;
+}
+
+/* Leaves the rock's cells and the faces of each condition sorted by body. */
+static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
+                                            karst__pool *scratch) {
+  karst__domain *d = &m->domain;
+  karst__survey survey = KARST__ZERO;
+  double *conductance = KARST__NEW(scratch, double, d->fluid_side.count);
+  m->passages = KARST__NEW(pool, karst__passage, d->fluid_side.count);
+  if (!conductance || !m->passages)
+    return false;
+  for (karst_index f = 0; f < d->fluid_side.count; f++) {
+    const karst__side rock = karst__rock_side(d, f);
+    if (karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
+      conductance[f] = 1 / (1 / karst__side_conductance(d, rock) +
+                            m->interface.penalty / karst__side_facet(d->mesh, rock).area);
+  }
+  survey.domain = d;
+  survey.conductance = conductance;
+  survey.coupled = m->options.scheme != KARST_DECOUPLED;
+  survey.isobaric = m->options.darcy == KARST_MIXED ? KARST__MIXED_ISOBARIC : KARST__ISOBARIC;
+  if (!karst__find_bodies(&m->bodies, pool, survey))
+    return false;
+  for (karst_index f = 0; f < d->fluid_side.count; f++) {
+    const karst__passage passage = {m->bodies.of_cell[d->fluid_side.cells[f]],
+                                    m->bodies.of_cell[karst__rock_side(d, f).cell], conductance[f]};
+    m->passages[f] = passage;
+  }
+  if (karst__has_lens(&m->bodies))
+    m->options.darcy = KARST_HYBRID;
+  bool done = karst__sort_by_body(&m->bodies, scratch, d->count[1], d->cells[1], NULL);
+  for (int c = 0; done && c < d->problem.condition_count; c++)
+    done = karst__sort_by_body(&m->bodies, scratch, d->first_outer[c + 1] - d->first_outer[c],
+                               d->outer.cells + d->first_outer[c],
+                               d->outer.corners + d->first_outer[c]);
+  return done;
+}
+
+/* Which side of a face lies outside a lens that the face borders, or -1 if it borders none. */
+static inline int karst__outside_of_lens(const karst__model *m, karst_index face) {
+  const karst_index *cells = karst__face_cells(m->domain.mesh, face), *body = m->bodies.of_cell;
+  if (cells[1] < 0 || body[cells[0]] == body[cells[1]] || m->domain.interface[face] >= 0)
+    return -1;
+  return body[cells[1]] > body[cells[0]];
+}
+
+/* Gives the outside of each face on the border of a lens a number of its own. */
+static inline bool karst__split_borders(const karst__model *m, karst__pool *scratch,
+                                        karst__rock *rock) {
+  const karst_mesh *mesh = m->domain.mesh;
+  karst_index *faces = KARST__COPY(scratch, karst_index, mesh->cell_faces,
+                                   (karst_size)mesh->cell_count * (m->dim + 1));
+  for (karst_index face = 0; faces && face < mesh->face_count; face++)
+    if (karst__outside_of_lens(m, face) >= 0) {
+      const karst__side side = karst__face_side(mesh, face, karst__outside_of_lens(m, face));
+      faces[(karst_size)side.cell * (m->dim + 1) + side.corner] = rock->face_count++;
+    }
+  rock->cell_faces = faces;
+  return faces != NULL;
+}
+
+typedef struct karst__tying {
+  const karst__model *model;
+  karst_index *faces; /* Of each tie. */
+} karst__tying;
+
+static inline void karst__tie_row(const void *context, karst_index k, karst__row *row) {
+  const karst__tying *t = (const karst__tying *)context;
+  karst__row_add(row, t->model->darcy.partition.number[t->faces[k]], 1);
+}
+
+static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  const karst_mesh *mesh = m->domain.mesh;
+  const karst_index borders = m->darcy.rock.face_count - mesh->face_count;
+  const karst__tying tying = {m, KARST__NEW(scratch, karst_index, borders)};
+  karst__ties *t = &m->ties;
+  t->tie = KARST__NEW(pool, karst__tie, borders);
+  if (!t->tie || !tying.faces)
+    return false;
+  for (karst_index face = 0; t->count < borders; face++) {
+    const int outside = karst__outside_of_lens(m, face);
+    if (outside < 0)
+      continue;
+    const karst__side side = karst__face_side(mesh, face, outside);
+    const karst__tie tie = {side, karst__rock_side_node(m, side),
+                            m->bodies.of_cell[karst__face_cells(mesh, face)[!outside]],
+                            m->bodies.of_cell[side.cell],
+                            karst__side_conductance(&m->domain, side)};
+    tying.faces[t->count] = face;
+    t->tie[t->count++] = tie;
+  }
+  return t->count == 0 || karst__sparse_by_rows(&t->sources, pool, t->count, karst__rock_size(m),
+                                                karst__tie_row, &tying);
+}
+
+static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  const karst__domain *d = &m->domain;
+  const karst_index size = karst__rock_size(m);
+  bool *flux = KARST__NEW(scratch, bool, size);
+  m->rock_fixed = KARST__NEW(pool, bool, size);
+  if (!flux || !m->rock_fixed)
+    return false;
+  for (int c = 0; c <= d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
+      if (karst__is_rock(d, d->outer.cells[f]))
+        (karst__condition_is(d, c, KARST_HEAD)
+             ? m->rock_fixed
+             : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
+  for (karst_index k = 0; k < m->darcy.contact_count; k++) {
+    const karst__contact *c = &m->darcy.contacts[k];
+    for (int i = c->hub + 1; i <= m->dim; i++)
+      m->rock_fixed[c->node[i]] = m->rock_fixed[c->node[i]] || c->face[i] >= 0;
+  }
+  for (karst_index k = 0; k < m->ties.count; k++)
+    m->rock_fixed[m->ties.tie[k].node] = true;
+  return karst__list_marked(&m->fixed_head, pool, size, m->rock_fixed) &&
+         karst__list_marked(&m->fixed_flux, pool, size, flux);
+}
+
+static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
+                                          karst__pool *scratch) {
+  const karst__domain *d = &m->domain;
+  karst__rock rock = {d->mesh,
+                      karst__scaled_conductivity,
+                      d,
+                      d->interface,
+                      d->problem.storativity / d->problem.gravity,
+                      d->problem.penalty,
+                      d->mesh->cell_faces,
+                      d->mesh->face_count};
+  if ((karst__has_lens(&m->bodies) && !karst__split_borders(m, scratch, &rock)) ||
+      !karst__darcy_init(&m->darcy, pool, rock, d->count[1], d->cells[1]))
+    return false;
+  m->darcy.rock.cell_faces = NULL;
+  karst__note_slots(m, &m->darcy.partition);
+  return (m->options.darcy != KARST_MIXED || karst__mixed_init(&m->mixed, pool, &m->darcy)) &&
+         karst__tie_faces(m, pool, scratch) && karst__fix_rock(m, pool, scratch);
+}
+
+/* Notes the body of each unknown and of each slot. */
+static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  const karst__partition *const partitions[2] = {&m->stokes.partition, &m->darcy.partition};
+  const int width = m->dim + 1;
+  m->body_of = karst__new_unset(pool, m->at.levels);
+  for (int rock = 0; rock < 2; rock++) {
+    const karst__partition *p = partitions[rock];
+    karst_index *labels = karst__new_unset(scratch, karst__slot_count(p));
+    if (!labels || !m->body_of)
+      return false;
+    for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+      for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
+        const karst_size node = karst__slot_node(p, slot, k);
+        labels[slot] = m->bodies.of_cell[p->cell[slot]];
+        for (int c = 0; c < (rock ? 1 : m->dim + (k <= m->dim)); c++)
+          m->body_of[rock ? m->at.rock + node : node * width + c] = labels[slot];
+      }
+    if (!karst__spans_init(&m->slot_bodies[rock], pool, karst__slot_count(p), labels))
+      return false;
+  }
+  return true;
+}
+
+static inline karst_status karst__discretise(karst__model *m, karst__pool *pool,
+                                             karst__pool *scratch, const karst_field *initial_head,
+                                             karst_error *error) {
+  if (!karst__discretise_fluid(m, pool, scratch) || !karst__discretise_bodies(m, pool, scratch) ||
+      !karst__discretise_rock(m, pool, scratch))
+    return KARST__NO_MEMORY(error);
+  karst__anchor_bodies(m, initial_head);
+  const karst_size slots = karst__slot_count(&m->darcy.partition);
+  m->at.rock = m->stokes.size;
+  m->at.levels = m->at.rock + KARST__MAX(karst__rock_size(m), m->mixed.size);
+  m->at.bubbles = karst__round_up(m->at.levels + m->bodies.count, 8);
+  m->at.pressures = m->at.bubbles + m->stokes.bubble_size;
+  m->at.fluxes = m->at.pressures + slots;
+  m->at.size = m->at.fluxes + slots * (m->dim + 1);
+  if (m->at.bubbles > INT32_MAX)
+    return KARST__REFUSE(error, "%td unknowns are past the limit of %d", m->at.bubbles, INT32_MAX);
+  return karst__label_bodies(m, pool, scratch) ? KARST_OK : KARST__NO_MEMORY(error);
+}
+
+static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
+                                             const karst_mesh *mesh, const karst_problem *problem,
+                                             const karst_options *options, karst_error *error) {
+  KARST__TRY(karst__domain_init(&m->domain, pool, mesh, problem, error));
+  karst__pool scratch = KARST__ZERO;
+  m->dim = mesh->dim;
+  m->options = *options;
+  karst__symmetric_rule(m->dim, &m->cell_rule);
+  karst__symmetric_rule(m->dim - 1, &m->face_rule);
+  const karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);
+  karst__release(&scratch);
+  return status;
+}
+
+#endif

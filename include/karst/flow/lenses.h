@@ -1,0 +1,296 @@
+/** @file
+ * Finds the bodies of a problem.
+ *
+ * Cells are first gathered into patches: pieces of water, and pieces of rock within one decade of
+ * conductivity. The patches are then joined into clusters, from the most conductive down. A cluster
+ * becomes a body when its Biot number is small.
+ */
+#ifndef KARST_FLOW_LENSES_H
+#define KARST_FLOW_LENSES_H
+
+#include "bodies.h"
+#include "domain.h"
+
+#include <limits.h>
+
+/* A conductivity that falls by small steps leaves no such gap. A cluster then becomes a body once
+ * the Biot number of its best part is this small, which leaves its flow 8 digits. */
+#define KARST__DROWNED 1e-8
+
+/* A patch; and once it has been joined to others, the cluster that it is the first patch of. */
+typedef struct karst__cluster {
+  karst_index sample, body;
+  int decade; /* INT_MAX for water. */
+  karst__bounds bounds;
+  double volume, surface;
+  double weakest;    /* Conductivity. */
+  double conduction; /* The integral of the conductivity, over cells that have no body yet. */
+  double leak;
+  karst_index made; /* The body that it has just become, or -1. */
+  bool grown;
+} karst__cluster;
+
+/* A face between two patches, the more conductive first. */
+typedef struct karst__joint {
+  karst_index patch[2];
+  double conductance;
+} karst__joint;
+
+/* What the search is given, and its working state. */
+typedef struct karst__survey {
+  const karst__domain *domain;
+  const double *conductance; /* [interface]: into the rock; 0 where the fluid cannot cross. */
+  bool coupled;              /* Whether water and rock are solved together. */
+  double isobaric;           /* The Biot number below which a lens is a body. */
+  karst_index patches, *patch, *set;
+  karst__cluster *cluster;
+  karst_size joint_count;
+  karst__joint *joints;
+} karst__survey;
+
+/* The mean of a rock cell's principal conductivities, for pressures. */
+static inline double karst__mean_conductivity(const karst__domain *d, karst_index cell) {
+  const karst_tensor *k = karst__region_tensor(&d->problem.regions[d->region[cell]], cell);
+  return (k->xx + k->yy + (d->mesh->dim == 3 ? k->zz : 0)) / (d->mesh->dim * d->problem.gravity);
+}
+
+/* The conductance from a face of a rock cell to its other faces. */
+static inline double karst__side_conductance(const karst__domain *d, karst__side side) {
+  const karst__facet facet = karst__side_facet(d->mesh, side);
+  return karst__mean_conductivity(d, side.cell) * d->mesh->dim * facet.area / facet.height;
+}
+
+/* Decades count from the most conductive rock, so they do not depend on the units. Rock whose
+ * contrast is too small for any lens has one decade only. */
+static inline void karst__assign_decades(const karst__survey *s, int *decade) {
+  const karst__domain *d = s->domain;
+  double most = 0, least = DBL_MAX;
+  for (karst_index cell = 0; cell < d->mesh->cell_count; cell++) {
+    decade[cell] = karst__is_rock(d, cell) ? 0 : INT_MAX;
+    const double k = decade[cell] == 0 ? karst__mean_conductivity(d, cell) : most;
+    most = KARST__MAX(most, k);
+    least = decade[cell] == 0 ? KARST__MIN(least, k) : least;
+  }
+  if (least >= s->isobaric * most)
+    return;
+  KARST__PARALLEL_FOR(d->mesh->cell_count)
+  for (karst_index cell = 0; cell < d->mesh->cell_count; cell++)
+    if (decade[cell] == 0)
+      decade[cell] = (int)lround(log10(karst__mean_conductivity(d, cell)) - log10(most));
+}
+
+/* Numbers the patches. The fluid's pressure is continuous, so a shared vertex joins it. */
+static inline void karst__number_patches(karst__survey *s, const int *decade,
+                                         karst_index *at_vertex) {
+  const karst_mesh *mesh = s->domain->mesh;
+  karst_index *set = s->patch;
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    set[cell] = cell;
+    for (int k = 0; decade[cell] == INT_MAX && k <= mesh->dim; k++) {
+      karst_index *seen = &at_vertex[karst__cell_vertices(mesh, cell)[k]];
+      *seen = *seen < 0 ? cell : *seen;
+      karst__join_sets(set, *seen, cell);
+    }
+  }
+  for (karst_index face = 0; face < mesh->face_count; face++) {
+    const karst_index *cells = karst__face_cells(mesh, face);
+    if (cells[1] >= 0 && decade[cells[0]] == decade[cells[1]])
+      karst__join_sets(set, cells[0], cells[1]);
+    else if (cells[1] >= 0)
+      s->joint_count++;
+  }
+  /* A cell's link has a lower number, so one pass replaces each by the number of the patch. */
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+    set[cell] = set[cell] == cell ? s->patches++ : set[set[cell]];
+}
+
+static inline void karst__measure_patches(const karst__survey *s, const int *decade) {
+  const karst__domain *d = s->domain;
+  const karst_mesh *mesh = d->mesh;
+  for (karst_index cell = 0, known = 0; cell < mesh->cell_count; cell++) {
+    karst__cluster *c = &s->cluster[s->patch[cell]];
+    if (s->patch[cell] == known) {
+      const karst__cluster first = {cell, -1, decade[cell], karst__empty_bounds(), 0, 0, DBL_MAX, 0,
+                                    0,    -1, false};
+      *c = first;
+      s->set[known] = known;
+      known++;
+    }
+    const double volume = karst__cell_volume(mesh, cell);
+    c->volume += volume;
+    for (int k = 0; k <= mesh->dim; k++)
+      karst__enclose(&c->bounds, mesh->dim,
+                     karst__point(mesh, karst__cell_vertices(mesh, cell)[k]));
+    if (decade[cell] != INT_MAX) {
+      const double k = karst__mean_conductivity(d, cell);
+      c->weakest = KARST__MIN(c->weakest, k);
+      c->conduction += k * volume;
+    }
+  }
+  const karst__sides *const lists[2] = {&d->outer, &d->fluid_side};
+  for (int k = 0; k < 2; k++)
+    for (karst_index f = 0; f < lists[k]->count; f++)
+      if (decade[lists[k]->cells[f]] == INT_MAX)
+        s->cluster[s->patch[lists[k]->cells[f]]].surface +=
+            karst__side_facet(mesh, karst__nth_side(lists[k], f)).area;
+}
+
+static inline void karst__list_joints(karst__survey *s, const int *decade) {
+  const karst__domain *d = s->domain;
+  s->joint_count = 0;
+  for (karst_index face = 0; face < d->mesh->face_count; face++) {
+    const karst_index *cells = karst__face_cells(d->mesh, face), shared = d->interface[face];
+    if (cells[1] < 0 || decade[cells[0]] == decade[cells[1]])
+      continue;
+    const int tight = decade[cells[1]] < decade[cells[0]];
+    const karst__joint joint = {
+        {s->patch[cells[!tight]], s->patch[cells[tight]]},
+        shared >= 0 ? s->conductance[shared]
+                    : karst__side_conductance(d, karst__face_side(d->mesh, face, tight))};
+    if (joint.conductance > 0)
+      s->joints[s->joint_count++] = joint;
+  }
+}
+
+/* The square of a cluster's length. Over its volume and conductivity, that is its resistance. */
+static inline double karst__squared_length(const karst__survey *s, const karst__cluster *c) {
+  double square = 0;
+  for (int axis = 0; axis < s->domain->mesh->dim; axis++)
+    square += pow(c->bounds.upper[axis] - c->bounds.lower[axis], 2);
+  return square;
+}
+
+static inline karst_index karst__make_body(const karst__survey *s, karst__bodies *bodies,
+                                           const karst__cluster *c) {
+  karst__body *body = &bodies->body[bodies->count];
+  body->parent = body->neighbour = body->sample = body->leader = -1;
+  body->leak = c->leak;
+  body->inertia = karst__squared_length(s, c) / c->volume;
+  body->resistance = body->inertia / c->weakest;
+  return bodies->count++;
+}
+
+/* Water conducts as a slot of its hydraulic radius R does: R^2 / (3 viscosity). */
+static inline void karst__make_water(const karst__survey *s, karst__bodies *bodies) {
+  for (karst_size k = 0; k < s->joint_count; k++)
+    s->cluster[s->joints[k].patch[0]].leak += s->joints[k].conductance;
+  for (karst__cluster *c = s->cluster; c < s->cluster + s->patches; c++)
+    if (c->decade == INT_MAX) {
+      c->weakest = pow(c->volume / c->surface, 2) / (3 * s->domain->problem.viscosity);
+      c->body = karst__make_body(s, bodies, c);
+      karst__body *body = &bodies->body[c->body];
+      body->water = true;
+      body->sample = c->sample;
+      body->isobaric = c->leak > 0 && c->leak * body->resistance < KARST__ISOBARIC;
+    }
+}
+
+static inline void karst__join_clusters(const karst__survey *s, karst_index a, karst_index b) {
+  a = karst__find_set(s->set, a);
+  b = karst__find_set(s->set, b);
+  if (a == b)
+    return;
+  karst__cluster *kept = &s->cluster[KARST__MIN(a, b)];
+  const karst__cluster *other = &s->cluster[KARST__MAX(a, b)];
+  karst__join_sets(s->set, a, b);
+  karst__enclose(&kept->bounds, s->domain->mesh->dim, other->bounds.lower);
+  karst__enclose(&kept->bounds, s->domain->mesh->dim, other->bounds.upper);
+  kept->volume += other->volume;
+  kept->conduction += other->conduction;
+  kept->weakest = fmin(kept->weakest, other->weakest);
+}
+
+/* Adds the patches of one decade to the clusters, and finds the leak of each. */
+static inline void karst__grow_clusters(const karst__survey *s, int decade) {
+  for (karst_index p = 0; p < s->patches; p++) {
+    s->cluster[p].leak = 0;
+    s->cluster[p].made = -1;
+    s->cluster[p].grown = false;
+  }
+  for (int leaks = 0; leaks < 2; leaks++)
+    for (const karst__joint *joint = s->joints; joint < s->joints + s->joint_count; joint++) {
+      const int upper = s->cluster[joint->patch[0]].decade,
+                lower = s->cluster[joint->patch[1]].decade;
+      if (upper == INT_MAX && !s->coupled)
+        continue;
+      if (!leaks && lower == decade)
+        karst__join_clusters(s, joint->patch[0], joint->patch[1]);
+      else if (leaks && lower < decade && upper >= decade)
+        s->cluster[karst__find_set(s->set, joint->patch[0])].leak += joint->conductance;
+    }
+  for (karst_index p = 0; p < s->patches; p++)
+    if (s->cluster[p].decade == decade)
+      s->cluster[karst__find_set(s->set, p)].grown = true;
+}
+
+/* Makes a body of each cluster that has just grown and is a lens, or a whole connected part. */
+static inline void karst__harvest_clusters(const karst__survey *s, karst__bodies *bodies) {
+  for (karst__cluster *c = s->cluster; c < s->cluster + s->patches; c++) {
+    const double reach = c->grown ? c->leak * karst__squared_length(s, c) : 0;
+    if (c->grown &&
+        (reach < s->isobaric * c->weakest * c->volume || reach < KARST__DROWNED * c->conduction)) {
+      c->made = karst__make_body(s, bodies, c);
+      bodies->body[c->made].isobaric = c->leak > 0;
+      c->conduction = 0;
+    }
+  }
+  for (karst_index p = 0; p < s->patches; p++) {
+    karst__cluster *patch = &s->cluster[p];
+    const karst_index made = s->cluster[karst__find_set(s->set, p)].made;
+    if (made >= 0 && patch->body < 0) {
+      patch->body = made;
+      bodies->body[made].sample = patch->sample;
+    } else if (made >= 0 && bodies->body[patch->body].parent < 0) {
+      bodies->body[patch->body].parent = bodies->body[patch->body].neighbour = made;
+    }
+  }
+}
+
+static inline void karst__cluster_patches(const karst__survey *s, karst__bodies *bodies) {
+  karst__make_water(s, bodies);
+  for (int above = INT_MAX;;) {
+    int decade = INT_MIN;
+    for (karst_index p = 0; p < s->patches; p++)
+      decade = s->cluster[p].decade < above ? KARST__MAX(decade, s->cluster[p].decade) : decade;
+    if (decade == INT_MIN)
+      break;
+    karst__grow_clusters(s, decade);
+    karst__harvest_clusters(s, bodies);
+    above = decade;
+  }
+  for (const karst__joint *joint = s->joints; joint < s->joints + s->joint_count; joint++) {
+    karst__body *body = &bodies->body[s->cluster[joint->patch[0]].body];
+    if (body->water && body->neighbour < 0)
+      body->neighbour = s->cluster[joint->patch[1]].body;
+  }
+}
+
+/* Finds all but the bodies' anchors. False if memory ran out. */
+static inline bool karst__find_bodies(karst__bodies *bodies, karst__pool *pool, karst__survey s) {
+  const karst_mesh *mesh = s.domain->mesh;
+  karst__pool scratch = KARST__ZERO;
+  int *decade = KARST__NEW(&scratch, int, mesh->cell_count);
+  karst_index *at_vertex = karst__new_unset(&scratch, mesh->vertex_count);
+  s.patch = bodies->of_cell = KARST__NEW(pool, karst_index, mesh->cell_count);
+  bool done = s.patch && !scratch.failed;
+  if (done) {
+    karst__assign_decades(&s, decade);
+    karst__number_patches(&s, decade, at_vertex);
+    s.cluster = KARST__NEW(&scratch, karst__cluster, s.patches);
+    s.set = KARST__NEW(&scratch, karst_index, s.patches);
+    s.joints = KARST__NEW(&scratch, karst__joint, s.joint_count);
+    bodies->body = KARST__NEW(pool, karst__body, s.patches);
+    done = bodies->body && !scratch.failed;
+  }
+  if (done) {
+    karst__measure_patches(&s, decade);
+    karst__list_joints(&s, decade);
+    karst__cluster_patches(&s, bodies);
+    for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+      bodies->of_cell[cell] = s.cluster[s.patch[cell]].body;
+  }
+  karst__release(&scratch);
+  return done;
+}
+
+#endif

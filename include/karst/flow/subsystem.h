@@ -1,0 +1,116 @@
+/** @file
+ * One linear system of a step, as its solver sees it: the plain equations with the levels as
+ * further unknowns, the zones that it is judged in, and the audit of its mass.
+ */
+#ifndef KARST_FLOW_SUBSYSTEM_H
+#define KARST_FLOW_SUBSYSTEM_H
+
+#include "../solver/sequence.h"
+#include "balance.h"
+#include "zones.h"
+
+/* The equations without the levels, as users see them. */
+typedef struct karst__plain_system {
+  const char *name;
+  bool media[2]; /* Whether it has the fluid, and the rock. */
+  karst_size size;
+  karst_operator matrix;
+  void (*residual)(void *equations, const double *x, double *r, double energy[2]);
+  /* The product with changes to the levels, or NULL if they are no part of the system. */
+  void (*product)(const karst__equations *e, const double *x, const double *levels, double *y);
+} karst__plain_system;
+
+typedef struct karst__subsystem {
+  karst__equations *equations;
+  karst__plain_system plain;
+  karst_size base; /* Its first entry of a state. */
+  karst__zoning zoning;
+  karst__audit audit;
+  karst__sequence sequence; /* Of size 0 if the flow has no such system. */
+  karst_operator users;     /* A preconditioner of the plain system, or a NULL operator. */
+  double *spare;            /* Scratch, if any level is free. */
+} karst__subsystem;
+
+static inline bool karst__has_free_levels(const karst__subsystem *s) {
+  return s->plain.product && s->equations->levels.free > 0;
+}
+
+static inline void karst__subsystem_matrix(void *context, const double *x, double *y) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  if (!karst__has_free_levels(s)) {
+    s->plain.matrix.apply(s->plain.matrix.context, x, y);
+    return;
+  }
+  s->plain.product(s->equations, x, x + s->equations->model->at.levels - s->base, y);
+  karst__gather_levels(&s->equations->levels, s->base, y);
+}
+
+static inline void karst__subsystem_residual(void *context, const double *x, double *r,
+                                             karst__zone *zones) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  double energy[2] = {0, 0};
+  s->plain.residual(s->equations, x, r, energy);
+  if (karst__has_free_levels(s))
+    karst__gather_levels(&s->equations->levels, s->base, r);
+  karst__size_zones(&s->zoning, energy, zones);
+}
+
+static inline void karst__subsystem_expect(void *context, karst__zone *zones) {
+  karst__expect_sizes(&((const karst__subsystem *)context)->zoning, zones);
+}
+
+static inline void karst__subsystem_noise(void *context, const double *x, karst__zone *zones) {
+  karst__find_noise(&((const karst__subsystem *)context)->zoning, x, zones);
+}
+
+/* The imbalance of mass that a solve may end with. Below 1e-6, rounding may leave no choice. */
+static inline double karst__imbalance_limit(double rtol) { return fmax(10 * rtol, 1e-6); }
+
+/* It aims at half the limit of its own tolerance, as far as the floors for still water allow. */
+static inline double karst__subsystem_audit(void *context, double rtol) {
+  karst__audit *audit = &((karst__subsystem *)context)->audit;
+  const double aim = fmax(5 * rtol, 1e-9);
+  karst__run_audit(audit, aim);
+  return audit->unexplained / aim;
+}
+
+/* Applies the user's preconditioner, which knows no levels. */
+static inline void karst__users_preconditioner(void *context, const double *r, double *z) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  const karst__levels *levels = &s->equations->levels;
+  if (karst__has_free_levels(s)) {
+    karst__copy(s->sequence.system.size, r, s->spare);
+    karst__scatter_levels(levels, s->base, s->spare);
+  }
+  s->users.apply(s->users.context, karst__has_free_levels(s) ? s->spare : r, z);
+  if (karst__has_free_levels(s))
+    karst__split_levels(levels, s->base, z);
+}
+
+/* All but the sequence's solver, whose system it returns. False if memory ran out. */
+static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
+                                         karst__equations *e, karst__plain_system plain,
+                                         karst__system *system) {
+  const karst__model *m = e->model;
+  s->equations = e;
+  s->plain = plain;
+  s->zoning.equations = e;
+  s->zoning.media[0] = plain.media[0], s->zoning.media[1] = plain.media[1];
+  s->base = s->zoning.base = plain.media[0] ? 0 : m->at.rock;
+  system->name = plain.name;
+  system->size = plain.product ? m->at.levels + m->bodies.count - s->base : plain.size;
+  system->matrix = karst__operator(karst__subsystem_matrix, s);
+  system->diagonal = e->diagonal + s->base;
+  system->zone_count = KARST__ZONE_KINDS * m->bodies.count;
+  system->context = s;
+  system->residual = karst__subsystem_residual;
+  system->expect = karst__subsystem_expect;
+  system->noise = karst__subsystem_noise;
+  system->audit = karst__subsystem_audit;
+  s->spare = karst__has_free_levels(s) ? KARST__NEW(pool, double, system->size) : NULL;
+  return karst__audit_init(&s->audit, pool, e, plain.media) &&
+         karst__zoning_init(&s->zoning, pool, plain.media[1] && !plain.product, system->size,
+                            &system->zones);
+}
+
+#endif

@@ -1,0 +1,71 @@
+/** @file
+ * The verdict on a solve, and for a failure its likely cause and a remedy.
+ */
+#ifndef KARST_FLOW_VERDICT_H
+#define KARST_FLOW_VERDICT_H
+
+#include "subsystem.h"
+
+/* "the lens around element 7 at (0.5, 2)" */
+static inline karst__place karst__name_body(const karst__model *m, karst_index b) {
+  karst__place place = {""};
+  if (b == m->bodies.count) {
+    karst__append(place.text, sizeof place.text, "the whole domain");
+    return place;
+  }
+  const karst__body *body = &m->bodies.body[b];
+  karst__append(place.text, sizeof place.text, "the %s around %.100s",
+                body->water            ? "water"
+                : karst__is_lens(body) ? "lens"
+                                       : "rock",
+                karst__name_cell(m->domain.mesh, body->sample).text);
+  return place;
+}
+
+/* The likeliest reason why a system was not solved, and what to do about it. */
+static inline const char *karst__likely_cause(const karst__subsystem *s, bool hopeless) {
+  const karst__model *m = s->equations->model;
+  const bool coupled = s->plain.media[0] && s->plain.media[1];
+  if (!hopeless && m->options.max_iterations < karst_options_defaults().max_iterations)
+    return "the limit on iterations is likely too low; raise it";
+  if (s->users.apply)
+    return "the preconditioner that was set may not suit this system or method; try karst's own";
+  if (s->plain.media[1] && karst__rock_is_anisotropic(&m->darcy))
+    return "the rock is strongly anisotropic or its cells are flat; mesh it with cells that are "
+           "longer only along the direction of higher conductivity, or raise the limit on "
+           "iterations";
+  if (s->plain.media[0] && m->options.method == KARST_MINRES)
+    return "MINRES is slow where the scales of the problem lie far apart; use GMRES";
+  if (coupled && m->domain.problem.alpha == 0)
+    return "with free slip little may hold the water back; give alpha a positive value";
+  if (!coupled && m->interface.count > 0)
+    return "one medium alone is nearly singular; use the coupled scheme";
+  if (m->options.rtol < 1e-10)
+    return "the tolerance is likely too near the rounding of this problem; loosen it";
+  return hopeless
+             ? "the system is likely singular or nearly so, from slivers, a passage that the "
+               "mesh does not resolve, or too few boundary conditions; mend the mesh there, or "
+               "prescribe a pressure or a head nearby"
+             : "badly shaped cells or a very uneven conductivity are the likely cause; mend the "
+               "mesh there, or raise the limit on iterations";
+}
+
+/* Completes the status of a solve. One that converged must also balance its mass. */
+static inline karst_status karst__verdict(const karst__subsystem *s, karst__request request,
+                                          karst_status status, karst_error *error) {
+  const karst__model *m = s->equations->model;
+  if (status == KARST_NOT_CONVERGED && error)
+    return KARST__FAIL(error, status, "%s, in %s; %s", error->message,
+                       karst__name_body(m, s->sequence.culprit / KARST__ZONE_KINDS).text,
+                       karst__likely_cause(s, s->sequence.hopeless));
+  if (status != KARST_OK || !request.audited ||
+      s->audit.unexplained <= karst__imbalance_limit(request.rtol))
+    return status;
+  return KARST__FAIL(error, KARST_NOT_CONVERGED,
+                     "the %s solve did not converge: the mass of %s is out of balance by %.1e of "
+                     "what flows through it, and rounding allows no better; %s",
+                     s->plain.name, karst__name_body(m, s->audit.worst).text, s->audit.unexplained,
+                     karst__likely_cause(s, true));
+}
+
+#endif

@@ -1,0 +1,225 @@
+/** @file
+ * The zones of a linear system, which each meet the tolerance by themselves.
+ *
+ * Each body has three: its inside, its level, and for water that is solved apart its wall, which is
+ * the velocities on the interface. The forces there are differences of the rock's far larger
+ * pressures and of friction, so they carry more rounding than the rest.
+ */
+#ifndef KARST_FLOW_ZONES_H
+#define KARST_FLOW_ZONES_H
+
+#include "../solver/targets.h"
+#include "equations.h"
+
+typedef enum karst__zone_kind {
+  KARST__INSIDE,
+  KARST__LEVEL,
+  KARST__WALL,
+  KARST__ZONE_KINDS
+} karst__zone_kind;
+
+/* A body that lies still must not be resolved down to its neighbour's errors. So it counts as
+ * carrying at least this share of the flow that the neighbour's could drive through it. */
+#define KARST__STILL 1e-3
+
+typedef struct karst__zoning {
+  const karst__equations *equations;
+  bool media[2];   /* Whether the system has the fluid, and the rock. */
+  karst_size base; /* Its first entry of a state. */
+  /* [bodies]. The same flux, or the same pressure, has norms this far apart on the two sides of
+   * each body's border; 0 if the other side is not in the system. */
+  double *contrast;
+  double *level_contrast; /* Likewise for a flux, between its inside and a free level. */
+  double *values;         /* Scratch. */
+} karst__zoning;
+
+static inline karst_index karst__zone_of(karst_index body, karst__zone_kind kind) {
+  return KARST__ZONE_KINDS * body + (karst_index)kind;
+}
+
+static inline bool karst__has_wall(const karst__levels *l, karst_index body) {
+  return l->home[body] == body && l->model->bodies.body[body].water;
+}
+
+/* labels[entry - base] receives the zone of each entry of the system. */
+static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_size size,
+                                      karst_index *labels) {
+  const karst__equations *e = z->equations;
+  const karst__model *m = e->model;
+  for (karst_size i = z->base; !mixed && i < z->base + size; i++)
+    labels[i - z->base] = i < m->at.levels
+                              ? karst__zone_of(m->body_of[i], KARST__INSIDE)
+                              : karst__zone_of((karst_index)(i - m->at.levels), KARST__LEVEL);
+  for (karst_index slot = 0; mixed && slot < karst__slot_count(&m->darcy.partition); slot++)
+    for (int i = 0; m->darcy.partition.cell[slot] >= 0 && i <= m->dim; i++)
+      labels[karst__slot_node(&m->darcy.partition, slot, i)] = labels[m->mixed.cells + slot] =
+          karst__zone_of(m->bodies.of_cell[m->darcy.partition.cell[slot]], KARST__INSIDE);
+  for (karst_index f = 0; z->media[0] && f < m->interface.count; f++)
+    for (int k = 0; karst__has_wall(&e->levels, m->passages[f].water) && k < m->interface.nodes;
+         k++)
+      for (int c = 1; c <= m->dim; c++)
+        labels[karst__interface_pressure(&m->interface, f, k) - c] =
+            karst__zone_of(m->passages[f].water, KARST__WALL);
+  for (karst_size i = 0; i < size; i++)
+    labels[i] = e->diagonal[z->base + i] > 0 ? labels[i] : -1;
+}
+
+static inline void karst__find_contrasts(const karst__zoning *z) {
+  const karst__equations *e = z->equations;
+  const karst__model *m = e->model;
+  double *inner = z->values; /* The conductance from each body's border into itself. */
+  for (karst_index f = 0; f < m->interface.count; f++)
+    for (int k = 0; k < m->dim; k++)
+      inner[m->passages[f].water] +=
+          e->diagonal[karst__interface_pressure(&m->interface, f, k)] / m->dim;
+  for (karst_index k = 0; k < m->ties.count; k++)
+    if (!m->bodies.body[m->ties.tie[k].inner].water)
+      inner[m->ties.tie[k].inner] +=
+          e->diagonal[m->at.rock + m->ties.sources.column[m->ties.sources.start[k]]];
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst__body *body = &m->bodies.body[b];
+    const double own = inner[b] > 0 ? inner[b] : 1 / body->resistance;
+    if (body->neighbour >= 0 && z->media[1] && z->media[!body->water] && body->leak > 0)
+      z->contrast[b] = sqrt(fmin(body->leak / own, own / body->leak));
+    z->level_contrast[b] = z->media[1] ? sqrt(e->diagonal[m->at.levels + b] / own) : 0;
+  }
+}
+
+/* Call it once the diagonal is known. False if memory ran out. */
+static inline bool karst__zoning_init(karst__zoning *z, karst__pool *pool, bool mixed,
+                                      karst_size size, karst__spans *spans) {
+  const karst_index count = z->equations->model->bodies.count;
+  karst__pool scratch = KARST__ZERO;
+  karst_index *labels = karst__new_unset(&scratch, size);
+  z->contrast = KARST__NEW(pool, double, count);
+  z->level_contrast = KARST__NEW(pool, double, count);
+  z->values = KARST__NEW(pool, double, count);
+  bool done = labels && !pool->failed;
+  if (done) {
+    karst__label_zones(z, mixed, size, labels);
+    karst__find_contrasts(z);
+    done = karst__spans_init(spans, pool, size, labels);
+  }
+  karst__release(&scratch);
+  return done;
+}
+
+/* Raises the norm in `values` of each body to `share` of what its neighbours' would drive. */
+static inline void karst__spread(const karst__zoning *z, double share) {
+  const karst__bodies *s = &z->equations->model->bodies;
+  double *v = z->values;
+  for (karst_index b = 0; b < s->count; b++)
+    if (z->contrast[b] > 0)
+      v[s->body[b].neighbour] = fmax(v[s->body[b].neighbour], share * z->contrast[b] * v[b]);
+  for (karst_index b = s->count - 1; b >= 0; b--)
+    if (z->contrast[b] > 0)
+      v[b] = fmax(v[b], share * z->contrast[b] * v[s->body[b].neighbour]);
+}
+
+/* A level must balance what flows through its body, and be as accurate as the pressures around it.
+ * Returns the smaller of the two norms, from those of the insides in `values`. */
+static inline double karst__level_norm(const karst__zoning *z, karst_index b) {
+  const double through = z->level_contrast[b] > 0 ? z->values[b] / z->level_contrast[b] : 0;
+  return z->contrast[b] > 0
+             ? fmin(through, z->values[z->equations->model->bodies.body[b].neighbour])
+             : through;
+}
+
+/* From the energies of the last residual, whose totals for the two media are given. */
+static inline void karst__size_zones(const karst__zoning *z, const double energy[2],
+                                     karst__zone *zones) {
+  const karst__equations *e = z->equations;
+  const karst_index count = e->model->bodies.count;
+  memset(z->values, 0, (size_t)count * sizeof *z->values);
+  for (int rock = 0; rock < 2; rock++)
+    for (karst_size k = 0; z->media[rock] && k < e->model->slot_bodies[rock].count; k++) {
+      const karst__span span = e->model->slot_bodies[rock].span[k];
+      double sum = e->energy[rock] ? 0 : energy[rock];
+      for (karst_size slot = span.first; e->energy[rock] && slot < span.end; slot++)
+        sum += e->energy[rock][slot];
+      z->values[span.label] += sum;
+    }
+  double total = 0; /* Keeps what is not finite, which fmax() would drop. */
+  for (karst_index b = 0; b < count; b++)
+    total += z->values[b] = sqrt(fabs(z->values[b]));
+  karst__spread(z, KARST__STILL);
+  for (karst_index b = 0; b < count; b++, zones += KARST__ZONE_KINDS) {
+    zones[KARST__INSIDE].size = zones[KARST__WALL].size =
+        karst__finite(total) ? z->values[b] : total;
+    zones[KARST__LEVEL].size = karst__level_norm(z, b);
+  }
+}
+
+/* A residual drives a solution of about its own norm, and that a flow in its neighbours. */
+static inline void karst__expect_sizes(const karst__zoning *z, karst__zone *zones) {
+  const karst__bodies *s = &z->equations->model->bodies;
+  memset(z->values, 0, (size_t)s->count * sizeof *z->values);
+  for (karst_index b = 0; b < s->count; b++) {
+    const karst__zone *own = zones + karst__zone_of(b, KARST__INSIDE);
+    z->values[b] = fmax(fmax(z->values[b], own->size),
+                        fmax(own->residual, z->level_contrast[b] * own[KARST__LEVEL].residual));
+    if (z->contrast[b] > 0)
+      z->values[s->body[b].neighbour] =
+          fmax(z->values[s->body[b].neighbour],
+               fmax(own[KARST__LEVEL].residual, z->contrast[b] * own[KARST__WALL].residual));
+  }
+  karst__spread(z, 1);
+  for (karst_index b = 0; b < s->count; b++, zones += KARST__ZONE_KINDS) {
+    zones[KARST__INSIDE].expected = z->values[b];
+    zones[KARST__LEVEL].expected = fmax(karst__level_norm(z, b), zones[KARST__LEVEL].residual);
+    zones[KARST__WALL].expected = fmax(z->values[b], zones[KARST__WALL].residual);
+  }
+}
+
+/* Adds the squares of what rounding leaves on the interface: in the forces on the fluid, and in
+ * the fluxes into the rock. */
+static inline void karst__interface_noise(const karst__zoning *z, const double *x,
+                                          karst__zone *zones) {
+  const karst__equations *e = z->equations;
+  const karst__model *m = e->model;
+  for (karst_index f = 0; f < m->interface.count; f++) {
+    const karst__passage *c = &m->passages[f];
+    const double area = karst__interface_area(&m->interface, f);
+    const double speed = karst__interface_speed(&m->interface, f, x);
+    double stiffness = DBL_MAX;
+    for (int k = 0; k < m->interface.nodes; k++) {
+      const double own = e->diagonal[karst__interface_pressure(&m->interface, f, k) - 1];
+      stiffness = own > 0 ? KARST__MIN(stiffness, own) : stiffness;
+    }
+    const double step = karst__level_difference(&m->bodies, e->next + m->at.levels, m->bodies.datum,
+                                                c->rock, c->water);
+    const double stress = fabs(e->felt[f]) + fabs(step) +
+                          (karst__interface_slip(&m->interface, f) + m->interface.penalty) * speed;
+    const karst__zone_kind kind =
+        karst__has_wall(&e->levels, c->water) ? KARST__WALL : KARST__INSIDE;
+    if (stiffness < DBL_MAX)
+      zones[karst__zone_of(c->water, kind)].noise +=
+          pow(DBL_EPSILON * area * stress, 2) / stiffness;
+    if (z->media[1] && c->conductance > 0)
+      zones[karst__zone_of(c->rock, KARST__INSIDE)].noise +=
+          pow(DBL_EPSILON * area * speed, 2) / c->conductance;
+  }
+}
+
+static inline void karst__find_noise(const karst__zoning *z, const double *x, karst__zone *zones) {
+  const karst_index count = z->equations->model->bodies.count;
+  for (karst_index k = 0; k < KARST__ZONE_KINDS * count; k++)
+    zones[k].noise = 0;
+  if (z->media[0])
+    karst__interface_noise(z, x, zones);
+  for (karst_index b = 0; b < count; b++) {
+    const karst__zone *inside = zones + karst__zone_of(b, KARST__INSIDE);
+    z->values[b] = fmax(inside->rounding, 4 * sqrt(inside->noise));
+  }
+  karst__spread(z, 1);
+  for (karst_index b = 0; b < count; b++, zones += KARST__ZONE_KINDS) {
+    const karst_index neighbour = z->equations->model->bodies.body[b].neighbour;
+    const double summed = /* A level's residual sums fluxes of its inside's size. */
+        z->level_contrast[b] > 0 ? 4 * DBL_EPSILON * zones->size / z->level_contrast[b] : 0;
+    zones[KARST__INSIDE].noise = z->values[b];
+    zones[KARST__LEVEL].noise = fmax(summed, z->contrast[b] > 0 ? z->values[neighbour] : 0);
+    zones[KARST__WALL].noise = fmax(z->values[b], 4 * sqrt(zones[KARST__WALL].noise));
+  }
+}
+
+#endif
