@@ -1,0 +1,179 @@
+/* The weak forms of docs/method.md, assembled exactly. Nothing is condensed or hybridised. With the
+ * mass equations negated and heads kept as pressures, the coupled system is symmetric. */
+#ifndef TESTS_SOAK_FORMS_H
+#define TESTS_SOAK_FORMS_H
+
+#include "mortar.h"
+
+/* A step solves: present * new state = past * old state + loads. */
+typedef struct weak_forms {
+  const layout *layout;
+  bool mortar;
+  quad rate; /* 1 / dt, or 0. */
+  sparse_row *present, *past;
+  int shut_faces;
+} weak_forms;
+
+static inline void add_term(const weak_forms *w, int row, int column, quad value) {
+  const layout *l = w->layout;
+  if (l->given[row] || value == 0)
+    return;
+  /* In the decoupled scheme the rock sees the fluid of the step before. */
+  if (l->options->scheme == KARST_DECOUPLED && row >= l->fluxes && column < l->fluxes)
+    row_add(l->memory, &w->past[row], column, -value);
+  else
+    row_add(l->memory, &w->present[row], column, value);
+}
+
+static inline void add_both_ways(const weak_forms *w, int i, int j, quad value) {
+  add_term(w, i, j, value);
+  add_term(w, j, i, value);
+}
+
+static inline void add_time_derivative(const weak_forms *w, int row, int column, quad mass) {
+  add_term(w, row, column, w->rate * mass);
+  if (w->rate > 0)
+    row_add(w->layout->memory, &w->past[row], column, w->rate * mass);
+}
+
+/* (d_t u, v) + (T(u, 0), grad v), for v along shape function a and u along b. */
+static inline void add_momentum(const weak_forms *w, int cell, int a, int b) {
+  const layout *l = w->layout;
+  const simplex *s = &l->cells[cell];
+  const int dim = dimension_of(l->mesh);
+  quad slopes[3][3] = {{0}}; /* viscosity (d_c a, d_d b) */
+  for (int i = 0; i <= dim; i++)
+    for (int j = 0; j <= dim; j++) {
+      const quad weight = l->problem->viscosity * s->volume * l->shapes.stiffness[a][b][i][j];
+      for (int c = 0; weight != 0 && c < dim; c++)
+        for (int d = 0; d < dim; d++)
+          slopes[c][d] += weight * s->gradient[i][c] * s->gradient[j][d];
+    }
+  for (int c = 0; c < dim; c++) {
+    const int row = velocity_at(l, cell, a, c), column = velocity_at(l, cell, b, c);
+    add_time_derivative(w, row, column, s->volume * l->shapes.product[WHOLE_CELL][a][b]);
+    add_term(w, row, column, slopes[0][0] + slopes[1][1] + slopes[2][2]);
+    for (int d = 0; l->problem->stress == KARST_SYMMETRIC && d < dim; d++)
+      add_term(w, row, velocity_at(l, cell, b, d), slopes[d][c]);
+  }
+}
+
+static inline void add_fluid_cell(const weak_forms *w, int cell) {
+  const layout *l = w->layout;
+  const simplex *s = &l->cells[cell];
+  const int dim = dimension_of(l->mesh);
+  for (int a = 0; a < l->shapes.count; a++) {
+    for (int b = 0; b < l->shapes.count; b++)
+      add_momentum(w, cell, a, b);
+    for (int k = 0; k <= dim; k++)
+      for (int c = 0; c < dim; c++) {
+        quad divergence = 0;
+        for (int i = 0; i <= dim; i++)
+          divergence += l->shapes.slope[a][i][k] * s->gradient[i][c];
+        add_both_ways(w, velocity_at(l, cell, a, c), l->pressures + vertex_at(l->mesh, cell, k),
+                      -s->volume * divergence);
+      }
+  }
+}
+
+/* The function with a unit flux out of face i is (x - corner i) / (dim volume). */
+static inline void add_rock_cell(const weak_forms *w, int cell) {
+  const layout *l = w->layout;
+  const simplex *s = &l->cells[cell];
+  const int dim = dimension_of(l->mesh), head = l->heads + cell;
+  const karst_tensor k = conductivity_at(l, cell);
+  const double xz = dim == 3 ? k.xz : 0, yz = dim == 3 ? k.yz : 0, zz = dim == 3 ? k.zz : 1;
+  quad tensor[3][3] = {{k.xx, k.xy, xz}, {k.xy, k.yy, yz}, {xz, yz, zz}}, resistivity[3][3];
+  quad drag[4][3], spread = 0;
+  quad_invert(tensor, resistivity);
+  for (int i = 0; i <= dim; i++) {
+    for (int c = 0; c < 3; c++)
+      drag[i][c] = quad_dot(resistivity[c], s->arm[i]);
+    spread += quad_dot(s->arm[i], drag[i]) / ((dim + 1) * (dim + 2));
+  }
+  for (int i = 0; i <= dim; i++) {
+    const int sign = sign_at(l->mesh, cell, i);
+    for (int j = 0; j <= dim; j++)
+      add_term(w, flux_at(l, cell, i), flux_at(l, cell, j),
+               sign * sign_at(l->mesh, cell, j) * (quad_dot(s->arm[i], drag[j]) + spread) *
+                   l->problem->gravity / (dim * dim * s->volume));
+    add_both_ways(w, flux_at(l, cell, i), head, -sign);
+  }
+  add_time_derivative(w, head, head, -s->volume * l->problem->storativity / l->problem->gravity);
+}
+
+/* beta <u.t, v.t> + gamma <[u], [v]> */
+static inline void add_slip_and_penalty(const weak_forms *w, int cell, int corner) {
+  const layout *l = w->layout;
+  const karst_problem *p = l->problem;
+  const int dim = dimension_of(l->mesh), flux = flux_at(l, cell, corner);
+  const quad *side = l->cells[cell].side[corner], area = side_area(&l->cells[cell], corner);
+  const quad conductivity = mean_conductivity(l, neighbour_at(l->mesh, cell, corner)),
+             beta = p->alpha * quad_sqrt((quad)p->viscosity * p->gravity / conductivity),
+             gamma = w->mortar ? 0 : p->penalty;
+  add_term(w, flux, flux, gamma / area);
+  for (int a = 0; a < l->shapes.count; a++)
+    for (int c = 0; shape_on_face(&l->shapes, corner, a) && c < dim; c++) {
+      const int row = velocity_at(l, cell, a, c);
+      add_both_ways(w, row, flux,
+                    -sign_at(l->mesh, cell, corner) * gamma * l->shapes.mean[corner][a] * side[c] /
+                        area);
+      for (int d = 0; d < dim; d++) {
+        const quad form = (c == d) * beta * area + (gamma - beta) * side[c] * side[d] / area;
+        for (int b = 0; b < l->shapes.count; b++)
+          add_term(w, row, velocity_at(l, cell, b, d), form * l->shapes.product[corner][a][b]);
+      }
+    }
+}
+
+/* <head, [v]> and its transpose, for a head of `weight` times an unknown at corner k of the face
+ * and 0 at its other corners. */
+static inline void add_jump(const weak_forms *w, int cell, int corner, int k, int unknown,
+                            quad weight) {
+  const layout *l = w->layout;
+  const int dim = dimension_of(l->mesh);
+  add_both_ways(w, unknown, flux_at(l, cell, corner),
+                -sign_at(l->mesh, cell, corner) * weight / dim);
+  for (int a = 0; a < l->shapes.count; a++)
+    for (int c = 0; c < dim; c++)
+      add_both_ways(w, unknown, velocity_at(l, cell, a, c),
+                    weight * l->shapes.moment[corner][a][k] * l->cells[cell].side[corner][c]);
+}
+
+/* Under the penalty a face has the head of the rock behind it. A shut face has a multiplier of its
+ * own, which gives the rock the flux of the prescribed velocity. */
+static inline void add_interface_face(weak_forms *w, const mortar_space *m, int cell, int corner) {
+  const layout *l = w->layout;
+  const bool shut = w->mortar && face_is_shut(l, m, cell, corner);
+  w->shut_faces += shut;
+  add_slip_and_penalty(w, cell, corner);
+  for (int k = 0; k <= dimension_of(l->mesh); k++) {
+    const sparse_row *head = &m->heads[vertex_at(l->mesh, cell, k)];
+    if (k == corner)
+      continue;
+    if (!w->mortar)
+      add_jump(w, cell, corner, k, l->heads + neighbour_at(l->mesh, cell, corner), 1);
+    else if (shut)
+      add_jump(w, cell, corner, k, l->shut_multipliers + face_at(l->mesh, cell, corner), 1);
+    else
+      for (int i = 0; i < head->count; i++)
+        add_jump(w, cell, corner, k, head->index[i], head->value[i]);
+  }
+}
+
+static inline weak_forms assemble_forms(const layout *l, bool mortar) {
+  const mortar_space m = mortar_space_of(l);
+  weak_forms w = {.layout = l, .mortar = mortar};
+  w.rate = l->options->scheme == KARST_STEADY ? 0 : 1 / (quad)l->options->dt;
+  w.present = CLAIM(l->memory, sparse_row, l->size);
+  w.past = CLAIM(l->memory, sparse_row, l->size);
+  for (int cell = 0; cell < l->mesh->cell_count; cell++) {
+    (in_rock(l, cell) ? add_rock_cell : add_fluid_cell)(&w, cell);
+    for (int corner = 0; corner <= dimension_of(l->mesh); corner++)
+      if (faces_rock(l, cell, corner))
+        add_interface_face(&w, &m, cell, corner);
+  }
+  return w;
+}
+
+#endif
