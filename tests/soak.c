@@ -1,0 +1,129 @@
+/* Checks karst on many random problems of water and rock in SI units. */
+#include "soak/trial.h"
+
+static const char usage[] =
+    "usage: soak [FIRST [COUNT]] [--coupling penalty|mortar] [--minres] [--rtol R] [--verbose]\n"
+    "Runs COUNT problems (1000) from the seed FIRST (0). --verbose lists those that pass too.\n";
+
+typedef struct settings {
+  int first, count;
+  karst_coupling coupling;
+  bool minres, verbose;
+  double rtol;
+} settings;
+
+typedef struct tally {
+  int passed, failed, finished;
+  int mortars, shut;
+  int traits[TRAITS];
+  problem_traits names;
+  deviations worst; /* Of the finished problems, */
+  int worst_seed[FIGURES];
+  int *iterations; /* and [finished] counts. */
+} tally;
+
+/* Up to a billion, so that two of them add up within an int. */
+static bool parse_count(const char *text, int least, int *count) {
+  char *end;
+  const long value = strtol(text, &end, 10);
+  *count = (int)value;
+  return end != text && !*end && value >= least && value <= 1000000000;
+}
+
+static bool parse_option(const char *name, const char *value, settings *s) {
+  if (strcmp(name, "--rtol") == 0) {
+    char *end;
+    s->rtol = strtod(value, &end);
+    return !*end && s->rtol > 0 && s->rtol < 1;
+  }
+  s->coupling = strcmp(value, "mortar") == 0 ? KARST_MORTAR : KARST_PENALTY;
+  return strcmp(name, "--coupling") == 0 &&
+         (s->coupling == KARST_MORTAR || strcmp(value, "penalty") == 0);
+}
+
+static bool parse_settings(int argc, char **argv, settings *s) {
+  bool valid = true;
+  for (int k = 1, numbers = 0; valid && k < argc; k++) {
+    if (strcmp(argv[k], "--minres") == 0) {
+      s->minres = true;
+    } else if (strcmp(argv[k], "--verbose") == 0) {
+      s->verbose = true;
+    } else if (argv[k][0] == '-') {
+      valid = k + 1 < argc && parse_option(argv[k], argv[k + 1], s);
+      k++;
+    } else {
+      valid = numbers < 2 && parse_count(argv[k], numbers, numbers ? &s->count : &s->first);
+      numbers++;
+    }
+  }
+  return valid;
+}
+
+static void record(tally *t, int seed, const problem_traits *traits, const trial_result *result) {
+  t->passed += result->passed, t->failed += !result->passed;
+  t->mortars += result->mortar, t->shut += result->shut;
+  t->names = *traits;
+  for (int k = 0; k < TRAITS; k++)
+    t->traits[k] += traits->of[k].present;
+  if (!result->finished)
+    return;
+  for (int f = 0; f < FIGURES; f++)
+    if (t->finished == 0 || result->worst.of[f] > t->worst.of[f])
+      t->worst.of[f] = result->worst.of[f], t->worst_seed[f] = seed;
+  t->iterations[t->finished++] = result->iterations;
+}
+
+static void run_seed(const settings *s, int seed, tally *t) {
+  random_problem problem;
+  draw_problem(&problem, seed);
+  problem.options.coupling = s->coupling;
+  problem.options.rtol = s->rtol;
+  if (s->minres)
+    problem.options.method = KARST_MINRES;
+  const problem_traits traits = traits_of(&problem);
+  const trial_result result = run_trial(&problem);
+  free_problem(&problem);
+  record(t, seed, &traits, &result);
+  if (s->verbose || !result.passed)
+    printf("seed %d %s: %s\n", seed,
+           result.passed     ? "ok"
+           : result.finished ? "WRONG"
+                             : "FAILED",
+           result.report);
+  (void)fflush(stdout);
+}
+
+static int ascending(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
+
+static void summarise(tally *t) {
+  printf("Problems with each feature:");
+  for (int k = 0; k < TRAITS; k++)
+    printf("%s%5d %-16s", k % 4 ? "" : "\n", t->traits[k], t->names.of[k].name);
+  printf("%5d %-16s%5d shut-faces\n", t->mortars, "mortar", t->shut);
+  if (t->finished > 0) {
+    printf("Worst deviations of the %d problems that ran to the end:\n", t->finished);
+    for (int f = 0; f < FIGURES; f++)
+      printf("  %-18s %.1e (allowed %.0e, seed %d)\n", figures[f].name, t->worst.of[f],
+             figures[f].tolerance, t->worst_seed[f]);
+    qsort(t->iterations, (size_t)t->finished, sizeof(int), ascending);
+    printf("Iterations of their hardest steps: median %d, most %d\n",
+           t->iterations[t->finished / 2], t->iterations[t->finished - 1]);
+  }
+  printf("soak: %d passed, %d failed\n", t->passed, t->failed);
+}
+
+int main(int argc, char **argv) {
+  settings s = {
+      .count = 1000, .coupling = KARST_AUTOMATIC_COUPLING, .rtol = karst_options_defaults().rtol};
+  if (!parse_settings(argc, argv, &s)) {
+    (void)fputs(usage, stderr);
+    return 2;
+  }
+  arena memory = {NULL};
+  tally t = {.iterations = CLAIM(&memory, int, s.count)};
+  for (int seed = s.first; seed < s.first + s.count; seed++)
+    run_seed(&s, seed, &t);
+  summarise(&t);
+  free_arena(&memory);
+  return t.failed > 0;
+}

@@ -1,0 +1,19 @@
+/* Random problems of water and rock in SI units, against a direct solve in 113 bits. The loop index
+ * is the seed, and tests/soak.c runs many more. */
+#ifndef TESTS_TOPICS_RANDOM_PROBLEMS_H
+#define TESTS_TOPICS_RANDOM_PROBLEMS_H
+
+#include "../support.h"
+
+#include "../soak/trial.h"
+
+START_TEST(random_problems_in_si_units_match_a_direct_solve) {
+  random_problem problem;
+  draw_problem(&problem, _i);
+  const trial_result result = run_trial(&problem);
+  free_problem(&problem);
+  ck_assert_msg(result.passed, "seed %d: %s", _i, result.report);
+}
+END_TEST
+
+#endif
