@@ -36,13 +36,13 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
   karst__pool *pool = &flow->pool;
   const bool coupled = m->options.scheme != KARST_DECOUPLED;
   bool *fixed = NEW(pool, bool, m->at.bubbles);
-  memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)m->darcy.partition.nodes);
+  memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)karst__rock_size(m));
   for (karst_index k = 0; k < m->fixed_velocity.count; k++)
     fixed[m->fixed_velocity.index[k]] = true;
   require(karst__equations_init(&b->equations, pool, m, coupled), "out of memory");
   b->equations.data = flow->loads.data;
-  const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL,
-                                 NULL,       fixed,         &m->ties};
+  const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL, NULL, fixed,
+                                 &m->ties,   &m->mortar};
   direct_factor(&b->fluid, pool, kind == SUPERNODAL ? MUMPS : kind, false, assemble(pool, fluid));
   if (!coupled)
     direct_factor(&b->rock, pool, kind, true,

@@ -103,6 +103,7 @@ static inline int take_choice(command *c, const char *choices) {
 #define SOLVER_HELP                                                                                \
   "  --scheme decoupled|coupled|steady   (decoupled)\n"                                            \
   "  --element mini|taylor-hood          (mini)\n"                                                 \
+  "  --coupling auto|penalty|mortar      the interface terms; penalty is the paper's (auto)\n"     \
   "  --time-order 1|2         backward Euler, or BDF2 in the coupled scheme (1)\n"                 \
   "  --rtol R                 the solver's error, relative to each medium's flow (1e-6)\n"         \
   "  --method gmres|minres    for saddle points (gmres)\n"                                         \
@@ -117,6 +118,8 @@ static inline bool take_solver_flag(command *c, karst_options *options) {
     options->scheme = (karst_scheme)take_choice(c, "decoupled|coupled|steady");
   else if (flag_is(c, "--element"))
     options->element = (karst_element)take_choice(c, "mini|taylor-hood");
+  else if (flag_is(c, "--coupling"))
+    options->coupling = (karst_coupling)take_choice(c, "auto|penalty|mortar");
   else if (flag_is(c, "--time-order"))
     options->time_order = 1 + take_choice(c, "1|2");
   else if (flag_is(c, "--rtol"))
@@ -214,6 +217,10 @@ static inline void print_json_norms(karst_norms n) {
   printf("{\"fluid_velocity\": %.17g, \"pressure\": %.17g, \"porous_velocity\": %.17g, \"head\": "
          "%.17g}",
          n.fluid_velocity, n.pressure, n.porous_velocity, n.head);
+}
+
+static inline const char *coupling_name(karst_coupling coupling) {
+  return coupling == KARST_MORTAR ? "mortar" : "penalty";
 }
 
 static inline double mean_iterations(karst_statistics s) {

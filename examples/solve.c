@@ -178,7 +178,10 @@ static void print_json(const job *j, const run *r) {
     }
   printf("},\n \"interface_flux\": %.17g, \"max_fluid_speed\": %.17g,\n",
          karst_flow_interface_flux(r->flow), karst_flow_max_speed(r->flow));
-  printf(" \"mass_balance\": %.17g,\n \"probes\": [", karst_flow_mass_balance(r->flow));
+  printf(" \"coupling\": \"%s\", \"interface_exchange\": %.17g, \"mass_balance\": %.17g,\n "
+         "\"probes\": [",
+         coupling_name(karst_flow_coupling(r->flow)), karst_flow_interface_exchange(r->flow),
+         karst_flow_mass_balance(r->flow));
   for (int k = 0; k < j->probe_count; k++) {
     printf("%s{\"point\": [", k > 0 ? ", " : "");
     print_numbers("%.17g", dim, j->probes + (karst_size)k * dim);
@@ -217,6 +220,9 @@ static void print_text(const job *j, const run *r) {
       printf("  %-24s %.6g\n", r->mesh->groups[g].name, flux);
   printf("%-26s %.6g\n%-26s %.6g\n", "Flux from fluid to rock", karst_flow_interface_flux(r->flow),
          "Peak fluid speed", karst_flow_max_speed(r->flow));
+  if (s.interface_faces > 0)
+    printf("%-26s %.6g, by the %s coupling\n", "Gross exchange",
+           karst_flow_interface_exchange(r->flow), coupling_name(karst_flow_coupling(r->flow)));
   printf("%-26s %.1e\n", "Worst imbalance of mass", karst_flow_mass_balance(r->flow));
   if (j->growth)
     printf("%-26s %.3g\n", "Growth per step", r->growth);

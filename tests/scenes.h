@@ -27,6 +27,11 @@ static inline scene *new_scene(karst_mesh *mesh, karst_scheme scheme, double dt)
   return s;
 }
 
+static inline scene *in_si_units(scene *s) {
+  s->problem.viscosity = 1e-6, s->problem.gravity = 9.81;
+  return s;
+}
+
 static inline void add_region(scene *s, karst_region region) {
   s->regions[s->problem.region_count++] = region;
 }

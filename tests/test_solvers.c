@@ -193,7 +193,7 @@ START_TEST(the_envelope_solves_exactly) {
   double *x = KEEP(double, a->rows);
   karst__envelope factor;
   karst__sparse_apply(a, wanted, x);
-  ck_assert(karst__envelope_init(&factor, &kept, a));
+  ck_assert(karst__envelope_init(&factor, &kept, a, a->rows));
   karst__envelope_solve(&factor, x);
   ck_assert(deviation(a->rows, x, wanted) < 1e-11);
   ck_assert_int_le(factor.start[a->rows], 31 * a->rows);

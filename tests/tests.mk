@@ -8,7 +8,7 @@ WIDTH_4 = -mavx2 -mfma
 WIDTH_8 = -mavx512f -mfma
 
 TEST_FLAGS ?= -O1 -g0
-TEST_INPUTS = $(wildcard tests/*.h tests/topics/*.h examples/*.h) $(HEADERS)
+TEST_INPUTS = $(wildcard tests/*.h tests/topics/*.h tests/soak/*.h examples/*.h) $(HEADERS)
 TEST_LINK = $$(pkg-config --cflags --libs check) $(LINK)
 TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcard tests/test_*.c))) \
   $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))
@@ -33,6 +33,14 @@ test-library: $(TESTS)
 
 test: $(TESTS) $(PROGRAMS)
 	@$(RUN_TESTS); KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py || failed=1; exit $$failed
+
+# A thousand random problems in SI units, each against a direct solve in extended precision.
+.PHONY: soak
+$(BUILD)/tests/soak: tests/soak.c $(TEST_INPUTS) | $(BUILD)/.ready
+	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
+
+soak: $(BUILD)/tests/soak
+	$< $(SOAK)
 
 # The library's tests under AddressSanitizer and UndefinedBehaviorSanitizer.
 .PHONY: test-sanitized test-races fuzz fuzz-gmsh fuzz-checkpoint

@@ -5,7 +5,10 @@ from support import SI, Case
 
 CAVE = "tests/data/si/cave.msh " + SI + "--probe 50,50 "
 HEADS = ("--head bottom=1 --head top=0 ", "--head top=0 --head bottom=1 ")
-SOLVERS = ("", "--method minres ")
+SOLVERS = [f"--coupling {coupling} --method {method} "
+           for coupling in ("penalty", "auto") for method in ("gmres", "minres")]
+# The cave's head, and the flux over the conductivity. The mortar's are those of a perfect conductor.
+RIGHT = {"penalty": (0.49941, 1.5283), "mortar": (0.49995, 1.3954)}
 
 
 class HeldWater(Case):
@@ -15,9 +18,10 @@ class HeldWater(Case):
         return got
 
     def check_cave(self, got, k, datum=0):
-        self.near(got["probes"][0]["head"] - datum, 0.49941, 1e-4)
-        self.near(got["boundary_flux"]["top"], 1.5283 * k, 1e-4)
-        self.near(got["boundary_flux"]["bottom"], -1.5283 * k, 1e-4)
+        head, flux = RIGHT[got["coupling"]]
+        self.near(got["probes"][0]["head"] - datum, head, 1e-4)
+        self.near(got["boundary_flux"]["top"], flux * k, 1e-4)
+        self.near(got["boundary_flux"]["bottom"], -flux * k, 1e-4)
 
     def test_a_cave_takes_the_mean_head_at_any_conductivity(self):
         for k, heads, solver in product((1e-4, 1e-6, 1e-8, 1e-13), HEADS, SOLVERS):
@@ -31,10 +35,10 @@ class HeldWater(Case):
         self.near(high["probes"][0]["velocity"][1], 3e-13, 0.3)
 
     def test_a_cave_fills_in_time(self):
-        for order in (1, 2):
+        for order, solver in product((1, 2), SOLVERS):
             self.check_cave(self.solve(
                 CAVE + HEADS[0] + "--fluid cave --porous rock=1e-9 --scheme coupled --dt 1e9 "
-                f"--steps 50 --storativity 1e-6 --time-order {order} "), 1e-9)
+                f"--steps 50 --storativity 1e-6 --time-order {order} {solver}"), 1e-9)
 
     def test_a_lens_takes_the_mean_head_in_every_scheme_and_form(self):
         steps = "--scheme decoupled --dt 1 --steps 1 "

@@ -45,7 +45,8 @@ class References(Case):
 
     def test_cases_on_gmsh_meshes(self):
         for case in json.loads(Path("tests/data/cases.json").read_text()).values():
-            got, wanted = self.results("solve", "examples/meshes/" + case["args"]), case["expect"]
+            got = self.results("solve", f"examples/meshes/{case['args']} --coupling penalty")
+            wanted = case["expect"]
             flux = max(abs(value) for value in wanted["boundary_flux"].values())
             for field in FIELDS:
                 self.near(got["l2_norm"][field], wanted["l2_norm"][field], 1e-4)

@@ -73,11 +73,48 @@ static double *face_fluxes(const scene *s) {
   return flux;
 }
 
+/* Of the velocity that samples give, which is linear in a cell of rock. */
+static double divergence(const scene *s, karst_index cell) {
+  double x[3] = {0, 0, 0}, sum = 0;
+  for (int c = 0; c < s->mesh->dim; c++) {
+    karst_sample here, there;
+    for (int axis = 0; axis < s->mesh->dim; axis++)
+      x[axis] = cell_centre(s->mesh, cell, axis);
+    assert_ok(karst_flow_sample(s->flow, cell, x, &here, &error));
+    x[c] += 0.01;
+    assert_ok(karst_flow_sample(s->flow, cell, x, &there, &error));
+    sum += (there.velocity[c] - here.velocity[c]) / 0.01;
+  }
+  return sum;
+}
+
+START_TEST(the_interface_lists_its_faces) {
+  const int dim = 2 + _i % 2;
+  scene *s = channel(box_mesh(dim, 3), KARST_COUPLED);
+  double area = 0, net = 0, gross = 0, moment = 0;
+  s->options.coupling = _i < 2 ? KARST_PENALTY : KARST_MORTAR;
+  run(s, 1);
+  for (karst_index k = 0; k < karst_flow_statistics(s->flow).interface_faces; k++) {
+    const karst_interface_face f = karst_flow_interface_face(s->flow, k);
+    const bool from_fluid = cell_centre(s->mesh, s->mesh->face_cells[2 * f.face], dim - 1) > 0;
+    ck_assert(fabs(f.centre[dim - 1]) < 1e-15 && fabs(f.normal[dim - 1] + 1) < 1e-15);
+    ck_assert(f.flux == (from_fluid ? 1 : -1) * karst_flow_face_flux(s->flow, f.face));
+    area += f.area, moment += f.area * f.centre[0], net += f.flux, gross += fabs(f.flux);
+  }
+  assert_near(area, 1, 1e-14);
+  assert_near(moment, 0.5, 1e-14);
+  assert_near(karst_flow_interface_flux(s->flow), net, 1e-14);
+  assert_near(karst_flow_interface_exchange(s->flow), gross / 2, 1e-14);
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(mass_balances_in_every_cell_of_rock) {
   const int dim = 2 + _i % 2;
   karst_mesh *box = box_mesh(dim, 4);
   distort(box, 0.04);
   scene *s = channel(shuffled(box), _i < 4 ? KARST_DECOUPLED : KARST_COUPLED);
+  s->options.coupling = _i < 6 ? KARST_PENALTY : KARST_MORTAR;
   const karst_group *rock;
   s->options.darcy = _i / 2 == 1 ? KARST_MIXED : KARST_HYBRID;
   s->options.rtol = 1e-12;
@@ -96,6 +133,9 @@ START_TEST(mass_balances_in_every_cell_of_rock) {
       const bool lags = _i < 4 && s->flow->model.domain.interface[face] >= 0;
       net += (pair[0] == cell ? 1 : -1) * (lags ? old_flux : flux)[face];
     }
+    ck_assert_double_eq_tol(
+        divergence(s, cell),
+        0.6 - s->problem.storativity * (head[cell] - old_head[cell]) / s->options.dt, 1e-9);
     ck_assert_double_eq_tol(net, 0, 1e-10 * cell_size(s->mesh, cell));
   }
   assert_near(karst_flow_interface_flux(s->flow),

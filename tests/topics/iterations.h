@@ -36,12 +36,13 @@ static scene *real_rock(bool in_3d, karst_scheme scheme, karst_tensor k, double 
 START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
   const karst_tensor k[5] = {karst_isotropic(1), karst_isotropic(1e-4), karst_isotropic(1e-8),
                              karst_isotropic(1e-12), karst_diagonal(1e-5, 1e-8, 1e-8)};
-  scene *s = real_rock(_i % 2, _i / 2 % 2 ? KARST_STEADY : KARST_COUPLED, k[_i / 8],
+  scene *s = real_rock(_i % 2, _i / 2 % 2 ? KARST_STEADY : KARST_COUPLED, k[_i % 40 / 8],
                        _i / 4 % 2 ? 1e-6 : 1);
+  s->options.coupling = _i < 40 ? KARST_PENALTY : KARST_MORTAR;
   s->options.rtol = 1e-8;
   run(s, 1);
-  ck_assert_int_le(most_iterations(s), _i / 8 == 4 ? 100 : 60);
-  ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i / 8 == 4));
+  ck_assert_int_le(most_iterations(s), _i % 40 / 8 == 4 ? 100 : 60);
+  ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i % 40 / 8 == 4));
   const karst_norms tight = karst_flow_norms(s->flow);
   s->options.rtol = karst_options_defaults().rtol;
   run(s, 1);

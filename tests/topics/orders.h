@@ -71,7 +71,10 @@ START_TEST(the_ritz_projection_keeps_discrete_fields) {
   karst_norms distance;
   distort(s->mesh, 0.05);
   s->options.element = _i / 2 % 2 ? KARST_TAYLOR_HOOD : KARST_MINI;
-  s->problem.condition_count = _i < 4 ? 4 : 0; /* Without conditions, it is sealed. */
+
+  s->problem.condition_count = _i % 8 < 4 ? 4 : 0; /* Without conditions, it is sealed. */
+  s->options.scheme = _i < 8 ? KARST_DECOUPLED : KARST_COUPLED;
+  s->options.coupling = _i < 8 ? KARST_PENALTY : KARST_MORTAR;
   s->options.rtol = 1e-10;
   assert_ok(start(s));
   assert_ok(karst_flow_project(s->flow, &fields, &error));
@@ -169,9 +172,10 @@ static void interface_defect(void *context, const karst_points *at, double *out)
   }
 }
 
+/* The last three have the mortar. */
 START_TEST(a_curved_interface_keeps_the_orders) {
-  int dim = _i == 1 ? 3 : 2;
-  const bool steady = _i < 2;
+  int dim = _i == 1 || _i == 5 ? 3 : 2;
+  const bool steady = _i % 4 < 2;
   manufactured m;
   errors e[2];
   manufactured_init(&m, false, dim, steady);
@@ -187,6 +191,7 @@ START_TEST(a_curved_interface_keeps_the_orders) {
                                   : _i == 2 ? KARST_DECOUPLED
                                             : KARST_COUPLED,
                                   1.0 / (n * n));
+    s->options.coupling = _i < 4 ? KARST_PENALTY : KARST_MORTAR;
     assert_ok(karst_mesh_move(s->mesh, bend, &dim, &error));
     run(s, steady ? 1 : n * n / 4);
     e[k] = errors_of(s, &m.exact);

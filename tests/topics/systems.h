@@ -66,6 +66,48 @@ START_TEST(a_system_is_what_a_step_solves) {
 }
 END_TEST
 
+static bool is_walled_in(const karst_mesh *mesh, karst_index cell) {
+  return fabs(cell_centre(mesh, cell, 0) - 0.5) < 0.25 &&
+         fabs(cell_centre(mesh, cell, 1) + 0.5) < 0.25;
+}
+
+/* The levels of a cave and of a lens are karst's own affair: users get plain unknowns, and a
+ * preconditioner of those works under karst's solver. */
+START_TEST(a_system_with_levels_has_plain_unknowns) {
+  scene *s = new_scene(box_mesh(2, 8), KARST_STEADY, 0);
+  karst_system system;
+  divide_cells(s->mesh, is_walled_in);
+  add_region(s, _i < 2 ? karst_fluid("chosen") : karst_porous("chosen", karst_isotropic(1)));
+  add_region(s, karst_porous("rest", karst_isotropic(1e-7)));
+  prescribe(s, KARST_HEAD, "bottom", karst_constant(1));
+  prescribe(s, KARST_HEAD, "top", karst_constant(0));
+  s->options.coupling = _i ? KARST_MORTAR : KARST_PENALTY;
+  const karst_system_kind kind = _i < 2 ? KARST_FLUID_SYSTEM : KARST_ROCK_SYSTEM;
+  run(s, 1);
+  const double *velocity = cell_velocities(s);
+  assert_ok(start(s));
+  assert_ok(karst_flow_system(s->flow, kind, &system, &error));
+  const double *x = random_vector(system.size);
+  double *y = KEEP(double, system.size);
+  karst_unknown *kinds = KEEP(karst_unknown, system.size);
+  int multipliers = 0;
+  system.matrix.apply(system.matrix.context, x, y);
+  assert_ok(karst_flow_write_matrix(s->flow, kind, KARST_ANY_UNKNOWN, KARST_ANY_UNKNOWN,
+                                    scratch_path("a.mtx"), &error));
+  const double *wanted = times_file(scratch_path("a.mtx"), system.size, system.size, x);
+  assert_ok(karst_flow_unknowns(s->flow, kind, kinds, NULL, &error));
+  for (karst_size i = 0; i < system.size; i++) {
+    ck_assert_double_eq_tol(y[i], wanted[i], 1e-9 * fabs(wanted[i]) + 1e-20);
+    multipliers += kinds[i] == KARST_MORTAR_UNKNOWN;
+  }
+  ck_assert_int_eq(multipliers, _i == 1 ? 16 : 0);
+  assert_ok(karst_flow_set_preconditioner(s->flow, kind, system.preconditioner, &error));
+  advance(s, 1);
+  ck_assert(velocity_deviation(s, velocity) < 1e-4);
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(the_substeps_make_up_the_decoupled_step) {
   scene *s = channel(box_mesh(2 + _i % 2, 3), KARST_DECOUPLED);
   double flux[18], pressure[18], unused[18] = {0};

@@ -141,6 +141,12 @@ static inline double karst__dot(karst_size n, const double *weight, const double
   return total;
 }
 
+/* The sum of weight[i] x[i]^2 for i from `first` up to `end`, if there are any. */
+static inline double karst__weighted_square(karst_size first, karst_size end, const double *weight,
+                                            const double *x) {
+  return first < end ? karst__dot(end - first, weight + first, x + first, x + first) : 0;
+}
+
 /* Krylov bases are long and thin, so these two stream from memory. Written out, they fuse the
  * weights and run two to three times faster than the generic kernels that BLIS may fall back to. */
 enum { KARST__VECTORS_AT_ONCE = 4, KARST__CHUNK = 1024 };

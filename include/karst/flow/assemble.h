@@ -14,8 +14,9 @@ typedef struct karst__summands {
   const karst__interface *interface;
   const karst__darcy *hybrid;
   const karst__mixed *mixed;
-  const bool *fixed;       /* Unknowns to leave out, or NULL. */
-  const karst__ties *ties; /* Of the hybridised rock, or NULL. */
+  const bool *fixed;           /* Unknowns to leave out, or NULL. */
+  const karst__ties *ties;     /* Of the hybridised rock, or NULL. */
+  const karst__mortar *mortar; /* Between it and the fluid, or NULL. */
 } karst__summands;
 
 /* The rock's unknowns follow the fluid's. */
@@ -191,6 +192,13 @@ static inline void karst__emit_summands(const void *context, karst__assembly *as
     karst__sum_friction(s, face, assembly);
   for (karst_index k = 0; s->interface && s->hybrid && k < s->hybrid->contact_count; k++)
     karst__sum_contact(s, &s->hybrid->contacts[k], assembly);
+  for (karst_index i = 0; s->mortar && s->hybrid && i < s->mortar->count; i++) {
+    const karst__sparse *c = &s->mortar->moments;
+    const karst_index own = karst__rock_start(s) + s->hybrid->partition.nodes + i;
+    const int n = (int)(c->start[i + 1] - c->start[i]);
+    karst__assemble_block(assembly, 1, &own, n, c->column + c->start[i], c->value + c->start[i]);
+    karst__assemble_block(assembly, n, c->column + c->start[i], 1, &own, c->value + c->start[i]);
+  }
 }
 
 /* The matrix that takes the free unknowns to all of them. */
@@ -211,9 +219,10 @@ static inline void karst__emit_expansion(const void *context, karst__assembly *a
 
 /* The sum, with ascending columns and without its zeros. False if memory ran out. */
 static inline bool karst__assemble(karst__sparse *a, karst__pool *pool, karst__summands s) {
-  const karst_index size = s.mixed
-                               ? (karst_index)s.mixed->size
-                               : karst__rock_start(&s) + (s.hybrid ? s.hybrid->partition.nodes : 0);
+  const karst_index size = s.mixed ? (karst_index)s.mixed->size
+                                   : karst__rock_start(&s) +
+                                         (s.hybrid ? s.hybrid->partition.nodes : 0) +
+                                         (s.mortar ? s.mortar->count : 0);
   karst__pool scratch = KARST__ZERO;
   karst__sparse whole, expansion, half;
   bool done = karst__sparse_by_blocks(&whole, &scratch, size, size, karst__emit_summands, &s) &&

@@ -27,11 +27,6 @@ typedef struct karst__audit {
   karst_index worst;  /* whose account this is. */
 } karst__audit;
 
-/* Where a state holds the flux out of a rock cell through one of its faces. */
-static inline karst_size karst__flux_entry(const karst__model *m, karst__side side) {
-  return m->at.fluxes + karst__lane_entry(m->slot[side.cell], m->dim + 1, side.corner);
-}
-
 static inline void karst__outflow_row(const void *context, karst_index f, karst__row *row) {
   const karst__model *m = (const karst__model *)context;
   const karst__side side = karst__nth_side(&m->domain.outer, f);
@@ -93,15 +88,18 @@ static inline void karst__book_borders(const karst__audit *a) {
   const karst__equations *e = a->equations;
   const karst__model *m = e->model;
   karst__account *whole = &a->account[m->bodies.count];
-  if (a->media[0])
+  if (!a->media[1])
     karst__interface_flux(&m->interface, e->next, a->crossing);
   for (karst_index f = 0; f < m->interface.count; f++) {
-    const double given = a->media[0] ? a->crossing[f] : 0, taken = a->media[1] ? e->inflow[f] : 0;
+    const double taken = a->media[1] ? e->next[m->at.inflows + f] : 0;
+    const double given = !a->media[0]  ? 0
+                         : a->media[1] ? taken + e->data[m->at.fluxes + f]
+                                       : a->crossing[f];
     karst__book(&a->account[m->passages[f].water], given, fabs(given));
     karst__book(&a->account[m->passages[f].rock], -taken, fabs(taken));
     karst__book(whole, given - taken, fabs(given - taken));
   }
-  for (karst_index k = 0; a->media[1] && k < m->ties.count; k++) {
+  for (karst_index k = 0; a->media[1] && k < m->borders; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     const double flux = e->next[karst__flux_entry(m, tie->side)];
     karst__book(&a->account[tie->outer], flux, fabs(flux));
@@ -199,7 +197,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
           KARST__STILL_TERMS * karst__side_conductance(d, side) *
           fabs(e->data[m->at.rock + karst__rock_side_node(m, side)]);
     }
-  for (karst_index f = 0; f < m->interface.count; f++)
+  for (karst_index f = 0; !karst__has_mortar(m) && f < m->interface.count; f++)
     a->account[m->passages[f].rock].still += 0.1 * KARST__STILL_TERMS *
                                              karst__interface_area(&m->interface, f) *
                                              karst__interface_speed(&m->interface, f, e->next);

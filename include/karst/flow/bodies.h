@@ -7,7 +7,7 @@
  *
  * Each connected piece of fluid is a body. So is each lens: rock, with any water and lenses that it
  * joins, which conducts far better than all around it. The rest of each connected part is its root.
- * Bodies nest, and each comes before the one that it lies in.
+ * Water comes first. Bodies nest, and each comes before the one that it lies in.
  */
 #ifndef KARST_FLOW_BODIES_H
 #define KARST_FLOW_BODIES_H
@@ -29,6 +29,7 @@ typedef struct karst__body {
   /* A pressure or a head is prescribed on it, or on a body inside. Its level is then given by the
    * data. Otherwise it floats, and its level is relative to its parent's, or to the datum. */
   bool anchored;
+  bool uneven;       /* Its own rock has conductivities far apart. */
   double leak;       /* The conductance across its border. */
   double resistance; /* From one end of it to the other. */
   double inertia;    /* Of water: what the rate of the time scheme adds to that resistance. */

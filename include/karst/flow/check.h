@@ -140,6 +140,7 @@ static inline karst_status karst__check_options(const karst_options *o, karst_er
   KARST__TRY(karst__check_choice("element", (int)o->element, KARST_TAYLOR_HOOD, error));
   KARST__TRY(karst__check_choice("start", (int)o->start, KARST_START_RITZ, error));
   KARST__TRY(karst__check_choice("form of the Darcy system", (int)o->darcy, KARST_MIXED, error));
+  KARST__TRY(karst__check_choice("coupling", (int)o->coupling, KARST_MORTAR, error));
   KARST__TRY(karst__check_positive("the tolerance", o->rtol, error));
   KARST__TRY(karst__check_not_negative("the balance tolerance", o->balance_tolerance, error));
   KARST__TRY(karst__check_krylov(&krylov, error));
@@ -153,6 +154,8 @@ static inline karst_status karst__check_options(const karst_options *o, karst_er
     return KARST__REFUSE(error, "the order in time must be 1, or 2 (BDF2) with the coupled scheme");
   if (o->darcy == KARST_MIXED && o->scheme != KARST_DECOUPLED)
     return KARST__REFUSE(error, "the mixed form of the Darcy system needs the decoupled scheme");
+  if (o->coupling == KARST_MORTAR && o->scheme == KARST_DECOUPLED)
+    return KARST__REFUSE(error, "the mortar coupling needs the coupled or the steady scheme");
   if (o->history < 0 || o->history > KARST__MAX_HISTORY)
     return KARST__REFUSE(error, "the history must hold 0 to %d solutions, not %d",
                          KARST__MAX_HISTORY, o->history);

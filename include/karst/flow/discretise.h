@@ -6,6 +6,8 @@
 #define KARST_FLOW_DISCRETISE_H
 
 #include "anchors.h"
+#include "coupling.h"
+#include "cramped.h"
 #include "lenses.h"
 
 /* The mixed form of the rock has no levels. It holds down to this Biot number. */
@@ -60,7 +62,7 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
       !karst__stokes_init(&m->stokes, pool, d->mesh, m->options.element, d->count[0],
                           d->cells[0]) ||
       !karst__interface_init(&m->interface, pool, &m->stokes, d->fluid_side.count,
-                             d->problem.penalty))
+                             m->options.coupling == KARST_PENALTY ? d->problem.penalty : 0))
     return false;
   karst__note_slots(m, &m->stokes.partition);
   karst__set_up_interface(m);
@@ -70,7 +72,10 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
     return false;
   for (int c = 0; c <= d->problem.condition_count; c++)
     karst__hold_nodes(m, c, fixed);
-  return karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, fixed);
+  return karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, fixed) &&
+         (m->options.element == KARST_MINI || karst__find_idle(m, pool, scratch)) &&
+         (m->options.coupling == KARST_PENALTY || m->interface.count == 0 ||
+          karst__mortar_init(m, pool, scratch));
 }
 
 /* Sorts cells[count], and any corners[count] with them, by body and otherwise as they are. */
@@ -116,7 +121,8 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
     return false;
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__side rock = karst__rock_side(d, f);
-    if (karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
+    if (karst__has_mortar(m) ? !m->mortar.shut[f]
+                             : karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
       conductance[f] = 1 / (1 / karst__side_conductance(d, rock) +
                             m->interface.penalty / karst__side_facet(d->mesh, rock).area);
   }
@@ -128,7 +134,8 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
     return false;
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__passage passage = {m->bodies.of_cell[d->fluid_side.cells[f]],
-                                    m->bodies.of_cell[karst__rock_side(d, f).cell], conductance[f]};
+                                    m->bodies.of_cell[karst__rock_side(d, f).cell],
+                                    karst__rock_side(d, f), conductance[f]};
     m->passages[f] = passage;
   }
   if (karst__has_lens(&m->bodies))
@@ -166,23 +173,32 @@ static inline bool karst__split_borders(const karst__model *m, karst__pool *scra
 
 typedef struct karst__tying {
   const karst__model *model;
-  karst_index *faces; /* Of each tie. */
+  karst_index *faces; /* Of each tie: on a border the mesh's, and otherwise the interface's. */
 } karst__tying;
 
 static inline void karst__tie_row(const void *context, karst_index k, karst__row *row) {
   const karst__tying *t = (const karst__tying *)context;
-  karst__row_add(row, t->model->darcy.partition.number[t->faces[k]], 1);
+  const karst__model *m = t->model;
+  const karst__sparse *values = &m->mortar.values;
+  if (k < m->borders)
+    karst__row_add(row, m->darcy.partition.number[t->faces[k]], 1);
+  for (int corner = 0; k >= m->borders && corner < m->dim; corner++) {
+    const karst_index vertex = karst__interface_node(&m->interface, t->faces[k], corner);
+    for (karst_size e = values->start[vertex]; e < values->start[vertex + 1]; e++)
+      karst__row_add(row, m->darcy.partition.nodes + values->column[e], values->value[e] / m->dim);
+  }
 }
 
 static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__pool *scratch) {
   const karst_mesh *mesh = m->domain.mesh;
-  const karst_index borders = m->darcy.rock.face_count - mesh->face_count;
-  const karst__tying tying = {m, KARST__NEW(scratch, karst_index, borders)};
+  const karst_index shared = karst__has_mortar(m) ? m->interface.count : 0;
+  m->borders = m->darcy.rock.face_count - mesh->face_count;
+  const karst__tying tying = {m, KARST__NEW(scratch, karst_index, m->borders + shared)};
   karst__ties *t = &m->ties;
-  t->tie = KARST__NEW(pool, karst__tie, borders);
+  t->tie = KARST__NEW(pool, karst__tie, m->borders + shared);
   if (!t->tie || !tying.faces)
     return false;
-  for (karst_index face = 0; t->count < borders; face++) {
+  for (karst_index face = 0; t->count < m->borders; face++) {
     const int outside = karst__outside_of_lens(m, face);
     if (outside < 0)
       continue;
@@ -194,6 +210,14 @@ static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__p
     tying.faces[t->count] = face;
     t->tie[t->count++] = tie;
   }
+  for (karst_index f = 0; f < shared; f++)
+    if (!m->mortar.shut[f]) {
+      const karst__passage *p = &m->passages[f];
+      const karst__tie tie = {p->side, karst__rock_side_node(m, p->side), p->water, p->rock,
+                              p->conductance};
+      tying.faces[t->count] = f;
+      t->tie[t->count++] = tie;
+    }
   return t->count == 0 || karst__sparse_by_rows(&t->sources, pool, t->count, karst__rock_size(m),
                                                 karst__tie_row, &tying);
 }
@@ -228,7 +252,7 @@ static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
   karst__rock rock = {d->mesh,
                       karst__scaled_conductivity,
                       d,
-                      d->interface,
+                      karst__has_mortar(m) ? NULL : d->interface,
                       d->problem.storativity / d->problem.gravity,
                       d->problem.penalty,
                       d->mesh->cell_faces,
@@ -262,6 +286,8 @@ static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst
     if (!karst__spans_init(&m->slot_bodies[rock], pool, karst__slot_count(p), labels))
       return false;
   }
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    m->body_of[karst__first_multiplier(m) + i] = m->body_of[(karst_size)m->mortar.node[i] * width];
   return true;
 }
 
@@ -278,7 +304,8 @@ static inline karst_status karst__discretise(karst__model *m, karst__pool *pool,
   m->at.bubbles = karst__round_up(m->at.levels + m->bodies.count, 8);
   m->at.pressures = m->at.bubbles + m->stokes.bubble_size;
   m->at.fluxes = m->at.pressures + slots;
-  m->at.size = m->at.fluxes + slots * (m->dim + 1);
+  m->at.inflows = m->at.fluxes + slots * (m->dim + 1);
+  m->at.size = m->at.inflows + m->interface.count;
   if (m->at.bubbles > INT32_MAX)
     return KARST__REFUSE(error, "%td unknowns are past the limit of %d", m->at.bubbles, INT32_MAX);
   return karst__label_bodies(m, pool, scratch) ? KARST_OK : KARST__NO_MEMORY(error);
@@ -291,6 +318,7 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   karst__pool scratch = KARST__ZERO;
   m->dim = mesh->dim;
   m->options = *options;
+  m->options.coupling = karst__choose_coupling(&m->domain, options);
   karst__symmetric_rule(m->dim, &m->cell_rule);
   karst__symmetric_rule(m->dim - 1, &m->face_rule);
   const karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);

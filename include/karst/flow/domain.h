@@ -57,6 +57,18 @@ static inline karst__side karst__rock_side(const karst__domain *d, karst_index f
                           karst__face_cells(d->mesh, face)[0] == d->fluid_side.cells[f]);
 }
 
+/* The mean of a rock cell's principal conductivities, for pressures. */
+static inline double karst__mean_conductivity(const karst__domain *d, karst_index cell) {
+  const karst_tensor *k = karst__region_tensor(&d->problem.regions[d->region[cell]], cell);
+  return (k->xx + k->yy + (d->mesh->dim == 3 ? k->zz : 0)) / (d->mesh->dim * d->problem.gravity);
+}
+
+/* The conductance from a face of a rock cell to its other faces. */
+static inline double karst__side_conductance(const karst__domain *d, karst__side side) {
+  const karst__facet facet = karst__side_facet(d->mesh, side);
+  return karst__mean_conductivity(d, side.cell) * d->mesh->dim * facet.area / facet.height;
+}
+
 static inline const char *karst__own_name(karst__pool *pool, const char *name) {
   return name ? KARST__COPY(pool, char, name, (karst_size)strlen(name) + 1) : NULL;
 }

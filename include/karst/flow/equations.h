@@ -12,6 +12,7 @@
 #ifndef KARST_FLOW_EQUATIONS_H
 #define KARST_FLOW_EQUATIONS_H
 
+#include "cramped.h"
 #include "levels.h"
 #include "sealed.h"
 
@@ -20,7 +21,8 @@ typedef struct karst__equations {
   karst__sealed sealed;
   karst__levels levels;
   double *diagonal; /* Of a positive definite equivalent, laid out like a state's unknowns. */
-  /* [interface]: the fluid's flux into the rock, and the rock's pressure over the fluid's level. */
+  /* [interface]: the fluid's flux into the rock, and the rock's pressure over the fluid's level,
+   * which stays zero with the mortar. */
   double *inflow, *felt;
   double *energy[2]; /* [slots] of each medium, if it has several bodies; otherwise NULL. */
   double *capacity;  /* [rock nodes]: the storage of each, times the rate; NULL without any. */
@@ -88,7 +90,7 @@ static inline const double *karst__with_tied(const karst__equations *e, const do
 static inline void karst__refer_to_fluid(const karst__equations *e, const double *levels,
                                          double datum) {
   const karst__model *m = e->model;
-  for (karst_index f = 0; levels && f < m->interface.count; f++)
+  for (karst_index f = 0; levels && !karst__has_mortar(m) && f < m->interface.count; f++)
     e->felt[f] += karst__level_difference(&m->bodies, levels, datum, m->passages[f].rock,
                                           m->passages[f].water);
 }
@@ -149,6 +151,7 @@ static inline double karst__fluid_residual(const karst__equations *e, const doub
                                    e->next + m->at.bubbles, e->energy[0]};
   const double energy = karst__stokes_residual(&m->stokes, &step, e->data, x, r);
   karst__interface_add(&m->interface, -1, x, e->felt, r);
+  karst__add_mortar_force(&m->mortar, -1, x + karst__first_multiplier(m), r);
   karst__set_entries(m->fixed_velocity, 0, NULL, r);
   return energy;
 }
@@ -158,6 +161,7 @@ static inline void karst__stokes_equations(void *context, const double *x, doubl
   const karst__equations *e = (const karst__equations *)context;
   energy[0] = karst__fluid_residual(e, x, r);
   karst__remove_imbalance(&e->sealed, 0, e->model->stokes.size, e->diagonal, r);
+  karst__share_idle(e->model, r);
 }
 
 static inline karst__darcy_step karst__rock_step(const karst__equations *e) {
@@ -190,6 +194,13 @@ static inline double karst__rock_residual(const karst__equations *e, const doubl
   const double *levels = e->next + m->at.levels;
   const double energy = karst__darcy_residual(&m->darcy, &step, e->data + m->at.rock,
                                               karst__with_tied(e, levels, m->bodies.datum, x), r);
+  karst__copy(m->mortar.count, e->data + karst__first_multiplier(m), r + m->darcy.partition.nodes);
+  for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
+    if (m->mortar.shut[f])
+      r[karst__rock_side_node(m, m->passages[f].side)] += e->inflow[f];
+    else /* The rock's own flux is the conserved one. */
+      e->inflow[f] = -e->next[karst__flux_entry(m, m->passages[f].side)];
+  karst__copy(m->interface.count, e->inflow, e->next + m->at.inflows);
   karst__finish_rock(e, 1, NULL, r);
   karst__refer_to_fluid(e, levels, m->bodies.datum);
   return energy;
@@ -216,6 +227,7 @@ static inline void karst__mixed_equations(void *context, const double *x, double
   const karst__darcy_step step = karst__rock_step(e);
   energy[1] = karst__mixed_apply(&m->mixed, &step, x, r);
   karst__refer_to_fluid(e, e->next + m->at.levels, m->bodies.datum);
+  karst__copy(m->interface.count, e->inflow, e->next + m->at.inflows);
   for (karst_index k = 0; k < m->fixed_head.count; k++)
     r[m->fixed_head.index[k]] -= e->data[m->at.rock + m->fixed_head.index[k]];
   karst__set_entries(m->fixed_flux, 0, NULL, r);
@@ -229,9 +241,15 @@ static inline void karst__coupled_product(const karst__equations *e, const doubl
   const double *rock = karst__with_tied(e, levels, 0, x + m->at.rock);
   karst__stokes_apply(&m->stokes, x, y);
   karst__darcy_apply(&m->darcy, -1, rock, y + m->at.rock);
-  karst__interface_flux(&m->interface, x, e->inflow);
-  karst__darcy_couple(&m->darcy, rock, e->inflow, y + m->at.rock, e->felt);
-  karst__refer_to_fluid(e, levels, 0);
+  if (karst__has_mortar(m)) {
+    karst__clear(m->mortar.count, y + karst__first_multiplier(m));
+    karst__add_mortar_flux(&m->mortar, 1, x, y + karst__first_multiplier(m));
+    karst__add_mortar_force(&m->mortar, 1, x + karst__first_multiplier(m), y);
+  } else {
+    karst__interface_flux(&m->interface, x, e->inflow);
+    karst__darcy_couple(&m->darcy, rock, e->inflow, y + m->at.rock, e->felt);
+    karst__refer_to_fluid(e, levels, 0);
+  }
   karst__interface_add(&m->interface, 1, x, e->felt, y);
   karst__set_entries(m->fixed_velocity, 0, NULL, y);
   karst__finish_rock(e, -1, levels, y + m->at.rock);
@@ -249,7 +267,9 @@ static inline void karst__coupled_equations(void *context, const double *x, doub
   energy[1] = karst__rock_residual(e, x + m->at.rock, r + m->at.rock);
   energy[0] = karst__fluid_residual(e, x, r);
   karst__scale(karst__rock_size(m), -1, r + m->at.rock, r + m->at.rock);
+  karst__add_mortar_flux(&m->mortar, -1, x, r + karst__first_multiplier(m));
   karst__remove_imbalance(&e->sealed, 0, m->at.levels, e->diagonal, r);
+  karst__share_idle(m, r);
 }
 
 #endif

@@ -70,6 +70,15 @@ static inline const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
   return flow->model.domain.mesh;
 }
 
+/**
+ * The terms that join a flow's fluid to its rock.
+ * @param flow The flow.
+ * @return KARST_PENALTY or KARST_MORTAR.
+ */
+static inline karst_coupling karst_flow_coupling(const karst_flow *flow) {
+  return flow->model.options.coupling;
+}
+
 static inline double karst__time_after(const karst_flow *flow, int64_t steps) {
   const karst_options *options = &flow->model.options;
   return flow->epoch_time +
@@ -102,7 +111,7 @@ static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
                         flow->counts[0],
                         flow->counts[1]};
   s.unknowns = (int64_t)m->stokes.partition.nodes * m->dim + m->stokes.vertices +
-               m->darcy.partition.nodes - m->ties.count + s.porous_cells +
+               karst__rock_size(m) - m->borders + s.porous_cells +
                (m->stokes.element == KARST_MINI ? s.fluid_cells * m->dim : 0);
   return s;
 }

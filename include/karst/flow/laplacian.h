@@ -54,14 +54,18 @@ static inline karst_index karst__row_from(const karst__laplacian *l, karst_index
   return seen == own ? row : seen < 0 ? -1 : l->fluid + (karst_index)(seen - l->model->at.rock);
 }
 
+/* A face that is tied to a body solved apart is that body's level. Any other has a row of its own.
+ */
 static inline void karst__find_rock_rows(const karst__laplacian *l) {
   const karst__model *m = l->model;
   for (karst_index node = 0; node < m->darcy.partition.nodes; node++)
     l->rock_row[node] = m->rock_fixed[node] ? -1 : l->fluid + node;
   for (karst_index k = 0; k < m->ties.count; k++) {
-    const karst_index source = m->ties.sources.column[m->ties.sources.start[k]];
-    l->rock_row[m->ties.tie[k].node] =
-        karst__row_from(l, l->fluid + source, l->levels->home[m->ties.tie[k].outer]);
+    const karst__tie *tie = &m->ties.tie[k];
+    l->rock_row[tie->node] =
+        l->levels->home[tie->inner] == tie->inner
+            ? karst__row_from(l, l->fluid + karst__tie_source(m, k), l->levels->home[tie->outer])
+            : l->fluid + tie->node;
   }
 }
 
@@ -111,7 +115,8 @@ static inline karst__conductance karst__find_tie(const karst__laplacian *l, kars
   const double viscous =
       to_rock ? 3 * sqrt(m->stokes.form.viscosity * resistance / facet.height) : 0;
   const double own = 0.25 * facet.height / karst__cell_mobility(l, side.cell, &shape) + viscous;
-  const double whole = karst__side_is_open(m, side) ? facet.area / m->dim / (own + resistance) : 0;
+  const bool open = (to_rock && karst__has_mortar(m)) || karst__side_is_open(m, side);
+  const double whole = open ? facet.area / m->dim / (own + resistance) : 0;
   /* The fluid moves at its nodes, so it cannot feel pressures that alternate from face to face.
    * That only matters where anisotropic rock hardly resists them either. */
   const double share =
@@ -191,6 +196,10 @@ static inline void karst__emit_rock_cell(const karst__laplacian *l, karst_index 
   karst__assemble_block(assembly, n, rows, n, rows, block);
 }
 
+/* Under the mortar a face's pressure is on the interface itself. Its tie still gets this share of
+ * the rock cell's resistance, which bounds the contrast between neighbouring rows. */
+#define KARST__MORTAR_TIE 0.1
+
 static inline void karst__emit_laplacian(const void *context, karst__assembly *assembly) {
   const karst__laplacian *l = (const karst__laplacian *)context;
   const karst__model *m = l->model;
@@ -221,6 +230,11 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
         karst__emit_tie(l, karst__nth_side(&d->fluid_side, c->face[i]),
                         l->velocity->resistance[c->face[i]], hub, assembly);
   }
+  for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
+    if (!m->mortar.shut[f] && !karst__has_wall(l->levels, m->passages[f].water))
+      karst__emit_tie(l, karst__nth_side(&d->fluid_side, f),
+                      KARST__MORTAR_TIE * l->velocity->resistance[f],
+                      l->fluid + karst__rock_side_node(m, m->passages[f].side), assembly);
 }
 
 /* Makes singular blocks regular, by doubling the largest diagonal entry of each. For the consistent

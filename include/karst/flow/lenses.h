@@ -17,6 +17,10 @@
  * the Biot number of its best part is this small, which leaves its flow 8 digits. */
 #define KARST__DROWNED 1e-8
 
+/* The energy of an error bounds its heads and its fluxes only within the root of the contrast. Up
+ * to this many decades, the margin of the tolerance covers that. */
+enum { KARST__UNEVEN_DECADES = 3 };
+
 /* A patch; and once it has been joined to others, the cluster that it is the first patch of. */
 typedef struct karst__cluster {
   karst_index sample, body;
@@ -47,18 +51,6 @@ typedef struct karst__survey {
   karst_size joint_count;
   karst__joint *joints;
 } karst__survey;
-
-/* The mean of a rock cell's principal conductivities, for pressures. */
-static inline double karst__mean_conductivity(const karst__domain *d, karst_index cell) {
-  const karst_tensor *k = karst__region_tensor(&d->problem.regions[d->region[cell]], cell);
-  return (k->xx + k->yy + (d->mesh->dim == 3 ? k->zz : 0)) / (d->mesh->dim * d->problem.gravity);
-}
-
-/* The conductance from a face of a rock cell to its other faces. */
-static inline double karst__side_conductance(const karst__domain *d, karst__side side) {
-  const karst__facet facet = karst__side_facet(d->mesh, side);
-  return karst__mean_conductivity(d, side.cell) * d->mesh->dim * facet.area / facet.height;
-}
 
 /* Decades count from the most conductive rock, so they do not depend on the units. Rock whose
  * contrast is too small for any lens has one decade only. */
@@ -224,7 +216,8 @@ static inline void karst__grow_clusters(const karst__survey *s, int decade) {
 }
 
 /* Makes a body of each cluster that has just grown and is a lens, or a whole connected part. */
-static inline void karst__harvest_clusters(const karst__survey *s, karst__bodies *bodies) {
+static inline void karst__harvest_clusters(const karst__survey *s, int decade,
+                                           karst__bodies *bodies) {
   for (karst__cluster *c = s->cluster; c < s->cluster + s->patches; c++) {
     const double reach = c->grown ? c->leak * karst__squared_length(s, c) : 0;
     if (c->grown &&
@@ -239,6 +232,8 @@ static inline void karst__harvest_clusters(const karst__survey *s, karst__bodies
     const karst_index made = s->cluster[karst__find_set(s->set, p)].made;
     if (made >= 0 && patch->body < 0) {
       patch->body = made;
+      bodies->body[made].uneven =
+          bodies->body[made].uneven || patch->decade - decade >= KARST__UNEVEN_DECADES;
       bodies->body[made].sample = patch->sample;
     } else if (made >= 0 && bodies->body[patch->body].parent < 0) {
       bodies->body[patch->body].parent = bodies->body[patch->body].neighbour = made;
@@ -255,7 +250,7 @@ static inline void karst__cluster_patches(const karst__survey *s, karst__bodies 
     if (decade == INT_MIN)
       break;
     karst__grow_clusters(s, decade);
-    karst__harvest_clusters(s, bodies);
+    karst__harvest_clusters(s, decade, bodies);
     above = decade;
   }
   for (const karst__joint *joint = s->joints; joint < s->joints + s->joint_count; joint++) {

@@ -14,8 +14,8 @@
 
 #include "model.h"
 
-/* Water and roots are solved apart below this Biot number, which for them depends on the time step.
- * The two problems then hardly feel each other. */
+/* Water is solved apart below this Biot number, which for it depends on the time step. The two
+ * problems then hardly feel each other. */
 #define KARST__APART 1e-2
 
 typedef struct karst__levels {
@@ -69,15 +69,15 @@ static inline karst_size karst__seen_from(const karst__levels *l, karst_size ent
   return entry;
 }
 
+/* A root that only storage holds has a free level once a step lasts long enough to cross it. */
 static inline bool karst__is_apart(const karst__levels *l, karst_index b, bool coupled) {
   const karst__body *body = &l->model->bodies.body[b];
   if (body->water)
     return coupled && body->leak > 0 &&
            body->leak * (body->resistance + l->model->stokes.form.rate * body->inertia) <
                KARST__APART;
-  return body->parent >= 0 ||
-         (!body->anchored && l->model->options.darcy == KARST_HYBRID && l->storage[b] > 0 &&
-          l->storage[b] * body->resistance < KARST__ISOBARIC);
+  return body->parent >= 0 || (!body->anchored && l->model->options.darcy == KARST_HYBRID &&
+                               l->storage[b] > 0 && l->storage[b] * body->resistance < 1);
 }
 
 /* Adds a conductance from an entry to a body around it, to the weight of what stands for that entry
@@ -97,14 +97,20 @@ static inline void karst__weigh_entries(const karst__levels *l, const double *ca
   for (karst_index node = 0; capacity && node < m->darcy.partition.nodes; node++)
     weight[m->at.rock + node] = capacity[node];
   memcpy(weight + m->at.levels, l->storage, (size_t)m->bodies.count * sizeof *weight);
+  for (karst_index k = 0; capacity && k < m->ties.count; k++) {
+    const karst__tie *tie = &m->ties.tie[k];
+    const karst_size entry =
+        karst__seen_from(l, m->at.rock + karst__tie_source(m, k), l->home[tie->outer]);
+    if (entry >= 0)
+      weight[entry] += capacity[tie->node];
+  }
   for (karst_index f = 0; f < m->interface.count; f++)
     for (int k = 0; k < m->dim; k++)
       karst__weigh_leak(l, karst__interface_pressure(&m->interface, f, k), m->passages[f].rock,
                         m->passages[f].conductance / m->dim, weight);
-  for (karst_index k = 0; k < m->ties.count; k++)
-    if (!m->bodies.body[m->ties.tie[k].inner].water)
-      karst__weigh_leak(l, m->at.rock + m->ties.sources.column[m->ties.sources.start[k]],
-                        m->ties.tie[k].outer, m->ties.tie[k].conductance, weight);
+  for (karst_index k = 0; k < m->borders; k++)
+    karst__weigh_leak(l, m->at.rock + karst__tie_source(m, k), m->ties.tie[k].outer,
+                      m->ties.tie[k].conductance, weight);
 }
 
 /* The body whose list an entry belongs in, or -1. */
@@ -212,10 +218,10 @@ static inline void karst__merge_levels(const karst__levels *l, karst_size base, 
     (void)karst__set_mean(l, b, base, x[l->model->at.levels + b - base], x);
 }
 
-/* The inverse of that. */
-static inline void karst__split_levels(const karst__levels *l, karst_size base, double *x) {
-  for (karst_index b = 0; b < l->model->bodies.count; b++)
-    x[l->model->at.levels + b - base] = karst__set_mean(l, b, base, 0, x);
+/* Moves the mean of each inside into its level. Where those are zero, it is the inverse of that. */
+static inline void karst__settle_levels(const karst__levels *l, karst_size base, double *x) {
+  for (karst_index b = 0; l->free > 0 && b < l->model->bodies.count; b++)
+    x[l->model->at.levels + b - base] += karst__set_mean(l, b, base, 0, x);
 }
 
 #endif

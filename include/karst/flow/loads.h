@@ -85,10 +85,22 @@ static inline void karst__push_cell(const karst__model *m, karst_index cell, con
     data[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] += moments[nodes * m->dim + c];
 }
 
+/* Adds a source of mass on an interface face, from its moments against the shape functions. */
+static inline void karst__push_mass(const karst__model *m, karst_index face, const double *moments,
+                                    double *data) {
+  for (int k = 0; k < m->interface.nodes; k++)
+    data[m->at.fluxes + face] += moments[k];
+  if (karst__has_mortar(m))
+    karst__add_face_moments(&m->mortar, &m->interface, face, -1, moments,
+                            data + karst__first_multiplier(m));
+}
+
 static inline void karst__push_face(const karst__model *m, karst__feed_kind kind, karst__side side,
                                     const double *moments, double *data) {
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  if (kind == KARST__FEED_MASS)
+    karst__push_mass(m, m->domain.interface[karst__side_face(m->domain.mesh, side)], moments, data);
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
     double along = kind == KARST__FEED_SLIP ? 0 : -moments[k];
     if (kind == KARST__FEED_SLIP) { /* Minus the tangential part. */
@@ -97,8 +109,6 @@ static inline void karst__push_face(const karst__model *m, karst__feed_kind kind
         along += moments[k * m->dim + c] * facet.normal[c];
     } else if (kind == KARST__FEED_MASS) {
       along *= -m->interface.penalty;
-      data[m->at.fluxes + m->domain.interface[karst__side_face(m->domain.mesh, side)]] +=
-          moments[k];
     }
     karst__push_node(m, nodes[k], along, facet.normal, data);
   }

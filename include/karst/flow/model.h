@@ -8,6 +8,7 @@
 #include "../core/spans.h"
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
+#include "../operator/mortar.h"
 #include "../operator/patch.h"
 #include "../operator/ties.h"
 #include "bodies.h"
@@ -15,40 +16,50 @@
 
 /* Where the sections of a state start. The fluid's vector is first, so it, the rock's and the
  * bodies' levels together are the coupled unknowns. Each pressure is relative to its body's level.
+ * The last section is what the rock received through each interface face.
  *
  * The data of a step have the same layout. They hold the load of each free unknown and the value of
  * each fixed one; then the bubbles' loads, the cells' sources, and the interface's mass sources. */
 typedef struct karst__layout {
-  karst_size rock, levels, bubbles, pressures, fluxes, size;
+  karst_size rock, levels, bubbles, pressures, fluxes, inflows, size;
 } karst__layout;
 
 /* An interface face, between a body of water and one of rock. */
 typedef struct karst__passage {
   karst_index water, rock;
+  karst__side side;   /* As the rock sees it. */
   double conductance; /* From the water to the middle of the rock's cell; 0 if nothing can cross. */
 } karst__passage;
 
 typedef struct karst__model {
   karst__domain domain;
   int dim;
-  karst_options options;
+  karst_options options; /* With the coupling and the form of the rock that are in use. */
   karst__stokes stokes;
   karst__interface interface;
+  karst__mortar mortar; /* Only with KARST_MORTAR. Its multipliers follow the rock's nodes. */
   karst__darcy darcy;
   karst__mixed mixed; /* Only with KARST_MIXED. */
   karst__layout at;
   karst__rule cell_rule, face_rule;
   karst__bodies bodies;
   karst__passage *passages; /* [interface] */
-  karst__ties ties;         /* A face on the border of a lens has a second node, for the outside. */
-  karst_index *body_of;     /* [at.levels]: of each hybrid unknown; -1 where there is none. */
+  /* A face on the border of a lens has a second node, for the outside, which is tied to the first.
+   * After these `borders` come the faces that are tied to the mortar. */
+  karst__ties ties;
+  karst_index borders;
+  karst_index *body_of;        /* [at.levels]: of each hybrid unknown; -1 where there is none. */
   karst__spans slot_bodies[2]; /* Of the fluid's slots, and of the rock's. */
   karst_index *slot;           /* [cells]: in the partition of the cell's medium. */
   karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
   bool *rock_fixed;     /* [rock nodes]: a prescribed head, or a tied or unused node. */
   karst__entries fixed_velocity, fixed_head; /* The second lists `rock_fixed`. */
+  karst__entries idle;                       /* Pressures of Taylor-Hood that nothing acts on, */
+  karst__sparse idle_sources;                /* and what each is extrapolated from. */
   karst__entries fixed_flux; /* In the mixed form, all outer faces without a head. */
 } karst__model;
+
+static inline bool karst__has_mortar(const karst__model *m) { return m->mortar.shut != NULL; }
 
 static inline void karst__scaled_conductivity(const void *context, karst_index cell,
                                               double k[3][3]) {
@@ -65,6 +76,11 @@ static inline int karst__fluid_side_nodes(const karst__model *m, karst__side sid
 
 static inline karst_index karst__rock_side_node(const karst__model *m, karst__side side) {
   return karst__slot_node(&m->darcy.partition, m->slot[side.cell], side.corner);
+}
+
+/* Where a state holds the flux out of a rock cell through one of its faces. */
+static inline karst_size karst__flux_entry(const karst__model *m, karst__side side) {
+  return m->at.fluxes + karst__lane_entry(m->slot[side.cell], m->dim + 1, side.corner);
 }
 
 /* Whether any node of a fluid face is free to move. */
@@ -87,6 +103,14 @@ static inline double karst__fluid_side_flux(const karst__model *m, karst__side s
       mean +=
           m->interface.form.mean[k] * facet.normal[c] * x[(karst_size)nodes[k] * (m->dim + 1) + c];
   return facet.area * mean;
+}
+
+/* The conserved flux of a state from the fluid into the rock, through an interface face. */
+static inline double karst__passage_flux(const karst__model *m, const double *state,
+                                         karst_index f) {
+  return karst__has_mortar(m)
+             ? state[m->at.inflows + f]
+             : karst__fluid_side_flux(m, karst__nth_side(&m->domain.fluid_side, f), state);
 }
 
 /* The position of a fluid cell's node k. */
@@ -120,7 +144,17 @@ static inline karst__sites karst__face_sites(const karst__model *m, const karst_
 
 /* The number of the rock's hybrid unknowns. */
 static inline karst_index karst__rock_size(const karst__model *m) {
-  return m->darcy.partition.nodes;
+  return m->darcy.partition.nodes + m->mortar.count;
+}
+
+/* Where the multipliers start in a state. */
+static inline karst_size karst__first_multiplier(const karst__model *m) {
+  return m->at.rock + m->darcy.partition.nodes;
+}
+
+/* The first of the rock's unknowns that a tied face takes its pressure from. */
+static inline karst_index karst__tie_source(const karst__model *m, karst_index k) {
+  return m->ties.sources.column[m->ties.sources.start[k]];
 }
 
 /* Whether an entry of a state's unknowns is a pressure that the hybrid system solves for. */

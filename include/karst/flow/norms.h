@@ -6,7 +6,11 @@
 
 #include "results.h"
 
-/** An L2 norm for each field, over its own medium. The fluid's velocity includes its bubbles. */
+/**
+ * An L2 norm for each field of the discrete solution, over its own medium. The fluid's velocity
+ * includes its bubbles, the head is constant in each cell, and under the penalty the rock's
+ * velocity is the paper's, with its own flux on the interface.
+ */
 typedef struct karst_norms {
   double fluid_velocity;  /**< Over the fluid. */
   double pressure;        /**< Over the fluid. */

@@ -105,7 +105,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   const karst_index rows = l.fluid + l.rock, width = m->dim + 1;
   const bool iterates = flexible && l.rock && karst__rock_is_anisotropic(&m->darcy);
   karst__sparse matrix, vertices, mass, averaging;
-  l.averaging = iterates ? &averaging : NULL;
+  l.averaging = iterates && !karst__has_mortar(m) ? &averaging : NULL;
   karst_index *position = KARST__NEW(scratch, karst_index, rows);
   const karst__multigrid_input local = {&mass, NULL, position, 1},
                                global = {&matrix, l.rock ? &vertices : NULL, position, 1};
@@ -115,7 +115,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
     return false;
   if (l.rock)
     karst__find_rock_rows(&l);
-  if ((iterates &&
+  if ((l.averaging &&
        !karst__sparse_by_blocks(&averaging, scratch, l.fluid, rows, karst__emit_averaging, &l)) ||
       !karst__sparse_by_blocks(&matrix, scratch, rows, rows, karst__emit_laplacian, &l) ||
       (l.fluid &&
@@ -124,11 +124,13 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
     return false;
   for (karst_index i = 0; i < rows; i++) {
     position[i] = i < l.fluid ? i * width + m->dim : l.fluid * width + i - l.fluid;
-    diagonal[position[i]] = karst__sparse_diagonal(&matrix, i);
+    diagonal[position[i]] += karst__sparse_diagonal(&matrix, i); /* The multipliers' are set. */
     if (i < l.fluid && diagonal[position[i]] > 0)
       diagonal[position[i]] = 1 / (1 / diagonal[position[i]] +
                                    m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
   }
+  if (l.rock)
+    karst__set_entries(m->fixed_head, 0, NULL, diagonal + (karst_size)l.fluid * width);
   return karst__pin_laplacian(&matrix, scratch, &l, sealed) &&
          (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
          (!iterates || karst__set_up_inner(b, pool, &l, &matrix, position)) &&

@@ -105,11 +105,11 @@ typedef enum karst_stress {
 /** A problem. Start from karst_problem_defaults(). A flow copies all of it but callbacks' contexts.
  */
 typedef struct karst_problem {
-  double viscosity;    /**< Kinematic; positive, default 1. */
-  double gravity;      /**< The paper's g0; positive, default 1. */
-  double alpha;        /**< The Beavers-Joseph slip coefficient; 0 or more, default 1. */
-  double storativity;  /**< The paper's S0; 0 or more, default 0. */
-  double penalty;      /**< The paper's gamma, a velocity; 0 or more, default 1. */
+  double viscosity;   /**< Kinematic; positive, default 1. */
+  double gravity;     /**< The paper's g0; positive, default 1. */
+  double alpha;       /**< The Beavers-Joseph slip coefficient; 0 or more, default 1. */
+  double storativity; /**< The paper's S0; 0 or more, default 0. */
+  double penalty; /**< The paper's gamma, a velocity; 0 or more, default 1. The mortar has none. */
   karst_stress stress; /**< Default KARST_SYMMETRIC. */
 
   int region_count;                  /**< Every cell must lie in a region. */
@@ -143,6 +143,15 @@ typedef enum karst_scheme {
   KARST_COUPLED,   /**< Both at once. Stable for any time step. */
   KARST_STEADY     /**< No time derivatives: one step gives the solution. */
 } karst_scheme;
+
+/** The terms that join the fluid to the rock. */
+typedef enum karst_coupling {
+  /** The penalty in the decoupled scheme, and wherever the permeability is at least 1e-3 of the
+   * squared size of the faces along the whole interface. Otherwise the mortar. */
+  KARST_AUTOMATIC_COUPLING,
+  KARST_PENALTY, /**< The paper's: a head for each face. It is noisy on tight rock. */
+  KARST_MORTAR   /**< A continuous linear head, and no penalty. Not in the decoupled scheme. */
+} karst_coupling;
 
 /** The form in which the rock is solved on its own. Both give the same solution. */
 typedef enum karst_darcy_form {
@@ -180,6 +189,7 @@ typedef struct karst_options {
                                  of a wall of no thickness; default false. */
   bool guard;               /**< Refuse an unstable decoupled step; default true. */
   bool serial_callbacks;    /**< Call fields from one thread only; default false. */
+  karst_coupling coupling;  /**< Default KARST_AUTOMATIC_COUPLING. */
 } karst_options;
 
 /**

@@ -100,12 +100,15 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
       traction[c] =
           slip * (u[c] - normal * n[c]) +
           (m->domain.problem.gravity * head[i] - level + m->interface.penalty * jump) * n[c];
-    for (int k = karst__fluid_side_nodes(m, karst__site_side(sites, f), nodes) - 1; k >= 0; k--)
-      karst__push_node(m, nodes[k],
-                       weight * karst__shape_function(m->stokes.element, m->dim - 1, k,
-                                                      sites->rule->point[i / patch->count], NULL),
-                       traction, z->data);
-    z->data[m->at.fluxes + f] += weight * jump;
+    double moments[KARST__MAX_FACE_NODES] = {0};
+    for (int k = karst__fluid_side_nodes(m, karst__site_side(sites, f), nodes) - 1; k >= 0; k--) {
+      const double share =
+          weight * karst__shape_function(m->stokes.element, m->dim - 1, k,
+                                         sites->rule->point[i / patch->count], NULL);
+      karst__push_node(m, nodes[k], share, traction, z->data);
+      moments[k] = share * jump;
+    }
+    karst__push_mass(m, f, moments, z->data);
   }
   return KARST_OK;
 }

@@ -144,7 +144,8 @@ static inline void karst__rebase(const karst__equations *e, karst__stage stage) 
   bool any = false;
   for (karst_index b = bodies->count - 1; b >= 0; b--) {
     const karst__body *body = &bodies->body[b];
-    const bool moves = !body->anchored && (body->isobaric || karst__level_is_free(&e->levels, b));
+    const bool moves = !body->anchored && !(stage.cold && body->water) &&
+                       (body->isobaric || karst__level_is_free(&e->levels, b));
     const double carried = karst__is_carried(bodies, b) ? shift[body->parent] : 0;
     shift[b] = moves ? karst__cell_pressure(m, stage.now, body->sample) : carried;
     x[m->at.levels + b] += shift[b] - carried;
@@ -193,6 +194,8 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
   s->preconditioner.pressure.inner_iterations = 0;
   const karst_status status =
       karst__sequence_solve(sequence, stage.next + own->base, stage.request, error);
+  if (kind == KARST_FLUID_SYSTEM)
+    karst__fill_idle(s->equations.model, stage.next);
   if (stage.counts) {
     karst_solve_counts *counts = &stage.counts[kind];
     counts->solves++;

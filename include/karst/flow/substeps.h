@@ -26,7 +26,7 @@ static inline void karst_flow_interface(const karst_flow *flow, karst_index *fac
     if (faces)
       faces[f] = karst__side_face(d->mesh, karst__nth_side(&d->fluid_side, f));
     if (flux)
-      flux[f] = karst__fluid_side_flux(&flow->model, karst__nth_side(&d->fluid_side, f), flow->now);
+      flux[f] = karst__passage_flux(&flow->model, flow->now, f);
   }
 }
 

@@ -55,12 +55,20 @@ static inline void karst__subsystem_residual(void *context, const double *x, dou
   karst__size_zones(&s->zoning, energy, zones);
 }
 
+static inline void karst__subsystem_settle(void *context, double *x) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  if (karst__has_free_levels(s))
+    karst__settle_levels(&s->equations->levels, s->base, x);
+}
+
 static inline void karst__subsystem_expect(void *context, karst__zone *zones) {
   karst__expect_sizes(&((const karst__subsystem *)context)->zoning, zones);
 }
 
-static inline void karst__subsystem_noise(void *context, const double *x, karst__zone *zones) {
-  karst__find_noise(&((const karst__subsystem *)context)->zoning, x, zones);
+static inline void karst__subsystem_rounding(void *context, const double *x, karst__zone *zones) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  karst__find_rounding(&s->zoning, &s->sequence.system.zones, x, zones);
+  karst__find_noise(&s->zoning, x, zones);
 }
 
 /* The imbalance of mass that a solve may end with. Below 1e-6, rounding may leave no choice. */
@@ -68,10 +76,12 @@ static inline double karst__imbalance_limit(double rtol) { return fmax(10 * rtol
 
 /* It aims at half the limit of its own tolerance, as far as the floors for still water allow. */
 static inline double karst__subsystem_audit(void *context, double rtol) {
-  karst__audit *audit = &((karst__subsystem *)context)->audit;
+  karst__subsystem *s = (karst__subsystem *)context;
   const double aim = fmax(5 * rtol, 1e-9);
-  karst__run_audit(audit, aim);
-  return audit->unexplained / aim;
+  karst__run_audit(&s->audit, aim);
+  const double pointwise =
+      s->plain.product ? karst__pointwise_error(&s->zoning, s->sequence.krylov.work) : 0;
+  return fmax(s->audit.unexplained, pointwise) / aim;
 }
 
 /* Applies the user's preconditioner, which knows no levels. */
@@ -83,8 +93,8 @@ static inline void karst__users_preconditioner(void *context, const double *r, d
     karst__scatter_levels(levels, s->base, s->spare);
   }
   s->users.apply(s->users.context, karst__has_free_levels(s) ? s->spare : r, z);
-  if (karst__has_free_levels(s))
-    karst__split_levels(levels, s->base, z);
+  karst__clear(s->sequence.system.size - s->plain.size, z + s->plain.size);
+  karst__subsystem_settle(context, z);
 }
 
 /* All but the sequence's solver, whose system it returns. False if memory ran out. */
@@ -104,8 +114,9 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->zone_count = KARST__ZONE_KINDS * m->bodies.count;
   system->context = s;
   system->residual = karst__subsystem_residual;
+  system->settle = karst__subsystem_settle;
   system->expect = karst__subsystem_expect;
-  system->noise = karst__subsystem_noise;
+  system->rounding = karst__subsystem_rounding;
   system->audit = karst__subsystem_audit;
   s->spare = karst__has_free_levels(s) ? KARST__NEW(pool, double, system->size) : NULL;
   return karst__audit_init(&s->audit, pool, e, plain.media) &&

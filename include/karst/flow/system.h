@@ -17,8 +17,9 @@ typedef enum karst_unknown {
   KARST_PRESSURE_UNKNOWN = 4, /**< The fluid's pressure. */
   KARST_FACE_UNKNOWN = 8,     /**< The rock's pressure on a face; in the mixed form, the flux. */
   KARST_CELL_UNKNOWN = 16,    /**< The rock's pressure in a cell: in the mixed form any cell, and
-                                   otherwise one on the interface. */
-  KARST_ANY_UNKNOWN = 31      /**< All of these. */
+                                   otherwise one on the interface, under the penalty. */
+  KARST_MORTAR_UNKNOWN = 32,  /**< The pressure at a vertex of the interface. */
+  KARST_ANY_UNKNOWN = 63      /**< All of these. */
 } karst_unknown;
 
 /**
@@ -211,6 +212,9 @@ static inline karst_status karst_flow_unknowns(const karst_flow *flow, karst_sys
       entities[m->stokes.partition.number[vertex] * width + c] = vertex;
   if (size > fluid)
     karst__label_rock(m, flow->stepper->mixed, fluid, kinds, entities);
+  for (karst_index i = 0; fluid > 0 && i < m->mortar.count; i++)
+    karst__label(karst__first_multiplier(m) + i, KARST_MORTAR_UNKNOWN,
+                 entities ? entities[m->mortar.node[i] * width] : -1, kinds, entities);
   for (karst_size i = 0; i < size; i++)
     kinds[i] = diagonal[i] > 0 ? kinds[i] : KARST_FIXED_UNKNOWN;
   return KARST_OK;

@@ -7,7 +7,8 @@
  *
  * In the coupled system the block includes the pressure of each rock cell on the interface,
  * eliminated exactly. Tight rock then acts as a stiff wall, instead of as a constraint whose
- * multiplier the pressure block would have to find.
+ * multiplier the pressure block would have to find. The mortar's multipliers are solved with the
+ * nodes on the interface, to the same effect.
  */
 #ifndef KARST_FLOW_VELOCITY_BLOCK_H
 #define KARST_FLOW_VELOCITY_BLOCK_H
@@ -109,6 +110,9 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
                                                  : 0),
                  0);
     }
+  for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
+    v->resistance[f] = karst__interface_area(&m->interface, f) /
+                       karst__side_conductance(&m->domain, m->passages[f].side);
   const bool quadratic = m->stokes.element == KARST_TAYLOR_HOOD;
   if (!karst__sparse_by_blocks(&scalar, scratch, nodes, nodes, karst__emit_scalar_matrix, v) ||
       (quadratic &&
@@ -125,11 +129,29 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
       !karst__set_up_skin(v, pool, scratch, &scalar, diagonal))
     return false;
   karst__weigh_walls(levels, diagonal);
-  return true;
+  return m->mortar.count == 0 ||
+         karst__weigh_multipliers(&v->mortar, pool, scratch, levels, diagonal);
 }
 
-/* Sets the free velocities of z from those of r, which it overwrites. */
-static inline void karst__velocity_block_apply(karst__velocity_block *v, double *r, double *z) {
+/* The constraints that are solved with the wall: the multipliers, then the cramped pressures. */
+static inline karst_index karst__constraint_count(const karst__velocity_block *v) {
+  return v->model->mortar.count + v->cramped.count;
+}
+
+/* Where the unknown of a constraint lies in a state. */
+static inline karst_size karst__constraint_entry(const karst__velocity_block *v, karst_index i) {
+  const karst_index multipliers = v->model->mortar.count;
+  return i < multipliers ? karst__first_multiplier(v->model) + i
+                         : v->cramped.index[i - multipliers];
+}
+
+/* Sets the free velocities of z from those of r, which it overwrites. Given the residual of each
+ * constraint, it also adds their changes to z. */
+static inline void karst__velocity_block_apply(karst__velocity_block *v, double *r,
+                                               const double *constraints, double *z) {
+  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    v->solution[first + i] = v->load[first + i] = constraints ? constraints[i] : 0;
   const karst__sparse *inward = &v->inward;
   const karst_size dim = v->model->dim, width = dim + 1;
   for (karst_size k = 0; k < v->skin.count; k++)
@@ -151,6 +173,36 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
   for (karst_size k = 0; k < v->skin.count; k++)
     for (int c = 0; c < dim; c++)
       z[v->skin.index[k] * width + c] = v->load[k * dim + c];
+  for (karst_index i = 0; constraints && i < karst__constraint_count(v); i++)
+    z[karst__constraint_entry(v, i)] += v->load[first + i];
+}
+
+/* The next two make the block and the constraints' a pair for MINRES. With the constraints solved,
+ * the block leaves the wall no normal motion at all. This adds the motion that each node has alone.
+ */
+static inline void karst__add_wall_motion(const karst__velocity_block *v, const double *r,
+                                          double *z) {
+  const int dim = v->model->dim;
+  for (karst_index k = 0; v->nodal && k < v->skin.count; k++) {
+    const karst_size first = (karst_size)v->skin.index[k] * (dim + 1);
+    for (int ac = 0; ac < dim * dim; ac++)
+      z[first + ac / dim] += v->nodal[k][ac / dim][ac % dim] * r[first + ac % dim];
+  }
+}
+
+/* Adds to the constraints' entries of z the inverse of their Schur complement on the wall, times r.
+ */
+static inline void karst__add_wall_pressure(const karst__velocity_block *v, const double *r,
+                                            double *z) {
+  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  if (karst__constraint_count(v) == 0)
+    return;
+  karst__clear(first, v->load);
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    v->load[first + i] = r[karst__constraint_entry(v, i)];
+  karst__envelope_solve(&v->factor, v->load);
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    z[karst__constraint_entry(v, i)] -= v->load[first + i];
 }
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "../solver/envelope.h"
 #include "../solver/multigrid.h"
-#include "model.h"
+#include "mortar_block.h"
 
 typedef struct karst__velocity_block {
   const karst__model *model;
@@ -15,11 +15,16 @@ typedef struct karst__velocity_block {
   karst__multigrid multigrid;
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
   /* The exact solve on the interface. */
-  karst__entries skin;  /* Its free nodes; none if it is not needed. */
-  karst_index *in_skin; /* [nodes]: the place in that list, or -1. */
-  karst__sparse inward; /* The scalar matrix from those nodes to all others. */
+  karst__entries skin;        /* Its free nodes; none if it is not needed. */
+  karst_index *in_skin;       /* [nodes]: the place in that list, or -1. */
+  karst__sparse inward;       /* The scalar matrix from those nodes to all others. */
+  karst__mortar_block mortar; /* The multipliers are solved with those nodes. */
+  /* So are Taylor-Hood's pressures in cramped places, with all the nodes that they act on. */
+  karst__entries cramped;
+  karst__sparse divergence; /* [cramped] rows of the Stokes matrix. */
   karst__envelope factor;
-  double *load, *solution; /* [skin][dim] */
+  double (*nodal)[3][3];   /* [skin]: with any of those, the inverse of each node's own block. */
+  double *load, *solution; /* [skin][dim], then [multipliers] and [cramped] */
 } karst__velocity_block;
 
 /* The leak of a contact, kept positive for a lone cell of rock without storage. */
@@ -42,14 +47,17 @@ static inline double karst__bulk_stiffness(const karst__model *m, const karst__f
   return m->stokes.form.viscosity / height + m->stokes.form.rate * height / 3;
 }
 
-/* The scalar that stands in for the normal and the tangential stiffness of a face. */
+/* The scalar that stands in for the normal and the tangential stiffness of a face. A thousand times
+ * the fluid's own is as good as a wall. Under the mortar more would drown the fluid's own, which is
+ * all that the normal has. */
 static inline double karst__scalar_friction(const karst__velocity_block *v, karst_index f,
                                             const karst__facet *facet) {
-  const double least = karst__bulk_stiffness(v->model, facet) / 16,
+  const double bulk = karst__bulk_stiffness(v->model, facet), least = bulk / 16,
                tangential = (v->model->dim - 1.0) / v->model->dim;
-  return pow(least + karst__interface_slip(&v->model->interface, f), tangential) *
-             pow(least + v->resistance[f], 1 - tangential) -
-         least * (1 - 1e-9);
+  const double mean = pow(least + karst__interface_slip(&v->model->interface, f), tangential) *
+                          pow(least + v->resistance[f], 1 - tangential) -
+                      least * (1 - 1e-9);
+  return karst__has_mortar(v->model) ? fmin(mean, 1e3 * bulk) : mean;
 }
 
 /* The bubble's diagonal entry per unit volume. */

@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_VERDICT_H
 #define KARST_FLOW_VERDICT_H
 
+#include "coupling.h"
 #include "subsystem.h"
 
 /* "the lens around element 7 at (0.5, 2)" */
@@ -30,12 +31,18 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
     return "the limit on iterations is likely too low; raise it";
   if (s->users.apply)
     return "the preconditioner that was set may not suit this system or method; try karst's own";
+  if (coupled && !karst__has_mortar(m) &&
+      karst__least_permeability(&m->domain) < KARST__PENALTY_RANGE)
+    return "the penalty coupling is nearly singular on rock this tight; use the mortar coupling";
   if (s->plain.media[1] && karst__rock_is_anisotropic(&m->darcy))
     return "the rock is strongly anisotropic or its cells are flat; mesh it with cells that are "
            "longer only along the direction of higher conductivity, or raise the limit on "
            "iterations";
   if (s->plain.media[0] && m->options.method == KARST_MINRES)
     return "MINRES is slow where the scales of the problem lie far apart; use GMRES";
+  if (s->plain.media[0] && m->options.element == KARST_TAYLOR_HOOD && hopeless)
+    return "Taylor-Hood is likely singular where cells have every vertex on the boundary; refine "
+           "the mesh, or use MINI";
   if (coupled && m->domain.problem.alpha == 0)
     return "with free slip little may hold the water back; give alpha a positive value";
   if (!coupled && m->interface.count > 0)

@@ -22,6 +22,11 @@ typedef enum karst__zone_kind {
  * carrying at least this share of the flow that the neighbour's could drive through it. */
 #define KARST__STILL 1e-3
 
+/* Water that carries a smaller share is still resolved, down to this one, by solving all the rock
+ * around it more tightly: to this many times the tolerance, times that share. */
+#define KARST__STAGNANT 3e-7
+#define KARST__SLUGGISH_MARGIN 30
+
 typedef struct karst__zoning {
   const karst__equations *equations;
   bool media[2];   /* Whether the system has the fluid, and the rock. */
@@ -72,10 +77,8 @@ static inline void karst__find_contrasts(const karst__zoning *z) {
     for (int k = 0; k < m->dim; k++)
       inner[m->passages[f].water] +=
           e->diagonal[karst__interface_pressure(&m->interface, f, k)] / m->dim;
-  for (karst_index k = 0; k < m->ties.count; k++)
-    if (!m->bodies.body[m->ties.tie[k].inner].water)
-      inner[m->ties.tie[k].inner] +=
-          e->diagonal[m->at.rock + m->ties.sources.column[m->ties.sources.start[k]]];
+  for (karst_index k = 0; k < m->borders; k++)
+    inner[m->ties.tie[k].inner] += e->diagonal[m->at.rock + karst__tie_source(m, k)];
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst__body *body = &m->bodies.body[b];
     const double own = inner[b] > 0 ? inner[b] : 1 / body->resistance;
@@ -125,6 +128,24 @@ static inline double karst__level_norm(const karst__zoning *z, karst_index b) {
              : through;
 }
 
+/* `values` has the sizes with their floors, and the zones have those of the insides without. */
+static inline void karst__serve_sluggish_water(const karst__zoning *z, karst__zone *zones) {
+  const karst__bodies *s = &z->equations->model->bodies;
+  for (karst_index k = 0; k < KARST__ZONE_KINDS * s->count; k++)
+    zones[k].strictness = 1;
+  for (karst_index b = 0; b < s->count && s->body[b].water; b++) {
+    const double own = zones[karst__zone_of(b, KARST__INSIDE)].size,
+                 driven = z->contrast[b] > 0 ? z->contrast[b] * z->values[s->body[b].neighbour] : 0;
+    if (own <= KARST__STAGNANT * driven || KARST__SLUGGISH_MARGIN * own >= driven)
+      continue;
+    z->values[b] = own;
+    for (karst_index around = s->body[b].neighbour; around >= 0; around = s->body[around].parent) {
+      double *strictness = &zones[karst__zone_of(around, KARST__INSIDE)].strictness;
+      *strictness = fmin(*strictness, KARST__SLUGGISH_MARGIN * own / driven);
+    }
+  }
+}
+
 /* From the energies of the last residual, whose totals for the two media are given. */
 static inline void karst__size_zones(const karst__zoning *z, const double energy[2],
                                      karst__zone *zones) {
@@ -141,8 +162,9 @@ static inline void karst__size_zones(const karst__zoning *z, const double energy
     }
   double total = 0; /* Keeps what is not finite, which fmax() would drop. */
   for (karst_index b = 0; b < count; b++)
-    total += z->values[b] = sqrt(fabs(z->values[b]));
+    total += zones[karst__zone_of(b, KARST__INSIDE)].size = z->values[b] = sqrt(fabs(z->values[b]));
   karst__spread(z, KARST__STILL);
+  karst__serve_sluggish_water(z, zones);
   for (karst_index b = 0; b < count; b++, zones += KARST__ZONE_KINDS) {
     zones[KARST__INSIDE].size = zones[KARST__WALL].size =
         karst__finite(total) ? z->values[b] : total;
@@ -171,6 +193,70 @@ static inline void karst__expect_sizes(const karst__zoning *z, karst__zone *zone
   }
 }
 
+/* In uneven rock a small residual can still be a large error: of the head where it is tight, and of
+ * the flux where it is permeable. Returns the largest at any face, over the span of its body's
+ * heads and over that body's largest flux. What rounding explains does not count. */
+static inline double karst__pointwise_error(const karst__zoning *z, const double *r) {
+  const karst__equations *e = z->equations;
+  const karst__model *m = e->model;
+  const karst__partition *p = &m->darcy.partition;
+  double worst = 0;
+  for (karst_size k = 0; z->media[1] && k < m->slot_bodies[1].count; k++) {
+    const karst__span span = m->slot_bodies[1].span[k];
+    double low = DBL_MAX, high = -DBL_MAX, flux = 0, head_error = 0, flux_error = 0;
+    if (!m->bodies.body[span.label].uneven)
+      continue;
+    for (karst_index slot = (karst_index)span.first; slot < span.end; slot++)
+      for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
+        const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
+        const double pressure = e->next[m->at.pressures + slot], diagonal = e->diagonal[entry];
+        const double excess =
+            fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
+        low = KARST__MIN(low, pressure), high = KARST__MAX(high, pressure);
+        flux =
+            KARST__MAX(flux, fabs(e->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
+        flux_error = KARST__MAX(flux_error, excess);
+        head_error =
+            excess > head_error * diagonal && diagonal > 0 ? excess / diagonal : head_error;
+      }
+    if (high > low && flux > 0)
+      worst = fmax(worst, fmax(head_error / (high - low), flux_error / flux));
+  }
+  return worst;
+}
+
+/* The multipliers are left out: what their rounding upsets is the wall. */
+static inline void karst__find_rounding(const karst__zoning *z, const karst__spans *spans,
+                                        const double *x, karst__zone *zones) {
+  const karst__model *m = z->equations->model;
+  const double *diagonal = z->equations->diagonal + z->base;
+  const karst_size gap = karst__first_multiplier(m) - z->base, resumed = gap + m->mortar.count;
+  const karst_index count = KARST__ZONE_KINDS * m->bodies.count;
+  for (karst_index k = 0; k < count; k++)
+    zones[k].rounding = 0;
+  for (karst_size k = 0; k < spans->count; k++) {
+    const karst__span s = spans->span[k];
+    zones[s.label].rounding +=
+        karst__weighted_square(s.first, KARST__MIN(s.end, gap), diagonal, x) +
+        karst__weighted_square(KARST__MAX(s.first, resumed), s.end, diagonal, x);
+  }
+  for (karst_index k = 0; k < count; k++)
+    zones[k].rounding =
+        karst__finite(zones[k].rounding) ? 4 * DBL_EPSILON * sqrt(zones[k].rounding) : 0;
+}
+
+/* The size of the terms that make up the pressure on an interface face. */
+static inline double karst__interface_stress(const karst__equations *e, karst_index f,
+                                             const double *x) {
+  const karst__model *m = e->model;
+  if (karst__has_mortar(m))
+    return fabs(karst__row_times(&m->mortar.values, karst__interface_node(&m->interface, f, 0),
+                                 x + karst__first_multiplier(m)));
+  return fabs(e->felt[f]) +
+         fabs(karst__level_difference(&m->bodies, e->next + m->at.levels, m->bodies.datum,
+                                      m->passages[f].rock, m->passages[f].water));
+}
+
 /* Adds the squares of what rounding leaves on the interface: in the forces on the fluid, and in
  * the fluxes into the rock. */
 static inline void karst__interface_noise(const karst__zoning *z, const double *x,
@@ -186,16 +272,14 @@ static inline void karst__interface_noise(const karst__zoning *z, const double *
       const double own = e->diagonal[karst__interface_pressure(&m->interface, f, k) - 1];
       stiffness = own > 0 ? KARST__MIN(stiffness, own) : stiffness;
     }
-    const double step = karst__level_difference(&m->bodies, e->next + m->at.levels, m->bodies.datum,
-                                                c->rock, c->water);
-    const double stress = fabs(e->felt[f]) + fabs(step) +
+    const double stress = karst__interface_stress(e, f, x) +
                           (karst__interface_slip(&m->interface, f) + m->interface.penalty) * speed;
     const karst__zone_kind kind =
         karst__has_wall(&e->levels, c->water) ? KARST__WALL : KARST__INSIDE;
     if (stiffness < DBL_MAX)
       zones[karst__zone_of(c->water, kind)].noise +=
           pow(DBL_EPSILON * area * stress, 2) / stiffness;
-    if (z->media[1] && c->conductance > 0)
+    if (z->media[1] && !karst__has_mortar(m) && c->conductance > 0)
       zones[karst__zone_of(c->rock, KARST__INSIDE)].noise +=
           pow(DBL_EPSILON * area * speed, 2) / c->conductance;
   }

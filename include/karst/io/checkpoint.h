@@ -29,7 +29,8 @@ enum {
   KARST__HEADER_WORDS
 };
 
-enum { KARST__CHECKPOINT_VERSION = 1 };
+/* Version 1 lacks what the rock received through the interface. */
+enum { KARST__CHECKPOINT_VERSION = 2 };
 
 /* To little-endian, or back. */
 static inline uint64_t karst__little(uint64_t word) {
@@ -184,6 +185,9 @@ static inline karst_status karst_flow_save(const karst_flow *flow, const char *p
     s.state = k == 0 ? flow->now : flow->before;
     karst__for_stored(m, karst__save_entry, &s);
   }
+  for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
+    if (m->domain.interface[face] >= 0)
+      karst__save_word(&s, karst__real_word(flow->now[m->at.inflows + m->domain.interface[face]]));
   karst__save_word(&s, s.hash);
   karst__flush_words(&s);
   return karst__writer_close(&s.writer, true, error);
@@ -197,12 +201,12 @@ static inline karst_status karst__check_envelope(const char *bytes, size_t lengt
       karst__hash(KARST__HASH_START, bytes, length - 8) != karst__word_at(bytes, length / 8 - 1))
     return KARST__REFUSE(error,
                          "the checkpoint is damaged or truncated: its checksum does not match");
-  if (karst__word_at(bytes, KARST__WORD_VERSION) != KARST__CHECKPOINT_VERSION)
-    return KARST__REFUSE(error,
-                         "the checkpoint has format version %llu, and this karst reads version %d; "
-                         "use a newer karst",
-                         (unsigned long long)karst__word_at(bytes, KARST__WORD_VERSION),
-                         KARST__CHECKPOINT_VERSION);
+  if (karst__word_at(bytes, KARST__WORD_VERSION) - 1 >= KARST__CHECKPOINT_VERSION)
+    return KARST__REFUSE(
+        error,
+        "the checkpoint has format version %llu, and this karst reads up to version %d; "
+        "use a newer karst",
+        (unsigned long long)karst__word_at(bytes, KARST__WORD_VERSION), KARST__CHECKPOINT_VERSION);
   return KARST_OK;
 }
 
@@ -223,8 +227,10 @@ static inline karst_status karst__check_checkpoint(const karst__model *m, const 
   if (karst__word_at(bytes, KARST__WORD_ELEMENT) != (uint64_t)m->stokes.element)
     return KARST__REFUSE(error,
                          "the checkpoint belongs to another element; use the one that wrote it");
+  const size_t inflows =
+      karst__word_at(bytes, KARST__WORD_VERSION) > 1 ? (size_t)m->interface.count : 0;
   bool sound = (states == 1 || states == 2) &&
-               length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + 1 &&
+               length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + inflows + 1 &&
                karst__word_at(bytes, KARST__WORD_STEPS) < (uint64_t)1 << 62 &&
                karst__real_at(bytes, KARST__WORD_GRAVITY) > 0 &&
                (states == 1 || karst__real_at(bytes, KARST__WORD_LAST_DT) > 0);
@@ -250,6 +256,21 @@ static inline void karst__load_entry(void *context, karst_size entry, karst__sto
                ratio = kind == KARST__STORED_HEAD ? l->gravity_ratio : 1;
   const double level = karst__level_of(&l->model->bodies, l->state + l->model->at.levels, body);
   l->state[entry] = kind == KARST__STORED_FLOW ? value : ratio * value + (ratio * l->datum - level);
+}
+
+/* They end the file. Without them the fluid's present fluxes stand in, as under the paper's terms.
+ */
+static inline void karst__load_inflows(const karst__model *m, const char *bytes, size_t length,
+                                       double *state) {
+  const bool stored = karst__word_at(bytes, KARST__WORD_VERSION) > 1;
+  size_t position = length / 8 - 1;
+  for (karst_index face = m->domain.mesh->face_count - 1; face >= 0; face--) {
+    const karst_index f = m->domain.interface[face];
+    if (f >= 0)
+      state[m->at.inflows + f] =
+          stored ? karst__real_at(bytes, --position)
+                 : karst__fluid_side_flux(m, karst__nth_side(&m->domain.fluid_side, f), state);
+  }
 }
 
 /**
@@ -279,6 +300,7 @@ static inline karst_status karst_flow_restore(karst_flow *flow, const void *byte
     karst__set_first_levels(m, l.state);
     karst__for_stored(m, karst__load_entry, &l);
   }
+  karst__load_inflows(m, file, length, flow->now);
   karst__guess_rock(m, flow->now);
   karst__drop_trials(flow);
   flow->solved = false;

@@ -49,7 +49,8 @@ static inline karst_status karst__write_block(const karst_flow *flow, karst_syst
                                     (fluid ? flow->stepper->coupled : !mixed) ? &m->darcy : NULL,
                                     mixed ? &m->mixed : NULL,
                                     fixed,
-                                    &m->ties};
+                                    &m->ties,
+                                    &m->mortar};
   karst__sparse a;
   karst__writer w;
   if (!karst__assemble(&a, scratch, summands))

@@ -144,9 +144,38 @@ typedef struct karst__locating {
 
 static inline void karst__try_cell(void *context, karst_index point) {
   const karst__locating *l = (const karst__locating *)context;
-  if (l->cells[point] < 0 &&
+  if ((l->cells[point] < 0 || l->cell < l->cells[point]) &&
       karst__cell_holds(l->mesh, l->cell, l->points + (karst_size)point * l->mesh->dim))
     l->cells[point] = l->cell;
+}
+
+/* Some cells of a mesh, or with `cells` NULL the first `count`. */
+typedef struct karst__cell_list {
+  karst_index count;
+  const karst_index *cells;
+} karst__cell_list;
+
+static inline karst_status karst__locate_among(const karst_mesh *mesh, karst__cell_list among,
+                                               karst_index count, const double *points,
+                                               karst_index *cells, karst_error *error) {
+  if (count < 0)
+    return KARST__REFUSE(error, "cannot locate %d points", count);
+  for (karst_size i = 0; i < (karst_size)count * mesh->dim; i++)
+    /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): it loses track of dim. */
+    if (!karst__finite(points[i]))
+      return KARST__REFUSE(error, "point %td has a coordinate that is not finite", i / mesh->dim);
+  for (karst_index i = 0; i < count; i++)
+    cells[i] = -1;
+  karst__pool scratch = KARST__ZERO;
+  karst__tree tree;
+  karst__locating l = {mesh, points, 0, cells};
+  const bool built = karst__tree_init(&tree, &scratch, mesh->dim, count, points);
+  for (karst_index i = 0; built && count > 0 && i < among.count; i++) {
+    l.cell = among.cells ? among.cells[i] : i;
+    karst__search_cell(&tree, mesh, l.cell, karst__try_cell, &l);
+  }
+  karst__release(&scratch);
+  return built ? KARST_OK : KARST__NO_MEMORY(error);
 }
 
 /**
@@ -162,22 +191,8 @@ static inline void karst__try_cell(void *context, karst_index point) {
 static inline karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index count,
                                              const double *points, karst_index *cells,
                                              karst_error *error) {
-  if (count < 0)
-    return KARST__REFUSE(error, "cannot locate %d points", count);
-  for (karst_size i = 0; i < (karst_size)count * mesh->dim; i++)
-    /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): it loses track of dim. */
-    if (!karst__finite(points[i]))
-      return KARST__REFUSE(error, "point %td has a coordinate that is not finite", i / mesh->dim);
-  for (karst_index i = 0; i < count; i++)
-    cells[i] = -1;
-  karst__pool scratch = KARST__ZERO;
-  karst__tree tree;
-  karst__locating l = {mesh, points, 0, cells};
-  const bool built = karst__tree_init(&tree, &scratch, mesh->dim, count, points);
-  for (; built && count > 0 && l.cell < mesh->cell_count; l.cell++)
-    karst__search_cell(&tree, mesh, l.cell, karst__try_cell, &l);
-  karst__release(&scratch);
-  return built ? KARST_OK : KARST__NO_MEMORY(error);
+  const karst__cell_list all = {mesh->cell_count, NULL};
+  return karst__locate_among(mesh, all, count, points, cells, error);
 }
 
 #endif

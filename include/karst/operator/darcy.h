@@ -16,7 +16,8 @@ typedef struct karst__rock {
   const karst_mesh *mesh;
   void (*conductivity)(const void *context, karst_index cell, double k[3][3]);
   const void *context;
-  const karst_index *interface; /* [faces of the mesh]: the number within the interface, or -1. */
+  /* [faces of the mesh]: the number within the interface, or -1. NULL without the paper's terms. */
+  const karst_index *interface;
   double storativity, penalty;
   /* Like the mesh's cell_faces, but the two cells of a face may each have a number for it. */
   const karst_index *cell_faces;
@@ -108,7 +109,7 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
       const karst__rt0_cell cell = karst__rock_cell(&rock, p->cell[slot]);
       karst__darcy_store(d, slot, &cell);
     }
-  return karst__find_contacts(d, pool);
+  return !rock.interface || karst__find_contacts(d, pool);
 }
 
 /* Sets the factor of the time derivative: 1 / dt for backward Euler, 0 if steady. */

@@ -61,11 +61,20 @@ static inline double karst__interface_slip(const karst__interface *f, karst_inde
   return f->geometry[karst__lane_entry(face, f->dim + 2, f->dim + 1)];
 }
 
+static inline karst_index karst__interface_node(const karst__interface *f, karst_index face,
+                                                int k) {
+  return f->node[karst__lane_entry(face, f->nodes, k)];
+}
+
+static inline double karst__interface_normal(const karst__interface *f, karst_index face, int c) {
+  return f->geometry[karst__lane_entry(face, f->dim + 2, c)];
+}
+
 /* Where the pressure at node k of a face lies in the fluid's vector. Its velocity is just before.
  */
 static inline karst_size karst__interface_pressure(const karst__interface *f, karst_index face,
                                                    int k) {
-  return (karst_size)f->node[karst__lane_entry(face, f->nodes, k)] * (f->dim + 1) + f->dim;
+  return (karst_size)karst__interface_node(f, face, k) * (f->dim + 1) + f->dim;
 }
 
 /* The largest component of the velocity x at the nodes of a face. */

@@ -58,7 +58,8 @@ typedef struct karst_krylov {
   karst_krylov_options options;
   karst_size size, stride;
   double *work;
-  int short_cycle; /* GMRES restarts at this length already if it converges fast; or 0. */
+  int short_cycle;  /* GMRES restarts at this length already if it converges fast; or 0. */
+  double most_gain; /* MINRES ends a run once its own norm has fallen by this factor; or 0. */
   /* The solve under way. */
   karst_operator matrix, preconditioner;
   int iterations;

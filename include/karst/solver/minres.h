@@ -54,7 +54,7 @@ static inline bool karst__minres(karst_krylov *k, double norm, double target, do
     eta *= -s;
     if (!karst__iterated(k, norm * karst__residual_norm(k, r), alpha, started ? beta_old : 0,
                          target) ||
-        next == 0)
+        next == 0 || fabs(eta) < k->most_gain * sqrt(first))
       return true;
   }
 }

@@ -19,8 +19,9 @@ typedef struct karst__system {
   void *context;
   /* r = b - A x, and the size of each zone. The last call of a solve sees the solution. */
   void (*residual)(void *context, const double *x, double *r, karst__zone *zones);
-  void (*expect)(void *context, karst__zone *zones);                 /* From sizes and residuals. */
-  void (*noise)(void *context, const double *x, karst__zone *zones); /* From the roundings. */
+  void (*settle)(void *context, double *x); /* Restates x more precisely, after a change to it. */
+  void (*expect)(void *context, karst__zone *zones); /* From sizes and residuals. */
+  void (*rounding)(void *context, const double *x, karst__zone *zones); /* And the noise. */
   /* Judges the solution by other means. Returns the factor by which it falls short of `rtol`. */
   double (*audit)(void *context, double rtol);
 } karst__system;
@@ -38,6 +39,10 @@ typedef struct karst__sequence {
   karst_index culprit;
   bool hopeless;
 } karst__sequence;
+
+/* A preconditioner in single precision is symmetric to 1e-7. Beyond that, MINRES gains nothing in
+ * the directions that its own norm makes little of, and must start again from the true residual. */
+#define KARST__MINRES_GAIN 1e-7
 
 static inline void karst__set_weights(karst__sequence *s) {
   const karst__spans *spans = &s->system.zones;
@@ -65,6 +70,7 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
       !karst__history_init(&s->history, pool, system.size, history, s->weights))
     return false;
   s->krylov.short_cycle = short_cycle;
+  s->krylov.most_gain = KARST__MINRES_GAIN;
   s->krylov.matrix = system.matrix;
   s->krylov.preconditioner = system.preconditioner;
   for (karst_index k = 0; k < system.zone_count; k++)
@@ -73,11 +79,6 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
     s->zones.zone[system.zones.span[k].label].present = true;
   karst__set_weights(s);
   return true;
-}
-
-/* The sum of weight[i] x[i]^2 over a span. */
-static inline double karst__span_square(karst__span span, const double *weight, const double *x) {
-  return karst__dot(span.end - span.first, weight + span.first, x + span.first, x + span.first);
 }
 
 /* Leaves the residual in the Krylov method's first vector. */
@@ -89,8 +90,8 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
   for (karst_index k = 0; k < s->zones.count; k++)
     zones[k].residual = zones[k].rounding = zones[k].noise = 0;
   for (karst_size k = 0; k < spans->count; k++)
-    zones[spans->span[k].label].residual +=
-        karst__span_square(spans->span[k], s->weights, s->krylov.work);
+    zones[spans->span[k].label].residual += karst__weighted_square(
+        spans->span[k].first, spans->span[k].end, s->weights, s->krylov.work);
   for (karst_index k = 0; k < s->zones.count; k++) {
     zones[k].residual = sqrt(zones[k].residual) / zones[k].emphasis;
     total += zones[k].residual + zones[k].size;
@@ -100,20 +101,6 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
                                             "the %s solution is no longer finite", s->system.name);
 }
 
-static inline void karst__find_rounding(const karst__sequence *s, const double *x) {
-  const karst__spans *spans = &s->system.zones;
-  karst__zone *zones = s->zones.zone;
-  for (karst_index k = 0; k < s->zones.count; k++)
-    zones[k].rounding = 0;
-  for (karst_size k = 0; k < spans->count; k++)
-    zones[spans->span[k].label].rounding +=
-        karst__span_square(spans->span[k], s->system.diagonal, x);
-  for (karst_index k = 0; k < s->zones.count; k++)
-    zones[k].rounding =
-        karst__finite(zones[k].rounding) ? 4 * DBL_EPSILON * sqrt(zones[k].rounding) : 0;
-  s->system.noise(s->system.context, x, zones);
-}
-
 /* Sets the targets, and tells whether they are met. The estimates of rounding are rough, so once a
  * solve has stalled they get a wider margin. */
 static inline bool karst__on_target(const karst__sequence *s, const double *x,
@@ -121,7 +108,7 @@ static inline bool karst__on_target(const karst__sequence *s, const double *x,
   karst__set_targets(&s->zones, request);
   if (karst__worst_zone(&s->zones) < 0)
     return true;
-  karst__find_rounding(s, x);
+  s->system.rounding(s->system.context, x, s->zones.zone);
   karst__allow_for_rounding(&s->zones, stalled ? 64 : 1);
   return karst__worst_zone(&s->zones) < 0;
 }
@@ -162,13 +149,14 @@ static inline karst_status karst__give_up(karst__sequence *s, const char *verb, 
 }
 
 /* Runs the Krylov method until the targets are met, summing its changes to x in `correction`. It
- * has stalled when three runs in a row each leave more than 0.9 of the residual. */
+ * has stalled when three runs in a row each leave more than 0.9 of the residual. A breakdown only
+ * ends a run, since rounding can bring one about near the end. */
 static inline karst_status karst__converge(karst__sequence *s, double *x, karst__request request,
                                            karst_error *error) {
   karst_krylov *k = &s->krylov;
   bool slow = false, sound = true;
   for (int stalls = 0; !karst__on_target(s, x, request, slow);) {
-    if (!sound || stalls == 3)
+    if (stalls == 3)
       return karst__give_up(s, sound ? "stalled" : "broke down", true, error);
     if (k->iterations >= k->options.max_iterations)
       return karst__give_up(s, "reached its limit", false, error);
@@ -178,6 +166,7 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
     karst__clear(k->size, s->step);
     sound = karst__krylov_run(k, before, target, s->step);
     karst__add(k->size, 1, s->step, x);
+    s->system.settle(s->system.context, x);
     karst__add(k->size, 1, s->step, s->correction);
     KARST__TRY(karst__assess(s, x, error));
     const double after = karst__weighted_residual(&s->zones);

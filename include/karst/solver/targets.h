@@ -14,7 +14,6 @@
 
 #include "../core/base.h"
 
-/* All but the last three are norms. */
 typedef struct karst__zone {
   double residual, size;
   double change;   /* The residual of the previous solution. */
@@ -22,6 +21,7 @@ typedef struct karst__zone {
   double rounding; /* The residual that rounding its own unknowns would leave, */
   double noise;    /* and that which rounding elsewhere would. */
   double first_expected, first_rounding; /* Before the first iteration of a solve. */
+  double strictness;                     /* A factor on its tolerance, up to 1. */
   double target;
   double emphasis; /* Its weights carry the square of this factor. */
   bool present;    /* It has unknowns. */
@@ -57,8 +57,8 @@ static inline karst_index karst__worst_zone(const karst__zones *z) {
 
 static inline void karst__set_targets(const karst__zones *z, karst__request request) {
   for (karst__zone *zone = z->zone; zone < z->zone + z->count; zone++)
-    zone->target =
-        request.rtol * fmin(zone->size, 10 * fmax(zone->change, request.share * zone->size));
+    zone->target = request.rtol * zone->strictness *
+                   fmin(zone->size, 10 * fmax(zone->change, request.share * zone->size));
 }
 
 /* No target lies below `margin` times what rounding would leave. A solution of zero has no rounding
@@ -69,12 +69,13 @@ static inline void karst__allow_for_rounding(const karst__zones *z, double margi
                                                     DBL_EPSILON * zone->first_rounding));
 }
 
-/* A zone whose unknowns have grown a thousandfold in this solve, until their rounding alone is 1e-4
- * of all that the data drive; or -1. Its target has then run away with them. */
+/* A zone whose unknowns have grown a thousandfold in this solve, until their rounding alone is 1e-3
+ * of its size and of all that the data drive; or -1. Its target has then run away with them. */
 static inline karst_index karst__runaway_zone(const karst__zones *z) {
   for (karst_index k = 0; k < z->count; k++) {
     const karst__zone *zone = &z->zone[k];
-    if (zone->first_expected > 0 && zone->rounding > 1e-4 * zone->first_expected &&
+    if (zone->first_expected > 0 &&
+        zone->rounding > 1e-3 * fmax(zone->first_expected, zone->size) &&
         zone->rounding > 1e3 * zone->first_rounding)
       return k;
   }

@@ -1,0 +1,248 @@
+/** @file
+ * Chooses the coupling, and lays out the mortar's multipliers.
+ *
+ * MINI has one normal velocity for each vertex of the interface. Where a wall holds that, a
+ * multiplier would have nothing to act on, and would bend the rock's head instead. So the pressure
+ * there is extrapolated from the free vertices nearby, which keeps a linear head exact.
+ */
+#ifndef KARST_FLOW_COUPLING_H
+#define KARST_FLOW_COUPLING_H
+
+#include "model.h"
+
+/* The least permeability, over the squared size of a face, at which the paper's terms are sound.
+ * The error of the rock's velocity beside a round conduit is 20% there, and doubles in each decade
+ * below.
+ */
+#define KARST__PENALTY_RANGE 1e-3
+
+/* The least such ratio along the interface. It takes each face's longest edge, and the smaller of
+ * the rock's normal and its mean permeability. */
+static inline double karst__least_permeability(const karst__domain *d) {
+  const int dim = karst__dimension(d->mesh->dim);
+  double least = DBL_MAX;
+  for (karst_index f = 0; f < d->fluid_side.count; f++) {
+    const karst__side side = karst__rock_side(d, f);
+    const karst__facet facet = karst__side_facet(d->mesh, side);
+    const karst__shape shape = karst__cell_shape(d->mesh, side.cell);
+    double k[3][3], flow[3], square = 0;
+    karst__scaled_conductivity(d, side.cell, k);
+    for (int c = 0; c < 3; c++)
+      flow[c] = karst__dot3(k[c], facet.normal);
+    for (int e = 0; e < karst__edge_count(dim - 1); e++) {
+      const double *a = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 0))],
+                   *b = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 1))];
+      const double edge[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+      square = fmax(square, karst__dot3(edge, edge));
+    }
+    const double conductivity =
+        fmin(karst__dot3(flow, facet.normal), karst__mean_conductivity(d, side.cell));
+    least = fmin(least, d->problem.viscosity * conductivity / square);
+  }
+  return least;
+}
+
+static inline karst_coupling karst__choose_coupling(const karst__domain *d,
+                                                    const karst_options *options) {
+  if (options->coupling != KARST_AUTOMATIC_COUPLING)
+    return options->coupling;
+  return options->scheme == KARST_DECOUPLED || karst__least_permeability(d) >= KARST__PENALTY_RANGE
+             ? KARST_PENALTY
+             : KARST_MORTAR;
+}
+
+/* A held vertex looks this many faces far for free ones. The corner of a rim needs three. */
+enum { KARST__RINGS = 4 };
+
+/* An extrapolation whose weights sum to more than this, in size, is too far-fetched. One step along
+ * a uniform line has 3, and out of a corner about 7. */
+#define KARST__MOST_EXTRAPOLATION 7.3
+
+/* The vertices of the interface. Arrays have an entry for each node of the fluid. */
+typedef struct karst__surface {
+  const karst__model *model;
+  karst__sparse neighbours;
+  double (*point)[3], (*normal)[3];
+  karst_index *multiplier; /* Or -1. */
+  /* Scratch for one held vertex. */
+  karst_index *reached, *free;
+  bool *seen;
+  double *weights;
+} karst__surface;
+
+static inline void karst__emit_neighbours(const void *context, karst__assembly *assembly) {
+  const karst__interface *f = (const karst__interface *)context;
+  const double ones[9] = {1, 1, 1, 1, 1, 1, 1, 1, 1};
+  for (karst_index face = 0; face < f->count; face++) {
+    karst_index nodes[3];
+    for (int k = 0; k < f->dim; k++)
+      nodes[k] = karst__interface_node(f, face, k);
+    karst__assemble_block(assembly, f->dim, nodes, f->dim, nodes, ones);
+  }
+}
+
+/* The coordinates of a vertex in the tangent plane at another, which has the origin there. */
+static inline void karst__flatten(const karst__surface *s, karst_index origin, karst_index vertex,
+                                  double at[2]) {
+  const double *n = s->normal[origin], length = sqrt(karst__dot3(n, n));
+  const int least = s->model->dim == 2 || fabs(n[2]) < fmin(fabs(n[0]), fabs(n[1])) ? 2
+                    : fabs(n[1]) < fabs(n[0])                                       ? 1
+                                                                                    : 0;
+  double axis[3] = {0, 0, 0}, first[3], second[3], offset[3];
+  axis[least] = 1;
+  karst__cross(n, axis, first);
+  karst__cross(n, first, second);
+  for (int c = 0; c < 3; c++)
+    offset[c] = s->point[vertex][c] - s->point[origin][c];
+  at[0] = length * karst__dot3(first, offset); /* Both axes are equally long. */
+  at[1] = karst__dot3(second, offset);
+}
+
+/* The weights of the linear function that fits the first `count` free vertices best, at a held one.
+ * False if they do not determine it well. */
+static inline bool karst__extrapolate(const karst__surface *s, karst_index held,
+                                      karst_index count) {
+  const bool line = s->model->dim == 2;
+  double mean[2] = {0, 0}, xx = 0, xy = 0, yy = 0, at[2], total = 0;
+  for (karst_index i = 0; i < count; i++) {
+    karst__flatten(s, held, s->free[i], at);
+    mean[0] += at[0] / count, mean[1] += at[1] / count;
+  }
+  for (karst_index i = 0; i < count; i++) {
+    karst__flatten(s, held, s->free[i], at);
+    const double x = at[0] - mean[0], y = at[1] - mean[1];
+    xx += x * x, xy += x * y, yy += y * y;
+  }
+  const double trace = xx + yy;
+  if (count < s->model->dim || trace <= 0)
+    return false;
+  xx /= trace, xy /= trace, yy = line ? 1 : yy / trace;
+  const double determinant = xx * yy - xy * xy;
+  if (determinant <= 1e-8) /* They lie on a line, but for rounding. */
+    return false;
+  const double slope[2] = {(yy * mean[0] - xy * mean[1]) / (determinant * trace),
+                           (xx * mean[1] - xy * mean[0]) / (determinant * trace)};
+  for (karst_index i = 0; i < count; i++) {
+    karst__flatten(s, held, s->free[i], at);
+    s->weights[i] = 1.0 / count - slope[0] * (at[0] - mean[0]) - slope[1] * (at[1] - mean[1]);
+    total += fabs(s->weights[i]);
+  }
+  return total < KARST__MOST_EXTRAPOLATION;
+}
+
+/* Sets the free vertices that a held one takes its pressure from, and their weights; failing a
+ * linear fit, the mean of the nearest. Returns how many there are. */
+static inline karst_index karst__reach_out(const karst__surface *s, karst_index held) {
+  const karst__sparse *a = &s->neighbours;
+  karst_index first = 0, end = 1, count = 0, nearest = 0;
+  bool fitted = false;
+  s->seen[s->reached[0] = held] = true;
+  for (int ring = 0; ring < KARST__RINGS && !fitted; ring++) {
+    for (const karst_index last = end; first < last; first++)
+      for (karst_size e = a->start[s->reached[first]]; e < a->start[s->reached[first] + 1]; e++) {
+        const karst_index vertex = a->column[e];
+        if (s->seen[vertex])
+          continue;
+        s->seen[s->reached[end++] = vertex] = true;
+        if (s->multiplier[vertex] >= 0)
+          s->free[count++] = vertex;
+      }
+    nearest = nearest > 0 ? nearest : count;
+    fitted = karst__extrapolate(s, held, count);
+  }
+  for (karst_index i = 0; i < end; i++)
+    s->seen[s->reached[i]] = false;
+  for (karst_index i = 0; !fitted && i < nearest; i++)
+    s->weights[i] = 1.0 / nearest;
+  return fitted ? count : nearest;
+}
+
+static inline void karst__emit_values(const void *context, karst__assembly *assembly) {
+  const karst__surface *s = (const karst__surface *)context;
+  const bool mini = s->model->stokes.element == KARST_MINI;
+  const double one = 1;
+  for (karst_index node = 0; node < s->neighbours.rows; node++) {
+    if (s->multiplier[node] >= 0)
+      karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[node], &one);
+    else if (mini && s->neighbours.start[node + 1] > s->neighbours.start[node])
+      for (karst_index i = karst__reach_out(s, node) - 1; i >= 0; i--)
+        karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[s->free[i]], &s->weights[i]);
+  }
+}
+
+static inline void karst__emit_moments(const void *context, karst__assembly *assembly) {
+  const karst__model *m = (const karst__model *)context;
+  const karst__interface *f = &m->interface;
+  const karst__sparse *values = &m->mortar.values;
+  const int n = f->nodes * f->dim;
+  for (karst_index face = 0; face < f->count; face++)
+    for (int k = 0; !m->mortar.shut[face] && k < f->dim; k++) {
+      const karst_index vertex = karst__interface_node(f, face, k);
+      for (karst_size e = values->start[vertex]; e < values->start[vertex + 1]; e++) {
+        karst_index columns[3 * KARST__MAX_FACE_NODES];
+        double block[3 * KARST__MAX_FACE_NODES] = {0};
+        for (int i = 0; i < n; i++) {
+          columns[i] = karst__interface_node(f, face, i / f->dim) * (f->dim + 1) + i % f->dim;
+          for (int j = 0; j < f->nodes; j++)
+            block[i] += karst__linear_share(f->dim, k, j) * f->form.mass[j][i / f->dim];
+          block[i] *= values->value[e] * karst__interface_area(f, face) *
+                      karst__interface_normal(f, face, i % f->dim);
+        }
+        karst__assemble_block(assembly, 1, &values->column[e], n, columns, block);
+      }
+    }
+}
+
+/* Gives a multiplier to each vertex that the fluid can move at, or beside with Taylor-Hood. */
+static inline void karst__number_multipliers(karst__model *m, const karst__surface *s) {
+  const karst__interface *f = &m->interface;
+  for (karst_index face = 0; face < f->count; face++) {
+    const karst__side side = karst__nth_side(&m->domain.fluid_side, face);
+    for (int k = 0; k < m->dim; k++) {
+      const karst_index node = karst__interface_node(f, face, k);
+      karst__node_point(m, side.cell, karst__face_corner(side.corner, k), s->point[node]);
+      for (int c = 0; c < m->dim; c++)
+        s->normal[node][c] += karst__interface_area(f, face) * karst__interface_normal(f, face, c);
+      if (s->multiplier[node] < 0 &&
+          (m->stokes.element == KARST_MINI ? m->held_by[node] < 0 : karst__side_is_open(m, side)))
+        m->mortar.node[s->multiplier[node] = m->mortar.count++] = node;
+    }
+  }
+}
+
+/* Call it once the fluid's walls are known. False if memory ran out. */
+static inline bool karst__mortar_init(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  const karst__interface *f = &m->interface;
+  const karst_index nodes = m->stokes.partition.nodes;
+  const karst_size most = (karst_size)f->count * m->dim;
+  karst__mortar *mortar = &m->mortar;
+  karst__surface s = {m,
+                      KARST__ZERO,
+                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)nodes),
+                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)nodes),
+                      karst__new_unset(scratch, nodes),
+                      KARST__NEW(scratch, karst_index, most),
+                      KARST__NEW(scratch, karst_index, most),
+                      KARST__NEW(scratch, bool, nodes),
+                      KARST__NEW(scratch, double, most)};
+  mortar->node = KARST__NEW(pool, karst_index, most);
+  mortar->shut = KARST__NEW(pool, bool, f->count);
+  if (pool->failed ||
+      !karst__sparse_by_blocks(&s.neighbours, scratch, nodes, nodes, karst__emit_neighbours, f))
+    return false;
+  karst__number_multipliers(m, &s);
+  if (!karst__sparse_by_blocks(&mortar->values, pool, nodes, mortar->count, karst__emit_values, &s))
+    return false;
+  for (karst_index face = 0; face < f->count; face++) {
+    mortar->shut[face] = m->stokes.element != KARST_MINI &&
+                         !karst__side_is_open(m, karst__nth_side(&m->domain.fluid_side, face));
+    for (int k = 0; k < m->dim; k++) {
+      const karst_size *row = mortar->values.start + karst__interface_node(f, face, k);
+      mortar->shut[face] = mortar->shut[face] || row[0] == row[1];
+    }
+  }
+  return karst__sparse_by_blocks(&mortar->moments, pool, mortar->count, (karst_index)m->stokes.size,
+                                 karst__emit_moments, m);
+}
+
+#endif
