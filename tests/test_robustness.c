@@ -7,6 +7,7 @@
 int main(void) {
   const test_entry tests[] = {{cold_decoupled_solves_take_at_most_70_gmres_iterations, 4},
                               {the_coupled_solver_is_robust_and_resolves_both_media, 80},
+                              {free_slip_in_3d_costs_few_iterations, 12},
                               {a_contrast_of_a_million_costs_few_iterations, 4},
                               {every_method_and_form_gives_the_same_flow, 12},
                               {runs_repeat_bit_for_bit_and_agree_across_thread_counts, 4},

@@ -51,6 +51,22 @@ START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
 }
 END_TEST
 
+/* An open pipe that only its facets hold, a dead end, and one that is pumped. */
+START_TEST(free_slip_in_3d_costs_few_iterations) {
+  scene *s = real_rock(true, KARST_STEADY, karst_isotropic(_i / 2 % 2 ? 1e-10 : 1e-2), 1);
+  s->problem.alpha = 0;
+  s->options.coupling = _i % 2 ? KARST_MORTAR : KARST_PENALTY;
+  s->options.rtol = 1e-8;
+  s->conditions[1] = _i < 4 ? s->conditions[1] : s->conditions[2];
+  s->problem.condition_count = _i < 4 ? 3 : 2;
+  if (_i >= 8)
+    s->conditions[0] = (karst_condition){KARST_VELOCITY, "inlet", karst_vector(-1e-6, 0, 0)};
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 80);
+  end_scene(s);
+}
+END_TEST
+
 /* Layers under two cells thick, or cells scattered at random: permeable bodies touch at vertices.
  */
 START_TEST(a_contrast_of_a_million_costs_few_iterations) {

@@ -29,10 +29,11 @@ typedef struct karst__body {
   /* A pressure or a head is prescribed on it, or on a body inside. Its level is then given by the
    * data. Otherwise it floats, and its level is relative to its parent's, or to the datum. */
   bool anchored;
-  bool uneven;       /* Its own rock has conductivities far apart. */
-  double leak;       /* The conductance across its border. */
-  double resistance; /* From one end of it to the other. */
-  double inertia;    /* Of water: what the rate of the time scheme adds to that resistance. */
+  bool uneven;              /* Its own rock has conductivities far apart. */
+  double leak;              /* The conductance across its border. */
+  double resistance;        /* From one end of it to the other. */
+  double radius, centre[3]; /* Of water: its volume over its surface, and the middle of its box. */
+  double inertia; /* Of water: what the rate of the time scheme adds to that resistance. */
   /* Only if it is anchored. */
   karst_index leader; /* The body whose boundary gives the level: itself, or one inside. */
   karst__side anchor; /* Of a leader: the face that gives it, */

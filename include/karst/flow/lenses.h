@@ -172,6 +172,9 @@ static inline void karst__make_water(const karst__survey *s, karst__bodies *bodi
       c->body = karst__make_body(s, bodies, c);
       karst__body *body = &bodies->body[c->body];
       body->water = true;
+      for (int axis = 0; axis < s->domain->mesh->dim; axis++)
+        body->centre[axis] = (c->bounds.lower[axis] + c->bounds.upper[axis]) / 2;
+      body->radius = c->volume / c->surface;
       body->sample = c->sample;
       body->isobaric = c->leak > 0 && c->leak * body->resistance < KARST__ISOBARIC;
     }

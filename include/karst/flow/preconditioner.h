@@ -6,6 +6,7 @@
 #define KARST_FLOW_PRECONDITIONER_H
 
 #include "choked.h"
+#include "drift.h"
 #include "equations.h"
 #include "pressure_block.h"
 #include "velocity_block.h"
@@ -20,6 +21,7 @@ typedef struct karst__preconditioner {
   karst__velocity_block velocity;
   karst__pressure_block pressure;
   karst__choked choked;
+  karst__drift drift;
   double *constraints;      /* Scratch for the residual of each one that is solved with the wall. */
   double *waves, *momentum; /* Scratch: [fluid's vector] and [size]. */
 } karst__preconditioner;
@@ -29,6 +31,7 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
                                               const karst__equations *e, bool coupled) {
   const karst__model *m = e->model;
   karst__pool scratch = KARST__ZERO;
+  karst__sparse scalar;
   double *mobility = KARST__NEW(pool, double, m->stokes.partition.nodes);
   karst__laplacian l = karst__laplacian_of(e, true, coupled);
   l.velocity = &p->velocity;
@@ -39,9 +42,10 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   p->waves = KARST__NEW(pool, double, m->stokes.size);
   p->momentum = KARST__NEW(pool, double, p->size);
   bool done = !pool->failed &&
-              karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, coupled,
+              karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, coupled, &scalar,
                                          e->diagonal, mobility) &&
-              karst__choked_init(&p->choked, pool, &scratch, &e->levels, &p->velocity);
+              karst__choked_init(&p->choked, pool, &scratch, &e->levels, &p->velocity) &&
+              karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar);
   karst__release(&scratch);
   p->constraints = done ? KARST__NEW(pool, double, karst__constraint_count(&p->velocity)) : NULL;
   done =
@@ -80,6 +84,16 @@ static inline void karst__short_waves(karst__preconditioner *p, const double *r,
   karst__multigrid_apply(&p->pressure.short_waves, m->mortar.count > 0 ? p->momentum : r, p->waves);
 }
 
+/* Sets the velocities of z from `momentum`, which it overwrites. */
+static inline void karst__solve_momentum(karst__preconditioner *p, const double *constraints,
+                                         double *z) {
+  if (p->drift.modes)
+    karst__weigh_drift(&p->drift, p->equations->model, p->momentum);
+  karst__velocity_block_apply(&p->velocity, p->momentum, constraints, z);
+  if (p->drift.modes)
+    karst__add_drift(&p->drift, p->equations->model, z);
+}
+
 /* The two diagonal blocks. Each fills in its own unknowns of z, which must be zero. */
 static inline void karst__add_pressure_block(void *context, const double *r, double *z) {
   karst__preconditioner *p = (karst__preconditioner *)context;
@@ -103,7 +117,7 @@ static inline void karst__add_pressure_block(void *context, const double *r, dou
 static inline void karst__add_velocity_block(void *context, const double *r, double *z) {
   karst__preconditioner *p = (karst__preconditioner *)context;
   karst__copy(p->equations->model->stokes.size, r, p->momentum);
-  karst__velocity_block_apply(&p->velocity, p->momentum, NULL, z);
+  karst__solve_momentum(p, NULL, z);
   karst__add_wall_motion(&p->velocity, r, z);
 }
 
@@ -186,7 +200,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
     karst__interface_add(&m->interface, 1, NULL, e->felt, p->momentum);
   }
   karst__mix(m->stokes.size, 1, r, -1, p->momentum, p->momentum);
-  karst__velocity_block_apply(&p->velocity, p->momentum, p->constraints, z);
+  karst__solve_momentum(p, p->constraints, z);
   if (form.transpose > 0)
     karst__add(m->stokes.size, -form.transpose, p->waves, z);
   if (contacts) {

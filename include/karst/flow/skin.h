@@ -188,7 +188,7 @@ static inline void karst__inward_row(const void *context, karst_index k, karst__
 static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked,
                                     double *diagonal) {
   const karst__model *m = v->model;
-  bool needed = karst__has_mortar(m);
+  bool needed = karst__has_mortar(m) || v->slippery;
   for (karst_index f = 0; f < m->interface.count; f++) {
     const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
     const karst__facet facet = karst__side_facet(m->domain.mesh, side);

@@ -14,6 +14,7 @@
 #define KARST_FLOW_VELOCITY_BLOCK_H
 
 #include "skin.h"
+#include "sliding.h"
 #include "zones.h"
 
 /* The linear functions, as a first coarse space for the quadratic ones. */
@@ -36,33 +37,20 @@ static inline void karst__emit_linear_space(const void *context, karst__assembly
 
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
-static inline bool karst__find_mobility(karst__velocity_block *v, karst__pool *scratch,
-                                        const karst__sparse *a, double *mobility) {
-  const karst__stokes *s = &v->model->stokes;
-  const int width = s->dim + 1;
-  double *force = KARST__NEW(scratch, double, a->rows), *r = KARST__NEW(scratch, double, s->size);
-  if (scratch->failed)
+static inline bool karst__find_mobility(const karst__stokes *s, karst__pool *scratch,
+                                        karst__multigrid *multigrid, const karst__sparse *a,
+                                        double *mobility) {
+  double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
+  if (!force)
     return false;
-  double total = 0;
   for (karst_index slot = 0; slot < karst__slot_count(&s->partition); slot++)
     for (int k = 0; k < s->partition.corners; k++)
-      force[karst__slot_node(&s->partition, slot, k)] +=
+      force[(karst_size)karst__slot_node(&s->partition, slot, k) * (s->dim + 1)] +=
           karst__shape_mean(s->element, s->dim, k) * s->volume[slot];
+  karst__cycle_towards(s, 1, multigrid, a, force, x + s->size, x);
   for (karst_index i = 0; i < a->rows; i++)
-    total += a->start[i + 1] > a->start[i] ? force[i] * force[i] / karst__sparse_diagonal(a, i) : 0;
-  const double unit = total > 0 ? sqrt(total) : 1;
-  for (int cycle = 0; cycle < 3; cycle++) {
-    KARST__PARALLEL_FOR(a->rows)
-    for (karst_index i = 0; i < a->rows; i++) {
-      double defect = a->start[i + 1] > a->start[i] ? force[i] : 0;
-      for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
-        defect -= a->value[e] * mobility[a->column[e]];
-      r[(karst_size)i * width] = defect / unit;
-    }
-    karst__multigrid_apply(&v->multigrid, r, r);
-    for (karst_index i = 0; i < a->rows; i++)
-      mobility[i] += unit * r[(karst_size)i * width];
-  }
+    mobility[i] = x[(karst_size)i * (s->dim + 1)];
+  karst__discard(scratch, force);
   return true;
 }
 
@@ -86,47 +74,68 @@ static inline void karst__weigh_walls(const karst__levels *levels, double *diago
     }
 }
 
-/* Also sets the velocity's entries of `diagonal`, and mobility[nodes]. False if memory ran out. */
-static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__pool *pool,
-                                              karst__pool *scratch, const karst__levels *levels,
-                                              bool coupled, double *diagonal, double *mobility) {
-  const karst__model *m = levels->model;
-  const karst_index nodes = m->stokes.partition.nodes;
-  karst__sparse scalar, linear;
-  karst_index *position = KARST__NEW(scratch, karst_index, nodes);
-  v->model = m;
-  v->coupled = coupled;
-  v->resistance = KARST__NEW(pool, double, m->interface.count);
-  if (!position || !v->resistance)
-    return false;
+static inline void karst__find_resistances(const karst__velocity_block *v) {
+  const karst__model *m = v->model;
   for (karst_index k = 0; k < m->darcy.contact_count; k++)
     for (int i = 0; i <= m->dim; i++) {
       const karst__contact *c = &m->darcy.contacts[k];
-      const karst__side side = {m->darcy.partition.cell[c->slot], i};
-      if (c->face[i] >= 0)
-        v->resistance[c->face[i]] =
-            fmax(m->interface.penalty + (coupled ? karst__contact_stiffness(m->dim, c, i, i) *
-                                                       karst__side_facet(m->domain.mesh, side).area
-                                                 : 0),
-                 0);
+      if (c->face[i] < 0)
+        continue;
+      const double rock = karst__contact_stiffness(m->dim, c, i, i) *
+                          karst__interface_area(&m->interface, c->face[i]);
+      v->resistance[c->face[i]] = fmax(m->interface.penalty + (v->coupled ? rock : 0), 0);
     }
   for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
     v->resistance[f] = karst__interface_area(&m->interface, f) /
                        karst__side_conductance(&m->domain, m->passages[f].side);
+}
+
+/* Sets up the cycle or cycles, and finds `scalar` and mobility[nodes]. False if memory ran out. */
+static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *pool,
+                                        karst__pool *scratch, karst__sparse *scalar,
+                                        double *mobility) {
+  const karst__model *m = v->model;
+  const karst_index nodes = m->stokes.partition.nodes;
   const bool quadratic = m->stokes.element == KARST_TAYLOR_HOOD;
-  if (!karst__sparse_by_blocks(&scalar, scratch, nodes, nodes, karst__emit_scalar_matrix, v) ||
+  karst__sparse linear, sliding;
+  karst_index *position = KARST__NEW(scratch, karst_index, nodes);
+  karst__multigrid_input in = {scalar, quadratic ? &linear : NULL, position, m->dim};
+  if (!karst__sparse_by_blocks(scalar, scratch, nodes, nodes, karst__emit_scalar_matrix, v) ||
       (quadratic &&
        !karst__sparse_by_blocks(&linear, scratch, nodes, nodes, karst__emit_linear_space, m)))
     return false;
-  for (karst_index i = 0; i < nodes; i++) {
+  for (karst_index i = 0; i < nodes; i++)
     position[i] = i * (m->dim + 1);
+  if (!karst__multigrid_init(&v->multigrid, pool, in))
+    return false;
+  if (!v->slippery)
+    return karst__find_mobility(&m->stokes, scratch, &v->multigrid, scalar, mobility);
+  in.matrix = &sliding;
+  return karst__sparse_by_blocks(&sliding, scratch, nodes, nodes, karst__emit_sliding_matrix, v) &&
+         karst__multigrid_init(&v->sliding.multigrid, pool, in) &&
+         karst__find_shares(v, pool, scratch, scalar) &&
+         karst__find_mobility(&m->stokes, scratch, &v->sliding.multigrid, &sliding, mobility);
+}
+
+/* Also sets the velocity's entries of `diagonal`, mobility[nodes], and in `scratch` the scalar
+ * matrix. False if memory ran out. */
+static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__pool *pool,
+                                              karst__pool *scratch, const karst__levels *levels,
+                                              bool coupled, karst__sparse *scalar, double *diagonal,
+                                              double *mobility) {
+  const karst__model *m = v->model = levels->model;
+  v->coupled = coupled;
+  v->resistance = KARST__NEW(pool, double, m->interface.count);
+  if (!v->resistance)
+    return false;
+  karst__find_resistances(v);
+  v->slippery = karst__is_slippery(v);
+  if (!karst__set_up_cycles(v, pool, scratch, scalar, mobility))
+    return false;
+  for (karst_index i = 0; i < scalar->rows; i++)
     for (int c = 0; c < m->dim; c++)
-      diagonal[position[i] + c] = karst__sparse_diagonal(&scalar, i);
-  }
-  const karst__multigrid_input in = {&scalar, quadratic ? &linear : NULL, position, m->dim};
-  if (!karst__multigrid_init(&v->multigrid, pool, in) ||
-      !karst__find_mobility(v, scratch, &scalar, mobility) ||
-      !karst__set_up_skin(v, pool, scratch, &scalar, diagonal))
+      diagonal[(karst_size)i * (m->dim + 1) + c] = karst__sparse_diagonal(scalar, i);
+  if (!karst__set_up_skin(v, pool, scratch, scalar, diagonal))
     return false;
   karst__weigh_walls(levels, diagonal);
   return m->mortar.count == 0 ||
@@ -143,6 +152,20 @@ static inline karst_size karst__constraint_entry(const karst__velocity_block *v,
   const karst_index multipliers = v->model->mortar.count;
   return i < multipliers ? karst__first_multiplier(v->model) + i
                          : v->cramped.index[i - multipliers];
+}
+
+/* Solves the wall for `load` and the inner velocities of z, into z and `load`. */
+static inline void karst__complete_skin(const karst__velocity_block *v, double *z) {
+  const karst__sparse *inward = &v->inward;
+  const karst_size dim = v->model->dim, width = dim + 1;
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
+      for (int c = 0; c < dim; c++)
+        v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
+  karst__envelope_solve(&v->factor, v->load);
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (int c = 0; c < dim; c++)
+      z[v->skin.index[k] * width + c] = v->load[k * dim + c];
 }
 
 /* Sets the free velocities of z from those of r, which it overwrites. Given the residual of each
@@ -164,15 +187,8 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
     for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
       for (int c = 0; c < dim; c++)
         r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
-  karst__multigrid_apply(&v->multigrid, r, z);
-  for (karst_size k = 0; k < v->skin.count; k++)
-    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
-      for (int c = 0; c < dim; c++)
-        v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
-  karst__envelope_solve(&v->factor, v->load);
-  for (karst_size k = 0; k < v->skin.count; k++)
-    for (int c = 0; c < dim; c++)
-      z[v->skin.index[k] * width + c] = v->load[k * dim + c];
+  karst__cycle_velocity(v, r, z);
+  karst__complete_skin(v, z);
   for (karst_index i = 0; constraints && i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] += v->load[first + i];
 }

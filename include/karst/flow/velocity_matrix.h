@@ -9,10 +9,20 @@
 #include "../solver/multigrid.h"
 #include "mortar_block.h"
 
+/* A second cycle, for the components that slide along a slippery wall. */
+typedef struct karst__sliding {
+  karst__multigrid multigrid;
+  /* [nodes]: what takes a vector to either cycle and back; NULL if there is only the one. */
+  float (*share)[2][3][3];
+  double *vector; /* Scratch. */
+} karst__sliding;
+
 typedef struct karst__velocity_block {
   const karst__model *model;
   bool coupled;
+  bool slippery; /* Some of the interface resists normal motion, but hardly any along it. */
   karst__multigrid multigrid;
+  karst__sliding sliding;
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
   /* The exact solve on the interface. */
   karst__entries skin;        /* Its free nodes; none if it is not needed. */
@@ -47,17 +57,17 @@ static inline double karst__bulk_stiffness(const karst__model *m, const karst__f
   return m->stokes.form.viscosity / height + m->stokes.form.rate * height / 3;
 }
 
-/* The scalar that stands in for the normal and the tangential stiffness of a face. A thousand times
- * the fluid's own is as good as a wall. Under the mortar more would drown the fluid's own, which is
- * all that the normal has. */
+/* The scalar that stands in for the normal and the tangential stiffness of a face, or for the
+ * normal one alone if sliding has its own cycle. A thousand times the fluid's own is as good as a
+ * wall. Under the mortar more would drown the fluid's own, which is all that the normal has. */
 static inline double karst__scalar_friction(const karst__velocity_block *v, karst_index f,
                                             const karst__facet *facet) {
   const double bulk = karst__bulk_stiffness(v->model, facet), least = bulk / 16,
-               tangential = (v->model->dim - 1.0) / v->model->dim;
+               tangential = v->slippery ? 0 : (v->model->dim - 1.0) / v->model->dim;
   const double mean = pow(least + karst__interface_slip(&v->model->interface, f), tangential) *
                           pow(least + v->resistance[f], 1 - tangential) -
                       least * (1 - 1e-9);
-  return karst__has_mortar(v->model) ? fmin(mean, 1e3 * bulk) : mean;
+  return karst__has_mortar(v->model) || v->slippery ? fmin(mean, 1e3 * bulk) : mean;
 }
 
 /* The bubble's diagonal entry per unit volume. */
@@ -118,8 +128,12 @@ static inline void karst__drop_held(const karst__model *m, int count, karst_inde
     nodes[k] = m->held_by[nodes[k]] < 0 ? nodes[k] : -1;
 }
 
-static inline void karst__emit_scalar_matrix(const void *context, karst__assembly *assembly) {
-  const karst__velocity_block *v = (const karst__velocity_block *)context;
+/* Of a velocity block, with the friction that each face has. */
+static inline void karst__emit_with_friction(const karst__velocity_block *v,
+                                             double (*friction_of)(const karst__velocity_block *,
+                                                                   karst_index,
+                                                                   const karst__facet *),
+                                             karst__assembly *assembly) {
   const karst__model *m = v->model;
   const karst__partition *p = &m->stokes.partition;
   karst__shape_products products;
@@ -140,12 +154,17 @@ static inline void karst__emit_scalar_matrix(const void *context, karst__assembl
     const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
     const karst__facet facet = karst__side_facet(m->domain.mesh, side);
     const int n = karst__fluid_side_nodes(m, side, nodes);
-    const double friction = karst__scalar_friction(v, f, &facet);
+    const double friction = friction_of(v, f, &facet);
     karst__drop_held(m, n, nodes);
     for (int kl = 0; kl < n * n; kl++)
       block[kl] = friction * facet.area * m->interface.form.mass[kl / n][kl % n];
     karst__assemble_block(assembly, n, nodes, n, nodes, block);
   }
+}
+
+static inline void karst__emit_scalar_matrix(const void *context, karst__assembly *assembly) {
+  karst__emit_with_friction((const karst__velocity_block *)context, karst__scalar_friction,
+                            assembly);
 }
 
 #endif
