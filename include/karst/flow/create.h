@@ -81,6 +81,8 @@ static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *
   const karst__model *m = &flow->model;
   KARST__TRY(karst__flow_prepare(flow, mesh, problem, options, error));
   KARST__TRY(karst__stepper_create(m, options->scheme, &flow->stepper, error));
+  if (!karst__find_warnings(&flow->warnings, m, options))
+    return KARST__NO_MEMORY(error);
   if (!flow->loads.varies)
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
   return karst__guard(flow->stepper, error);

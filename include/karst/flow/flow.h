@@ -7,6 +7,7 @@
 #include "discretise.h"
 #include "loads.h"
 #include "stepper.h"
+#include "warnings.h"
 
 /* The context of the operators that karst_flow_system() hands out. */
 typedef struct karst__view {
@@ -21,6 +22,7 @@ typedef struct karst_flow {
   karst__model model;
   karst__loads loads;
   karst__stepper *stepper;
+  karst__warnings warnings;
   double *now, *next;    /* States. */
   double *before, *past; /* Only for BDF2: the state one step back, and scratch. */
   int64_t steps, epoch;  /* The time step last changed after `epoch` steps, */
@@ -77,6 +79,17 @@ static inline const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
  */
 static inline karst_coupling karst_flow_coupling(const karst_flow *flow) {
   return flow->model.options.coupling;
+}
+
+/**
+ * What a user should know about a flow's results, the mesh's own warning included. Most are known
+ * once the flow is made, but a step may add one at the end. Show them all to the user.
+ * @param flow The flow.
+ * @param number From 0.
+ * @return A sentence with the cause and a remedy, which the flow owns; NULL past the last.
+ */
+static inline const char *karst_flow_warning(const karst_flow *flow, int number) {
+  return number >= 0 && number < flow->warnings.count ? flow->warnings.text[number] : NULL;
 }
 
 static inline double karst__time_after(const karst_flow *flow, int64_t steps) {

@@ -48,4 +48,103 @@ static inline void karst__set_rigid(const karst__model *m, const bool *loose, in
     }
 }
 
+/* For each pair of a body's motions, the integral over its interface of a product of their
+ * velocities. */
+typedef struct karst__hold {
+  double whole[KARST__MAX_MOTIONS][KARST__MAX_MOTIONS];
+  double felt[KARST__MAX_MOTIONS]
+             [KARST__MAX_MOTIONS]; /* Of what the coupling feels of the normal ones. */
+  double shape[KARST__MAX_MOTIONS][KARST__MAX_MOTIONS]; /* Of their means over each face. */
+} karst__hold;
+
+static inline void karst__add_products(double weight, const double *values,
+                                       double sums[][KARST__MAX_MOTIONS]) {
+  for (int i = 0; i < KARST__MAX_MOTIONS; i++)
+    for (int j = 0; j < KARST__MAX_MOTIONS; j++)
+      sums[i][j] += weight * values[i] * values[j];
+}
+
+/* moments[multiplier][motions + 1] receives each motion's, and then the area. */
+static inline void karst__add_face_hold(const karst__model *m, karst_index f, karst__hold *hold,
+                                        double (*moments)[KARST__MAX_MOTIONS + 1]) {
+  const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  const karst__sparse *values = &m->mortar.values;
+  const int dim = karst__dimension(m->dim);
+  double normal[3][KARST__MAX_MOTIONS] = {{0}}, mean[KARST__MAX_MOTIONS] = {0};
+  for (int k = 0; k < dim; k++) {
+    double point[3], velocity[3], components[3][KARST__MAX_MOTIONS] = {{0}};
+    karst__node_point(m, side.cell, karst__face_corner(side.corner, k), point);
+    for (int i = 0; i < karst__motion_count(dim); i++) {
+      karst__rigid_velocity(dim, &m->bodies.body[m->passages[f].water], i, point, velocity);
+      mean[i] += (normal[k][i] = karst__dot3(velocity, facet.normal)) / dim;
+      for (int c = 0; c < dim; c++)
+        components[c][i] = velocity[c];
+    }
+    for (int c = 0; c < dim; c++)
+      karst__add_products(facet.area / dim, components[c], hold->whole);
+  }
+  karst__add_products(facet.area, mean, hold->shape);
+  for (int k = 0; k < dim; k++) {
+    const karst_index vertex = karst__interface_node(&m->interface, f, k);
+    if (!karst__has_mortar(m)) {
+      karst__add_products(facet.area / dim, m->interface.penalty > 0 ? normal[k] : mean,
+                          hold->felt);
+      continue;
+    }
+    double *own = moments[values->column[values->start[vertex]]]; /* No vertex is held here. */
+    for (int i = 0; i < KARST__MAX_MOTIONS; i++)
+      own[i] += facet.area * (normal[k][i] + dim * mean[i]) / (dim * (dim + 1));
+    own[KARST__MAX_MOTIONS] += facet.area / dim;
+  }
+}
+
+/* Whether each of the first n motions, and each mixture of them, has a `part` above this share of
+ * the whole. */
+static inline bool karst__holds_all(int n, const karst__hold *hold,
+                                    const double part[][KARST__MAX_MOTIONS], double share) {
+  double excess[KARST__MAX_MOTIONS * KARST__MAX_MOTIONS], work[KARST__MAX_MOTIONS];
+  for (int ij = 0; ij < n * n; ij++)
+    excess[ij] = part[ij / n][ij % n] - share * hold->whole[ij / n][ij % n];
+  return karst__dense_invert(n, excess, 0, work);
+}
+
+/* Bodies that a steady flow could move without bound, or -1. */
+typedef struct karst__unheld {
+  karst_index free;    /* Nothing holds it, but for rounding. */
+  karst_index faceted; /* Its normal velocity is below a twentieth of its speed: that of facets. */
+} karst__unheld;
+
+/* False if memory ran out. Under the gradient form of the stress a rotation holds itself. */
+static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unheld) {
+  unheld->free = unheld->faceted = -1;
+  if (m->domain.problem.alpha > 0 || m->interface.count == 0)
+    return true;
+  const int n = m->domain.problem.stress == KARST_SYMMETRIC ? karst__motion_count(m->dim) : m->dim;
+  karst__pool scratch = KARST__ZERO;
+  bool *loose = KARST__NEW(&scratch, bool, m->bodies.count);
+  karst__hold *holds = KARST__NEW(&scratch, karst__hold, m->bodies.count);
+  double(*moments)[KARST__MAX_MOTIONS + 1] = (double(*)[KARST__MAX_MOTIONS + 1])
+      karst__allocate(&scratch, m->mortar.count, sizeof *moments);
+  const bool done = !scratch.failed;
+  if (done)
+    karst__find_loose(m, loose);
+  for (karst_index f = 0; done && f < m->interface.count; f++)
+    if (loose[m->passages[f].water])
+      karst__add_face_hold(m, f, &holds[m->passages[f].water], moments);
+  for (karst_index i = 0; done && i < m->mortar.count; i++)
+    if (moments[i][KARST__MAX_MOTIONS] > 0)
+      karst__add_products(1 / moments[i][KARST__MAX_MOTIONS], moments[i],
+                          holds[m->body_of[karst__first_multiplier(m) + i]].felt);
+  for (karst_index b = 0; done && b < m->bodies.count; b++) {
+    const karst__hold *hold = &holds[b];
+    if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->felt, 1e-12))
+      unheld->free = b;
+    if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->shape, 1.0 / (20 * 20)))
+      unheld->faceted = b;
+  }
+  karst__release(&scratch);
+  return done;
+}
+
 #endif

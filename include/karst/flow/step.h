@@ -50,6 +50,8 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
                              request,          !flow->solved,
                              flow->counts,     flow->preconditioners};
   *stage = next;
+  if (!karst__finite(karst__time_after(flow, flow->steps + 1)))
+    return KARST__REFUSE(error, "the time overflows; take a smaller step");
   if (flow->loads.varies && !flow->opened) {
     KARST__TRY(
         karst__loads_update(&flow->loads, m, karst__time_after(flow, flow->steps + 1), error));
@@ -62,6 +64,8 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
 static inline void karst__close_step(karst_flow *flow) {
   karst__fix_constants(&flow->stepper->equations.sealed, &flow->model, NULL, flow->next);
   karst__accept_next(flow);
+  for (int kind = 0; kind < 2; kind++)
+    karst__warn_of_rounding(&flow->warnings, &flow->stepper->systems[kind]);
   flow->solved = true;
   flow->imbalance =
       fmax(flow->stepper->systems[0].audit.imbalance, flow->stepper->systems[1].audit.imbalance);

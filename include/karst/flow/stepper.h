@@ -99,6 +99,15 @@ static inline bool karst__set_up_rock(karst__stepper *s, int history) {
 static inline karst_status karst__stepper_init(karst__stepper *s, const karst__model *m,
                                                karst_scheme scheme, karst_error *error) {
   KARST__TRY(karst__find_sealed(&s->equations.sealed, &s->pool, m, scheme, error));
+  karst__unheld unheld = {-1, -1};
+  if (scheme == KARST_STEADY && !karst__find_unheld(m, &unheld))
+    return KARST__NO_MEMORY(error);
+  if (unheld.free >= 0)
+    return KARST__REFUSE(
+        error,
+        "nothing holds %s: it touches no wall, and with alpha = 0 it slides freely along the rock, "
+        "so it has no steady state; give alpha a positive value, or prescribe a velocity somewhere",
+        karst__name_body(m, unheld.free).text);
   const int history = scheme == KARST_STEADY ? 0 : m->options.history;
   s->coupled = scheme != KARST_DECOUPLED && m->interface.count > 0;
   s->mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;

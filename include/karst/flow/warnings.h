@@ -1,0 +1,94 @@
+/** @file
+ * What a user should know about a result that is no reason to refuse it.
+ */
+#ifndef KARST_FLOW_WARNINGS_H
+#define KARST_FLOW_WARNINGS_H
+
+#include "rigid.h"
+#include "verdict.h"
+
+/* There is room for one of each kind. */
+typedef struct karst__warnings {
+  int count;
+  char text[8][512];
+  bool rounded; /* That of karst__warn_of_rounding() is among them. */
+} karst__warnings;
+
+#define KARST__WARN(warnings, ...)                                                                 \
+  karst__append((warnings)->text[(warnings)->count++], sizeof(warnings)->text[0], __VA_ARGS__)
+
+/* A cell in a corner has all its vertices on the walls too, but shares one with a cell that has
+ * not. False if memory ran out. */
+static inline bool karst__warn_of_narrows(karst__warnings *w, const karst__model *m) {
+  const karst__partition *p = &m->stokes.partition;
+  karst__pool scratch = KARST__ZERO;
+  karst_index count = 0, sample = -1;
+  bool *roomy = KARST__NEW(&scratch, bool, 2 * (karst_size)p->nodes);
+  if (!roomy)
+    return false;
+  karst__find_roomy(m, roomy + p->nodes, roomy);
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+    bool narrow = p->cell[slot] >= 0;
+    for (int k = 0; k <= m->dim; k++)
+      narrow = narrow && !roomy[karst__slot_node(p, slot, k)];
+    count += narrow;
+    sample = narrow ? KARST__MAX(sample, p->cell[slot]) : sample;
+  }
+  karst__release(&scratch);
+  if (count > 0)
+    KARST__WARN(w,
+                "MINI has no vertex inside the fluid around %s (%d such cell%s), so far too little "
+                "flows there; mesh that passage several cells across, or use Taylor-Hood",
+                karst__name_cell(m->domain.mesh, sample).text, count, count > 1 ? "s" : "");
+  return true;
+}
+
+/* Those that show before the first step. False if memory ran out. */
+static inline bool karst__find_warnings(karst__warnings *w, const karst__model *m,
+                                        const karst_options *asked) {
+  const karst__domain *d = &m->domain;
+  const double permeability =
+      m->options.coupling == KARST_PENALTY ? karst__least_permeability(d) : 1;
+  karst__unheld unheld = {-1, -1};
+  if (*d->mesh->warning)
+    KARST__WARN(w, "%s", d->mesh->warning);
+  if (*d->mesh->karst__gap && !asked->allow_slits)
+    KARST__WARN(w, "%s", d->mesh->karst__gap);
+  if (d->count[0] > 0 && d->count[1] > 0 && m->interface.count == 0)
+    KARST__WARN(w, "the fluid and the rock share no face, so nothing flows between them; if they "
+                   "should, close the gap and join them with Coherence or BooleanFragments");
+  if (permeability < KARST__PENALTY_RANGE)
+    KARST__WARN(w,
+                "the permeability is only %.1e of the squared size of some interface faces, and "
+                "below %g the paper's coupling makes the exchange and the rock's velocity noisy; "
+                "use the mortar coupling%s",
+                permeability, KARST__PENALTY_RANGE,
+                asked->scheme == KARST_DECOUPLED ? ", in the coupled or the steady scheme" : "");
+  if (m->options.darcy != asked->darcy)
+    KARST__WARN(w, "the conductivities lie too far apart for the mixed form of the rock, so the "
+                   "hybrid form is used; its solution is the same");
+  if (asked->scheme == KARST_STEADY && !karst__find_unheld(m, &unheld))
+    return false;
+  if (unheld.faceted >= 0)
+    KARST__WARN(w,
+                "with alpha = 0 little but the facets of the mesh keeps %s from sliding or "
+                "spinning, so its speed depends on the mesh; give alpha a positive value",
+                karst__name_body(m, unheld.faceted).text);
+  return m->options.element != KARST_MINI || karst__warn_of_narrows(w, m);
+}
+
+/* After a solve that rounding, not the tolerance, has ended. A hundredth is where it shows. */
+static inline void karst__warn_of_rounding(karst__warnings *w, const karst__subsystem *s) {
+  const karst__zones *zones = &s->sequence.zones;
+  for (karst_index k = KARST__INSIDE; !w->rounded && k < zones->count; k += KARST__ZONE_KINDS)
+    if (zones->zone[k].present && zones->zone[k].rounding > 1e-2 * zones->zone[k].size) {
+      w->rounded = true;
+      KARST__WARN(
+          w,
+          "the flow in %s is so weak beside the pressures there that it is partly rounding error; "
+          "if a force stands for gravity, leave it out, since pressures are piezometric",
+          karst__name_body(s->equations->model, k / KARST__ZONE_KINDS).text);
+    }
+}
+
+#endif
