@@ -99,6 +99,8 @@ static karst_status run(const study *s, int n, row *result, karst_error *error) 
     progress_show(&line, step, karst_flow_time(flow));
   }
   progress_end(&line);
+  for (int k = 0; flow && karst_flow_warning(flow, k); k++)
+    fprintf(stderr, "karst-converge: warning: n = %d: %s\n", n, karst_flow_warning(flow, k));
   if (status == KARST_OK) {
     status = relative_errors(flow, &m.exact, &result->errors, error);
     result->statistics = karst_flow_statistics(flow);

@@ -7,7 +7,8 @@
 static const char help[] =
     "usage: karst-solve MESH.msh [options]\n"
     "Solves coupled Stokes-Darcy flow on a Gmsh mesh. A GROUP is a physical name or number, and\n"
-    "flags that take one can repeat. Defaults are in brackets. Threads follow OMP_NUM_THREADS.\n\n"
+    "flags that take one can repeat. Defaults are in brackets. Threads follow OMP_NUM_THREADS.\n"
+    "Pressures are piezometric and divided by the density; gravity turns a head into one.\n\n"
     "Regions; every cell needs one. The interface is found from them.\n"
     "  --fluid GROUP            free flow\n"
     "  --porous GROUP=K         rock; K is a scalar, a diagonal, or an upper triangle row by row\n"
@@ -33,7 +34,8 @@ static const char help[] =
     "Output\n"
     "  --vtu DIR                write flow.pvd and its VTU files there, for ParaView\n"
     "  --every N                at every N-th step (the last step only)\n"
-    "  --probe x,y[,z]          report the flow at a point; can repeat\n"
+    "  --probe [fluid=|rock=]x,y[,z]   report the flow at a point, on that side; can repeat\n"
+    "  --interface FILE.csv     write the centre, normal, area and flux of each interface face\n"
     "  --json                   print one JSON object\n"
     "Long runs; SIGINT or SIGTERM finishes the step and saves\n"
     "  --checkpoint FILE        save the state there at the end, on a signal, and after a failure\n"
@@ -43,13 +45,19 @@ static const char help[] =
 
 /* A flag with a group or with numbers, which has to wait for the mesh's dimension. */
 typedef struct setting {
-  const char *flag, *group;
+  const char *flag, *group, *text; /* `text` has the numbers as they were written. */
   int count;
   double numbers[6];
 } setting;
 
+typedef struct probe {
+  double point[3];
+  karst_medium medium;
+  karst_sample sample;
+} probe;
+
 typedef struct job {
-  const char *mesh, *vtu, *checkpoint, *restart;
+  const char *mesh, *vtu, *checkpoint, *restart, *interface;
   int refine, steps, every, checkpoint_every;
   bool help, json, merge, growth, has_dt;
   karst_problem problem;
@@ -59,22 +67,23 @@ typedef struct job {
   setting *settings;
   karst_region *regions;
   karst_condition *conditions;
-  double *probes; /* [probe_count][dim] */
+  probe *probes;
 } job;
 
 /* A name may hold '=', but a value cannot, so the last one divides them. */
 static inline void take_setting(command *c, job *j) {
   setting *s = &j->settings[j->setting_count++];
   char *text = take_text(c), *equals = strrchr(text, '=');
-  *s = (setting){c->flag, text, 0, {0}};
-  if (flag_is(c, "--probe")) {
-    s->count = parse_numbers(c, text, 3, s->numbers);
-  } else if (!flag_is(c, "--fluid") && !equals) {
-    complain(c, "%s needs GROUP=VALUE, not '%s'", c->flag, text);
-  } else if (!flag_is(c, "--fluid")) {
+  *s = (setting){c->flag, text, text, 0, {0}};
+  if (flag_is(c, "--fluid"))
+    return;
+  if (equals) {
     *equals = '\0';
-    s->count = parse_numbers(c, equals + 1, 6, s->numbers);
+    s->text = equals + 1;
+  } else if (!flag_is(c, "--probe")) {
+    complain(c, "%s needs GROUP=VALUE, not '%s'", c->flag, text);
   }
+  s->count = parse_numbers(c, s->text, flag_is(c, "--probe") ? 3 : 6, s->numbers);
 }
 
 static inline bool take_problem_flag(command *c, job *j) {
@@ -121,6 +130,8 @@ static inline bool take_run_flag(command *c, job *j) {
     j->growth = true;
   else if (flag_is(c, "--vtu"))
     j->vtu = take_text(c);
+  else if (flag_is(c, "--interface"))
+    j->interface = take_text(c);
   else if (flag_is(c, "--every"))
     j->every = take_count(c, 1);
   else if (flag_is(c, "--checkpoint"))
@@ -158,13 +169,21 @@ static inline void read_job(command *c, job *j) {
     complain(c, "--checkpoint-every needs --checkpoint");
 }
 
+/* Whether a conductivity reads like one number with a decimal comma, as 1,5e-5 does. */
+static inline bool has_decimal_comma(const setting *s) {
+  const size_t whole = strspn(s->text, "0123456789");
+  return strcmp(s->flag, "--porous") == 0 && s->count == 2 && whole > 0 && s->text[whole] == ',' &&
+         strspn(s->text + whole + 1, "0123456789") > 0 && !strchr(s->text, '.');
+}
+
 static inline karst_tensor setting_tensor(command *c, const setting *s, int dim) {
   const double *k = s->numbers;
   if (s->count == 1 || s->count == dim)
     return s->count == 1 ? karst_isotropic(k[0]) : karst_diagonal(k[0], k[1], k[2]);
   if (s->count != dim * (dim + 1) / 2)
-    complain(c, "the conductivity of '%s' needs 1, %d or %d numbers on a %dD mesh, not %d",
-             s->group, dim, dim * (dim + 1) / 2, dim, s->count);
+    complain(c, "the conductivity of '%s' needs 1, %d or %d numbers on a %dD mesh, not %d%s",
+             s->group, dim, dim * (dim + 1) / 2, dim, s->count,
+             has_decimal_comma(s) ? "; write a decimal point, not a comma" : "");
   return dim == 2 ? (karst_tensor){k[0], k[1], 0, k[2], 0, 0}
                   : (karst_tensor){k[0], k[1], k[2], k[3], k[4], k[5]};
 }
@@ -192,6 +211,16 @@ static inline void place_source(command *c, job *j, const setting *s, const kars
   complain(c, "--source: '%s' is not given to --fluid or --porous", s->group);
 }
 
+static inline void place_probe(command *c, job *j, const setting *s, int dim) {
+  probe *p = &j->probes[j->probe_count++];
+  memcpy(p->point, setting_field(c, s, dim).value, sizeof p->point);
+  if (s->text == s->group)
+    return;
+  p->medium = strcmp(s->group, "rock") == 0 ? KARST_IN_ROCK : KARST_IN_FLUID;
+  if (p->medium == KARST_IN_FLUID && strcmp(s->group, "fluid") != 0)
+    complain(c, "--probe takes the side fluid or rock, not '%s'", s->group);
+}
+
 /* Turns the settings into regions, conditions and probes. */
 static inline void complete_job(command *c, job *j, const karst_mesh *mesh) {
   static const char *const kinds[] = {"--velocity", "--pressure", "--head", "--flux"};
@@ -203,11 +232,8 @@ static inline void complete_job(command *c, job *j, const karst_mesh *mesh) {
       j->regions[p->region_count++] = karst_fluid(s->group);
     if (strcmp(s->flag, "--porous") == 0)
       j->regions[p->region_count++] = karst_porous(s->group, setting_tensor(c, s, mesh->dim));
-    if (strcmp(s->flag, "--probe") == 0) {
-      const karst_field point = setting_field(c, s, mesh->dim);
-      memcpy(j->probes + (karst_size)j->probe_count++ * mesh->dim, point.value,
-             (size_t)mesh->dim * sizeof(double));
-    }
+    if (strcmp(s->flag, "--probe") == 0)
+      place_probe(c, j, s, mesh->dim);
     for (int kind = KARST_VELOCITY; kind <= KARST_FLUX; kind++)
       if (strcmp(s->flag, kinds[kind]) == 0)
         j->conditions[p->condition_count++] =
@@ -219,6 +245,8 @@ static inline void complete_job(command *c, job *j, const karst_mesh *mesh) {
       place_source(c, j, s, mesh);
   if (j->options.scheme != KARST_STEADY && (!j->has_dt || j->steps == 0))
     complain(c, "--dt and --steps are required, unless the scheme is steady");
+  if (j->options.scheme != KARST_STEADY && !isfinite(j->options.dt * j->steps))
+    complain(c, "%d steps of %g end at a time that overflows", j->steps, j->options.dt);
 }
 
 #endif

@@ -1,0 +1,191 @@
+/* What karst-solve tells its user: warnings, the summary as text or JSON, and the interface. */
+#ifndef EXAMPLES_SOLVE_REPORT_H
+#define EXAMPLES_SOLVE_REPORT_H
+
+#include "solve_flags.h"
+
+typedef struct run {
+  karst_mesh *mesh;
+  karst_flow *flow;
+  karst_series *series;
+  int warned; /* How many warnings have been printed. */
+  karst_norms norms;
+  double growth, setup_seconds, solve_seconds;
+  karst_error error;
+} run;
+
+/* The warnings about the command line, then the flow's. NULL past the last. */
+static inline const char *warning(const job *j, const run *r, int number, char text[512]) {
+  for (const setting *s = j->settings; s < j->settings + j->setting_count; s++)
+    if (has_decimal_comma(s) && number-- == 0) {
+      snprintf(text, 512,
+               "the conductivity '%.40s' of '%.200s' is read as %g along x and %g along y; if its "
+               "comma is a decimal one, write a point, and if not, write %g.0 to say so",
+               s->text, s->group, s->numbers[0], s->numbers[1], s->numbers[0]);
+      return text;
+    }
+  return r->flow ? karst_flow_warning(r->flow, number) : NULL;
+}
+
+static inline void print_new_warnings(const job *j, run *r) {
+  char text[512];
+  for (const char *next; (next = warning(j, r, r->warned, text)); r->warned++)
+    fprintf(stderr, "karst-solve: warning: %s\n", next);
+}
+
+/* The upper triangle of a region's conductivity, row by row. Returns its length. */
+static inline int conductivity_numbers(const karst_region *region, int dim, double numbers[6]) {
+  const karst_tensor k = region->conductivity;
+  const double all[2][6] = {{k.xx, k.xy, k.yy}, {k.xx, k.xy, k.xz, k.yy, k.yz, k.zz}};
+  memcpy(numbers, all[dim - 2], sizeof all[0]);
+  return 3 * (dim - 1);
+}
+
+/* False for a group that has no outer face. */
+static inline bool outer_flux(const run *r, const karst_group *group, double *flux) {
+  return group->kind == KARST_FACES &&
+         karst_flow_boundary_flux(r->flow, group->name, flux, NULL) == KARST_OK;
+}
+
+static inline void print_numbers(const char *format, int count, const double *numbers) {
+  for (int k = 0; k < count; k++) {
+    fputs(k > 0 ? ", " : "", stdout);
+    printf(format, numbers[k]);
+  }
+}
+
+static inline void print_json_input(const job *j, const run *r) {
+  char text[512];
+  double k[6];
+  printf(" \"conductivity\": {");
+  for (int i = 0, printed = 0; i < j->problem.region_count; i++)
+    if (j->regions[i].porous) {
+      fputs(printed++ ? ", " : "", stdout);
+      print_json_text(j->regions[i].group);
+      printf(": [");
+      print_numbers("%.17g", conductivity_numbers(&j->regions[i], r->mesh->dim, k), k);
+      printf("]");
+    }
+  printf("},\n \"warnings\": [");
+  for (int i = 0; warning(j, r, i, text); i++) {
+    fputs(i > 0 ? ", " : "", stdout);
+    print_json_text(warning(j, r, i, text));
+  }
+  printf("],\n");
+}
+
+static inline void print_conductivities(const job *j, int dim) {
+  for (const karst_region *region = j->regions; region < j->regions + j->problem.region_count;
+       region++) {
+    const karst_tensor k = region->conductivity;
+    const bool diagonal = k.xy == 0 && k.xz == 0 && k.yz == 0;
+    double numbers[6] = {k.xx, k.yy, k.zz};
+    if (!region->porous)
+      continue;
+    const int count = !diagonal ? conductivity_numbers(region, dim, numbers)
+                      : k.xx == k.yy && (dim == 2 || k.xx == k.zz) ? 1
+                                                                   : dim;
+    printf("K of %s: %s", region->group,
+           count == 1 ? ""
+           : diagonal ? "diagonal "
+                      : "upper triangle ");
+    print_numbers("%.6g", count, numbers);
+    printf("\n");
+  }
+}
+
+static inline void print_json(const job *j, const run *r) {
+  const karst_statistics s = karst_flow_statistics(r->flow);
+  const int dim = r->mesh->dim;
+  double flux;
+  printf("{\"l2_norm\": ");
+  print_json_norms(r->norms);
+  printf(",\n \"boundary_flux\": {");
+  for (int g = 0, printed = 0; g < r->mesh->group_count; g++)
+    if (outer_flux(r, &r->mesh->groups[g], &flux)) {
+      fputs(printed++ ? ", " : "", stdout);
+      print_json_text(r->mesh->groups[g].name);
+      printf(": %.17g", flux);
+    }
+  printf("},\n \"interface_flux\": %.17g, \"max_fluid_speed\": %.17g,\n",
+         karst_flow_interface_flux(r->flow), karst_flow_max_speed(r->flow));
+  printf(" \"coupling\": \"%s\", \"interface_exchange\": %.17g, \"mass_balance\": %.17g,\n "
+         "\"probes\": [",
+         coupling_name(karst_flow_coupling(r->flow)), karst_flow_interface_exchange(r->flow),
+         karst_flow_mass_balance(r->flow));
+  for (int k = 0; k < j->probe_count; k++) {
+    printf("%s{\"point\": [", k > 0 ? ", " : "");
+    print_numbers("%.17g", dim, j->probes[k].point);
+    printf("], \"porous\": %s, \"velocity\": [", j->probes[k].sample.porous ? "true" : "false");
+    print_numbers("%.17g", dim, j->probes[k].sample.velocity);
+    printf("], \"pressure\": %.17g, \"head\": %.17g}", j->probes[k].sample.pressure,
+           j->probes[k].sample.head);
+  }
+  printf("],\n \"time\": %.17g, \"steps\": %lld, \"cells\": %d, \"unknowns\": %lld, "
+         "\"sealed_parts\": %lld,\n",
+         karst_flow_time(r->flow), (long long)s.steps, r->mesh->cell_count, (long long)s.unknowns,
+         (long long)s.sealed_parts);
+  print_json_input(j, r);
+  if (j->growth)
+    printf(" \"growth\": %.17g,\n", r->growth);
+  printf(" \"iterations\": {\"mean\": %.17g, \"max\": %d, \"max_fluid\": %d, \"max_rock\": %d, "
+         "\"inner\": %lld},\n",
+         mean_iterations(s), most_iterations(s), s.fluid.most_iterations, s.rock.most_iterations,
+         (long long)s.fluid.inner_iterations);
+  printf(" \"seconds\": {\"setup\": %.6f, \"solve\": %.6f}}\n", r->setup_seconds, r->solve_seconds);
+}
+
+static inline void print_text(const job *j, const run *r) {
+  const karst_statistics s = karst_flow_statistics(r->flow);
+  const int dim = r->mesh->dim;
+  double flux;
+  printf("%d cells (%lld fluid, %lld porous), %lld unknowns\n", r->mesh->cell_count,
+         (long long)s.fluid_cells, (long long)s.porous_cells, (long long)s.unknowns);
+  print_conductivities(j, dim);
+  if (j->options.scheme != KARST_STEADY)
+    printf("%lld steps to t = %.9g\n", (long long)s.steps, karst_flow_time(r->flow));
+  printf("%.3g s to set up, %.3g s to solve; %.3g iterations per solve, at most %d\n\n",
+         r->setup_seconds, r->solve_seconds, mean_iterations(s), most_iterations(s));
+  printf("L2 norms\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\nOutward fluxes\n",
+         "fluid velocity", r->norms.fluid_velocity, "pressure", r->norms.pressure,
+         "porous velocity", r->norms.porous_velocity, "head", r->norms.head);
+  for (int g = 0; g < r->mesh->group_count; g++)
+    if (outer_flux(r, &r->mesh->groups[g], &flux))
+      printf("  %-24s %.6g\n", r->mesh->groups[g].name, flux);
+  printf("%-26s %.6g\n%-26s %.6g\n", "Flux from fluid to rock", karst_flow_interface_flux(r->flow),
+         "Peak fluid speed", karst_flow_max_speed(r->flow));
+  if (s.interface_faces > 0)
+    printf("%-26s %.6g, by the %s coupling\n", "Gross exchange",
+           karst_flow_interface_exchange(r->flow), coupling_name(karst_flow_coupling(r->flow)));
+  printf("%-26s %.1e\n", "Worst imbalance of mass", karst_flow_mass_balance(r->flow));
+  if (j->growth)
+    printf("%-26s %.3g\n", "Growth per step", r->growth);
+  for (int k = 0; k < j->probe_count; k++) {
+    printf("At (");
+    print_numbers("%.9g", dim, j->probes[k].point);
+    printf("), in the %s: velocity (", j->probes[k].sample.porous ? "rock" : "fluid");
+    print_numbers("%.6g", dim, j->probes[k].sample.velocity);
+    printf("), pressure %.9g, head %.9g\n", j->probes[k].sample.pressure, j->probes[k].sample.head);
+  }
+}
+
+static inline karst_status cannot_write(const char *path, karst_error *error) {
+  snprintf(error->message, sizeof error->message, "cannot write '%s': %s", path, strerror(errno));
+  return KARST_WRITE_FAILED;
+}
+
+static inline karst_status write_interface(const char *path, run *r) {
+  FILE *file = fopen(path, "w");
+  if (!file)
+    return cannot_write(path, &r->error);
+  fputs("x,y,z,nx,ny,nz,area,flux\n", file);
+  for (karst_index k = 0; k < karst_flow_statistics(r->flow).interface_faces; k++) {
+    const karst_interface_face f = karst_flow_interface_face(r->flow, k);
+    fprintf(file, "%.17g,%.17g,%.17g,%.17g,%.17g,%.17g,%.17g,%.17g\n", f.centre[0], f.centre[1],
+            f.centre[2], f.normal[0], f.normal[1], f.normal[2], f.area, f.flux);
+  }
+  const bool failed = ferror(file) != 0;
+  return fclose(file) == 0 && !failed ? KARST_OK : cannot_write(path, &r->error);
+}
+
+#endif

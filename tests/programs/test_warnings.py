@@ -1,0 +1,94 @@
+"""Input that must draw a refusal or a warning, and input like it that must not."""
+import csv
+
+from support import SI, Case, run
+
+DATA = "--scheme steady tests/data/si/"
+BED = (DATA + "open-bed.msh --fluid water --porous rock=1e-2 --head bottom=1 --pressure left=1 "
+       "--pressure right=0 --pressure top=0 ")
+POND = " --fluid water --head bottom=1 --pressure top=0 "
+FISSURE = (DATA + "fissure.msh " + SI + "--fluid fissure --porous rock=1e-6 --pressure in=1e-4 "
+           "--pressure out=0 ")
+
+
+class Warnings(Case):
+    def warns(self, arguments, *words):
+        """There is one warning for each of the words, in JSON and on standard error alike."""
+        got = self.results("solve", arguments)
+        self.assertEqual(len(got["warnings"]), len(words), got["warnings"])
+        for warning, wanted in zip(got["warnings"], words):
+            self.assertIn(wanted, warning)
+            self.assertIn(f"warning: {warning}\n", run("solve", arguments).stderr)
+        return got
+
+    def test_water_that_nothing_holds_is_refused(self):
+        for flags in ("", "--coupling mortar", "--stress gradient", "--element taylor-hood"):
+            self.fails("solve", BED + "--alpha 0 " + flags, 2, "nothing holds the water")
+        self.warns(BED)
+        self.warns(BED + "--alpha 0 --scheme coupled --dt 1 --steps 1")
+        self.warns(DATA + "cave.msh --alpha 0 --fluid cave --porous rock=1 --head bottom=1")
+
+    def test_water_that_only_facets_hold(self):
+        self.warns(DATA + "pipe-in-block.msh --alpha 0 --fluid conduit --porous rock=1 "
+                   "--pressure inlet=1 --pressure outlet=0", "facets")
+
+    def test_taylor_hood_with_cells_that_cannot_move(self):
+        """Refined, the mesh has the same corners; the singular edges of the lid raise the norm."""
+        lid = DATA + "cube.msh --fluid water --velocity top=1,0,0 --element taylor-hood "
+        norms = [self.warns(lid + f"--refine {k}")["l2_norm"]["pressure"] for k in (0, 1)]
+        self.assertTrue(5 < norms[0] < norms[1] < 20, norms)
+
+    def test_a_fissure_one_cell_wide(self):
+        self.warns(FISSURE, "no vertex inside the fluid")
+        got = self.warns(FISSURE + "--element taylor-hood --stress gradient")
+        self.near(got["boundary_flux"]["out"], 8.33e-7, 0.001)
+        self.near(got["max_fluid_speed"], 1.25e-4, 0.001)
+
+    def test_a_gap_is_named(self):
+        gap = DATA + "gap.msh --porous rock=1e-2" + POND
+        self.fails("solve", gap, 2, "a gap of 1e-06")
+        self.near(self.warns(gap + "--merge")["boundary_flux"]["top"], 0.00922, 0.001)
+        self.warns(gap + "--allow-slits", "share no face")
+
+    def test_one_part_of_a_split_mesh_is_refused(self):
+        self.fails("solve", "tests/data/cave-split_1.msh --scheme steady --fluid 2", 2, "partition")
+
+    def test_a_decimal_comma(self):
+        box = DATA + "box.msh --coupling mortar" + POND + "--porous rock="
+        got = self.warns(box + "1,5e-5", "decimal")
+        self.assertEqual(got["conductivity"], {"rock": [1, 0, 5e-5]})
+        self.assertIn("K of rock: diagonal 1, 5e-05\n", run("solve", box + "1,5e-5").stdout)
+        for plain in ("1.5e-5", "1.0,5e-5", "1e-3,5e-5"):
+            self.warns(box + plain)
+        self.assertIn("decimal", run("solve", box + "0,5").stderr)
+        self.fails("solve", DATA + "cube.msh --porous water=1,5", 2, "decimal point")
+
+    def test_a_time_that_overflows(self):
+        self.fails("solve", DATA + "box.msh --porous rock=1" + POND
+                   + "--scheme coupled --dt 1e308 --steps 3", 2, "overflows")
+
+    def test_the_papers_coupling_outside_its_range(self):
+        box = DATA + "box.msh " + SI + "--porous rock=1e-3" + POND
+        self.warns(box)
+        self.warns(box + "--coupling penalty", "use the mortar coupling")
+        self.warns(box + "--scheme decoupled --dt 1e-4 --steps 1 --storativity 1", "steady scheme")
+
+    def test_a_force_that_stands_for_gravity(self):
+        self.warns(DATA + "box.msh --fluid water --fluid rock --source water=0,-9.81 "
+                   "--source rock=0,-9.81 --pressure top=0 --rtol 1e-10 " + SI, "piezometric")
+
+    def test_probes_choose_their_side_and_the_interface_is_listed(self):
+        path = self.folder / "faces.csv"
+        box = DATA + "box.msh " + SI + f"--porous rock=1e-3 --interface {path}" + POND
+        got = self.results("solve", box + "--probe rock=0.5,1 --probe 0.3,0.25 --probe fluid=0.5,1")
+        self.assertEqual([probe["porous"] for probe in got["probes"]], [True, True, False])
+        self.near(got["probes"][1]["head"], 0.75, 1e-6)
+        self.near(got["probes"][0]["head"], 0, 1e-6, 1)
+        with open(path) as file:
+            faces = [{key: float(text) for key, text in row.items()} for row in csv.DictReader(file)]
+        self.assertEqual(len(faces), 5)
+        for face in faces:
+            self.near(face["flux"], -1e-3 * face["area"], 1e-5)
+            self.near(face["y"] * face["ny"], -1, 1e-12)
+        self.fails("solve", box + "--probe fluid=0.5,0.5", 2, "outside the fluid")
+        self.fails("solve", box + "--probe sand=0.5,0.5", 2, "fluid or rock")
