@@ -15,10 +15,9 @@
 #include "../mesh/mesh.h"
 
 /* A body's Biot number is the leak across its border times its own resistance: the share of a drop
- * in pressure around it that falls inside it. Below this one it is isobaric. Multigrid in single
- * precision holds down to about 1e-5, and solving a body apart costs nothing from about 1e-1 down;
- * this lies midway. */
-#define KARST__ISOBARIC 1e-3
+ * in pressure around it that falls inside it. Below this one it is isobaric. Solving it apart then
+ * costs no iterations, and its own tolerance keeps a weak flow in it right. */
+#define KARST__ISOBARIC 1e-2
 
 typedef struct karst__body {
   karst_index parent;    /* The body that it lies in, or -1. */

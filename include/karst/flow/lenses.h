@@ -14,8 +14,8 @@
 #include <limits.h>
 
 /* A conductivity that falls by small steps leaves no such gap. A cluster then becomes a body once
- * the Biot number of its best part is this small, which leaves its flow 8 digits. */
-#define KARST__DROWNED 1e-8
+ * the Biot number of its best part is this small, which leaves its flow 10 digits. */
+#define KARST__DROWNED 1e-6
 
 /* The energy of an error bounds its heads and its fluxes only within the root of the contrast. Up
  * to this many decades, the margin of the tolerance covers that. */

@@ -14,10 +14,6 @@
 
 #include "model.h"
 
-/* Water is solved apart below this Biot number, which for it depends on the time step. The two
- * problems then hardly feel each other. */
-#define KARST__APART 1e-2
-
 typedef struct karst__levels {
   const karst__model *model;
   karst_index *home; /* [bodies]: the nearest body solved apart, from itself outwards; or -1. */
@@ -69,13 +65,14 @@ static inline karst_size karst__seen_from(const karst__levels *l, karst_size ent
   return entry;
 }
 
-/* A root that only storage holds has a free level once a step lasts long enough to cross it. */
+/* The Biot number of water depends on the time step. A root that only storage holds has a free
+ * level once a step lasts long enough to cross it. */
 static inline bool karst__is_apart(const karst__levels *l, karst_index b, bool coupled) {
   const karst__body *body = &l->model->bodies.body[b];
   if (body->water)
     return coupled && body->leak > 0 &&
            body->leak * (body->resistance + l->model->stokes.form.rate * body->inertia) <
-               KARST__APART;
+               KARST__ISOBARIC;
   return body->parent >= 0 || (!body->anchored && l->model->options.darcy == KARST_HYBRID &&
                                l->storage[b] > 0 && l->storage[b] * body->resistance < 1);
 }
