@@ -40,6 +40,20 @@ class HeldWater(Case):
                 CAVE + HEADS[0] + "--fluid cave --porous rock=1e-9 --scheme coupled --dt 1e9 "
                 f"--steps 50 --storativity 1e-6 --time-order {order} {solver}"), 1e-9)
 
+    def test_a_source_that_storage_takes_up_whole_moves_no_water(self):
+        for solver in SOLVERS[:2] + ["--coupling mortar"]:
+            got = self.solve(CAVE + "--fluid cave --porous rock=1e-5 --source rock=1e-6 --head top=1 "
+                             "--scheme coupled --dt 100 --steps 1 --storativity 1e-4 " + solver)
+            self.near(got["probes"][0]["head"], 1, 1e-9)
+            self.assertLess(abs(got["boundary_flux"]["top"]), 1e-14)
+            self.assertLess(got["iterations"]["max"], 150)
+
+    def test_the_papers_terms_feed_the_storage_of_tight_rock(self):
+        got = self.solve("examples/meshes/well.msh --fluid well --porous reservoir=1e-12 --penalty 10 "
+                         "--source reservoir=1e-12 --head far_field=1 --storativity 1e-4 --rtol 1e-8 "
+                         "--scheme coupled --dt 1e-4 --steps 1 --coupling penalty")
+        self.assertLess(got["iterations"]["max"], 80)
+
     def test_a_lens_takes_the_mean_head_in_every_scheme_and_form(self):
         steps = "--scheme decoupled --dt 1 --steps 1 "
         mild = self.solve(CAVE + "--porous cave=1e5 --porous rock=1 --darcy mixed " + HEADS[0] + steps)

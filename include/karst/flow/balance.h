@@ -146,8 +146,10 @@ static inline void karst__book_cells(const karst__audit *a) {
 #define KARST__STILL_TERMS 1e-8
 
 /* Water that has just come to rest is judged by this share of what its last pressures could drive.
- */
+ * At a border, the rock's last pressures count with the second share, since storage passes their
+ * rounding on. */
 #define KARST__STILL_PAST 1e-24
+#define KARST__STILL_PAST_ROCK 1e-4
 
 /* The flux that the largest speed or force in a fluid cell could drive through it. */
 static inline double karst__stirring(const karst__equations *e, karst_index slot) {
@@ -169,6 +171,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
   const double *levels = e->next + m->at.levels;
+  const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
   memset(range, 0, (size_t)m->bodies.count * sizeof *range);
   for (int rock = 0; rock < 2; rock++)
     for (karst_index i = 0; i < d->count[rock]; i++) {
@@ -179,11 +182,12 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
                : e->diagonal[(karst_size)karst__slot_node(&m->stokes.partition, slot, 0) *
                                  (m->dim + 1) +
                              m->dim];
-      range[b] = fmax(range[b], pressure);
-      a->account[b].still +=
-          KARST__STILL_PAST * conductance * fabs(karst__cell_pressure(m, e->past, cell));
+      const double past = fabs(karst__cell_pressure(m, e->past, cell));
+      range[b] =
+          fmax(range[b], fmax(pressure, rock && storage > 0 ? KARST__STILL_PAST_ROCK * past : 0));
+      a->account[b].still += KARST__STILL_PAST * conductance * past;
       if (rock) /* Rounding in a stored change does not add up from cell to cell as flows do. */
-        a->account[b].still += 0.1 * KARST__STILL_TERMS * m->darcy.storage[slot] *
+        a->account[b].still += 0.1 * KARST__STILL_TERMS * storage * m->darcy.volume[slot] *
                                (pressure + (m->bodies.body[b].anchored ? 0 : fabs(levels[b])));
       else if (a->media[0])
         a->account[b].still =

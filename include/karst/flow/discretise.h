@@ -123,8 +123,7 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
     const karst__side rock = karst__rock_side(d, f);
     if (karst__has_mortar(m) ? !m->mortar.shut[f]
                              : karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
-      conductance[f] = 1 / (1 / karst__side_conductance(d, rock) +
-                            m->interface.penalty / karst__side_facet(d->mesh, rock).area);
+      conductance[f] = karst__passage_conductance(m, rock, 0);
   }
   survey.domain = d;
   survey.conductance = conductance;

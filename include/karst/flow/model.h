@@ -209,6 +209,27 @@ static inline void karst__guess_rock(const karst__model *m, double *state) {
         state[m->at.rock + karst__slot_node(p, slot, i)] = state[m->at.pressures + slot];
 }
 
+/* Of an open interface face. The paper's terms feed the cell's storage directly, past the rock's
+ * resistance, so under them it depends on the rate. */
+static inline double karst__passage_conductance(const karst__model *m, karst__side rock,
+                                                double rate) {
+  const karst__domain *d = &m->domain;
+  const double storage = karst__has_mortar(m) ? 0
+                                              : rate * d->problem.storativity / d->problem.gravity *
+                                                    karst__cell_volume(d->mesh, rock.cell);
+  return 1 / (1 / (karst__side_conductance(d, rock) + storage) +
+              m->interface.penalty / karst__side_facet(d->mesh, rock).area);
+}
+
+static inline void karst__update_leaks(karst__model *m, double rate) {
+  for (karst_index b = 0; b < m->bodies.count && m->bodies.body[b].water; b++)
+    m->bodies.body[b].leak = 0;
+  for (karst__passage *p = m->passages; p < m->passages + m->interface.count; p++) {
+    p->conductance = p->conductance > 0 ? karst__passage_conductance(m, p->side, rate) : 0;
+    m->bodies.body[p->water].leak += p->conductance;
+  }
+}
+
 /* Sets the factor of the time derivatives. */
 static inline void karst__model_set_rate(karst__model *m, double rate) {
   const karst_problem *p = &m->domain.problem;
@@ -217,6 +238,8 @@ static inline void karst__model_set_rate(karst__model *m, double rate) {
   karst__stokes_set_form(&m->stokes, form);
   m->mixed.storativity = rate * m->darcy.rock.storativity;
   karst__darcy_set_rate(&m->darcy, rate);
+  if (m->options.scheme == KARST_COUPLED && !karst__has_mortar(m))
+    karst__update_leaks(m, rate);
 }
 
 #endif

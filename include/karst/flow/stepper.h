@@ -144,19 +144,34 @@ typedef struct karst__stage {
   const karst_operator *preconditioners; /* The user's, where they are not NULL operators. */
 } karst__stage;
 
+/* The pressure of the rock beside each body of water, relative to that body's level. */
+static inline void karst__pressures_beside(const karst__model *m, const double *state,
+                                           double *beside) {
+  memset(beside, 0, (size_t)m->bodies.count * sizeof *beside);
+  for (const karst__passage *p = m->passages; p < m->passages + m->interface.count; p++)
+    beside[p->water] = karst__cell_pressure(m, state, p->side.cell) +
+                       karst__level_difference(&m->bodies, state + m->at.levels, m->bodies.datum,
+                                               p->rock, p->water);
+}
+
 /* Moves what the pressures of each floating body have in common into its level, wherever precision
- * depends on that. The pressure of one of its cells stands for it. */
+ * depends on that. The pressure of one of its cells stands for it. Cold water has none yet: a free
+ * level will find it, and otherwise that of the rock which stores beside it is a guess. */
 static inline void karst__rebase(const karst__equations *e, karst__stage stage) {
   const karst__model *m = e->model;
   const karst__bodies *bodies = &m->bodies;
   double *shift = e->rise, *x = stage.next;
   bool any = false;
+  if (stage.cold)
+    karst__pressures_beside(m, stage.now, shift);
   for (karst_index b = bodies->count - 1; b >= 0; b--) {
     const karst__body *body = &bodies->body[b];
-    const bool moves = !body->anchored && !(stage.cold && body->water) &&
-                       (body->isobaric || karst__level_is_free(&e->levels, b));
+    const bool unknown = stage.cold && body->water, solved = karst__level_is_free(&e->levels, b);
     const double carried = karst__is_carried(bodies, b) ? shift[body->parent] : 0;
-    shift[b] = moves ? karst__cell_pressure(m, stage.now, body->sample) : carried;
+    if (body->anchored || !(body->isobaric || solved) || (unknown && (solved || !e->capacity)))
+      shift[b] = carried;
+    else if (!unknown)
+      shift[b] = karst__cell_pressure(m, stage.now, body->sample);
     x[m->at.levels + b] += shift[b] - carried;
     any = any || shift[b] != 0 || stage.cold;
   }

@@ -285,12 +285,30 @@ static inline void karst__interface_noise(const karst__zoning *z, const double *
   }
 }
 
+/* Adds the squares of what rounding leaves where storage takes up a source, perhaps all of it. */
+static inline void karst__storage_noise(const karst__equations *e, karst__zone *zones) {
+  const karst__model *m = e->model;
+  const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
+  const double *source = e->data + m->at.pressures;
+  for (karst_size k = 0; storage > 0 && k < m->slot_bodies[1].count; k++) {
+    const karst__span span = m->slot_bodies[1].span[k];
+    double sum = 0;
+    for (karst_size slot = span.first; slot < span.end; slot++)
+      if (source[slot] != 0)
+        sum += source[slot] * source[slot] /
+               (1 / m->darcy.resistance[slot] + storage * m->darcy.volume[slot]);
+    zones[karst__zone_of(span.label, KARST__INSIDE)].noise += DBL_EPSILON * DBL_EPSILON * sum;
+  }
+}
+
 static inline void karst__find_noise(const karst__zoning *z, const double *x, karst__zone *zones) {
   const karst_index count = z->equations->model->bodies.count;
   for (karst_index k = 0; k < KARST__ZONE_KINDS * count; k++)
     zones[k].noise = 0;
   if (z->media[0])
     karst__interface_noise(z, x, zones);
+  if (z->media[1])
+    karst__storage_noise(z->equations, zones);
   for (karst_index b = 0; b < count; b++) {
     const karst__zone *inside = zones + karst__zone_of(b, KARST__INSIDE);
     z->values[b] = fmax(inside->rounding, 4 * sqrt(inside->noise));
