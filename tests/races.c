@@ -34,4 +34,22 @@ START_TEST(threads_agree_with_one) {
 }
 END_TEST
 
-int main(void) { return run_tests("races", 1, (test_entry[]){{threads_agree_with_one, 8}}); }
+START_TEST(threads_agree_with_one_on_tight_rock) {
+  karst_norms norms[2];
+  for (int k = 0; k < 2; k++) {
+    use_threads(1 + 2 * k);
+    scene *s = hillside(box_mesh(2 + _i % 2, _i % 2 ? 5 : 12), KARST_COUPLED);
+    s->problem.alpha = _i < 2;
+    run(s, 2);
+    norms[k] = karst_flow_norms(s->flow);
+    end_scene(s);
+  }
+  assert_norms(norms[1], norms[0], 1e-4);
+}
+END_TEST
+
+int main(void) {
+  const test_entry tests[] = {{threads_agree_with_one, 8},
+                              {threads_agree_with_one_on_tight_rock, 4}};
+  return run_tests("races", COUNT(tests), tests);
+}

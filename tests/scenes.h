@@ -109,6 +109,32 @@ static inline scene *channel(karst_mesh *mesh, karst_scheme scheme) {
   return s;
 }
 
+static inline bool is_in_ball(const karst_mesh *mesh, karst_index cell, double height) {
+  double square = 0;
+  for (int c = 0; c < mesh->dim; c++)
+    square += pow(cell_centre(mesh, cell, c) - (c + 1 < mesh->dim ? 0.5 : height), 2);
+  return square < 0.1;
+}
+
+static inline bool is_in_cave(const karst_mesh *mesh, karst_index cell) {
+  return is_in_ball(mesh, cell, 0.5);
+}
+
+/* A box of clay high above the sea, with a cave in its upper half and gravel in its lower. */
+static inline scene *hillside(karst_mesh *box, karst_scheme scheme) {
+  scene *s = in_si_units(new_scene(box, scheme, 1e3));
+  karst_tensor *k = KEEP(karst_tensor, box->cell_count);
+  for (karst_index cell = 0; cell < box->cell_count; cell++)
+    k[cell] = karst_isotropic(is_in_ball(box, cell, -0.5) ? 1e-2 : 1e-9);
+  divide_cells(box, is_in_cave);
+  add_region(s, karst_fluid("chosen"));
+  add_region(s, (karst_region){.group = "rest", .porous = true, .cell_conductivity = k});
+  prescribe(s, KARST_HEAD, "bottom", karst_constant(301));
+  prescribe(s, KARST_HEAD, "top", karst_constant(300));
+  s->problem.storativity = 1e-5, s->problem.initial.head = karst_constant(300);
+  return s;
+}
+
 static inline double outflow(const scene *s, const char *group) {
   double flux;
   assert_ok(karst_flow_boundary_flux(s->flow, group, &flux, &error));

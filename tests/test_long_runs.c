@@ -37,6 +37,12 @@ static void drifting(void *context, const karst_points *at, double *out) {
 
 /* Runs through the schemes and solvers, with data that change in time. */
 static scene *varied(karst_mesh *mesh, int variant) {
+  if (variant >= 5) { /* With levels, the mortar, and in the last free slip. */
+    scene *s = hillside(mesh, KARST_COUPLED);
+    s->options.time_order = 2;
+    s->problem.alpha = variant == 5;
+    return s;
+  }
   scene *s = channel(mesh, variant < 2 ? KARST_DECOUPLED : KARST_COUPLED);
   s->conditions[0].value.factor = wave;
   s->regions[1].source = karst_varying(drifting, NULL);
@@ -61,7 +67,7 @@ START_TEST(a_restart_continues_to_the_same_result_on_any_thread_count) {
     assert_ok(karst_flow_load(s->flow, path, &error));
     ck_assert(velocity_deviation(s, saved) == 0 && karst_flow_statistics(s->flow).steps == 5);
     advance(s, 5);
-    assert_near(karst_flow_time(s->flow), 0.1, 1e-15);
+    assert_near(karst_flow_time(s->flow), 10 * s->options.dt, 1e-15);
     ck_assert(velocity_deviation(s, velocity) < 1e-5 &&
               deviation(s->mesh->cell_count, cell_heads(s), head) < 1e-5);
   }
@@ -96,6 +102,24 @@ START_TEST(a_version_1_file_still_opens) {
   assert_ok(start(s));
   assert_ok(karst_flow_load(s->flow, "tests/data/version-1.chk", &error));
   assert_near(cell_heads(s)[0], head, 1e-13);
+  end_scene(s);
+}
+END_TEST
+
+/* tests/data/version-2.chk is that flow on tight rock after 3 steps. It never changes either. */
+START_TEST(a_version_2_file_still_opens) {
+  scene *s = stored_scene();
+  s->regions[1].conductivity = karst_isotropic(1e-6);
+  run(s, 3);
+  const double exchange = karst_flow_interface_exchange(s->flow);
+  advance(s, 2);
+  const double *head = cell_heads(s);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, "tests/data/version-2.chk", &error));
+  ck_assert_int_eq(karst_flow_coupling(s->flow), KARST_MORTAR);
+  assert_near(karst_flow_interface_exchange(s->flow), exchange, 1e-8);
+  advance(s, 2);
+  ck_assert(deviation(s->mesh->cell_count, cell_heads(s), head) < 1e-8);
   end_scene(s);
 }
 END_TEST
@@ -221,7 +245,7 @@ static karst_status whole_job(int variant, scene *s, const char *folder, const c
   KARST__TRY(karst_mesh_box(&box, &s->mesh, &error));
   KARST__TRY(karst_mesh_add_boundary(s->mesh, "edge", 1, (karst_index[]){0, 1}, &error));
   karst_mesh_destroy(s->mesh);
-  KARST__TRY(karst_mesh_read_gmsh(files[variant], &s->mesh, &error));
+  KARST__TRY(karst_mesh_read_gmsh(files[variant % 3], &s->mesh, &error));
   KARST__TRY(karst_mesh_merge_vertices(&s->mesh, &error));
   KARST__TRY(karst_mesh_refine(&s->mesh, 2, &error));
   KARST__TRY(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
@@ -248,12 +272,17 @@ START_TEST(failing_each_allocation_in_turn_gives_an_error_and_no_leak) {
   use_threads(1);
   add_region(s, karst_fluid("cave"));
   add_region(s, karst_porous("rock", _i == 1 ? karst_diagonal(1e-4, 1e-7, 0) : karst_isotropic(1)));
-  if (_i < 2) { /* The last is sealed. */
+  if (_i >= 3) { /* Tight rock holds the water, which slides in the last. */
+    s->regions[1].conductivity = karst_isotropic(1e-9);
+    s->problem.alpha = _i == 3;
+    s->options.dt = 1e3;
+    prescribe(s, KARST_HEAD, "7", more);
+  } else if (_i < 2) { /* The third is sealed. */
     prescribe(s, KARST_VELOCITY, "inlet", karst_vector(1, 0, 0));
     prescribe(s, KARST_HEAD, "7", (karst_field){.value = {1}, .factor = wave, .plus = &more});
   }
   s->options.darcy = _i == 0 ? KARST_MIXED : KARST_HYBRID;
-  s->options.element = _i == 1 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.element = _i % 2 ? KARST_TAYLOR_HOOD : KARST_MINI;
   s->options.start = _i == 2 ? KARST_START_RITZ : KARST_START_MEAN;
   s->options.rtol = 1e-2;
   const long before = live;
@@ -297,14 +326,15 @@ START_TEST(regions_that_touch_without_sharing_nodes_are_refused) {
 END_TEST
 
 int main(void) {
-  const test_entry tests[] = {{a_restart_continues_to_the_same_result_on_any_thread_count, 10},
+  const test_entry tests[] = {{a_restart_continues_to_the_same_result_on_any_thread_count, 14},
                               {a_version_1_file_still_opens, 1},
+                              {a_version_2_file_still_opens, 1},
                               {a_damaged_or_foreign_checkpoint_is_refused, 1},
                               {a_full_disk_is_an_error_and_spoils_nothing, 1},
                               {a_series_resumes_and_ignores_the_locale, 1},
-                              {a_step_allocates_nothing, 5},
+                              {a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
-                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 3},
+                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 5},
                               {regions_that_touch_without_sharing_nodes_are_refused, 2}};
   return run_tests("long runs", COUNT(tests), tests);
 }
