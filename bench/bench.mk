@@ -25,5 +25,5 @@ bench: $(BENCH_PROGRAMS)
 bench-full: $(BENCH_PROGRAMS)
 	$(PYTHON) -B bench/run.py --build $(BUILD) --full $(PARTS)
 
-sweep: $(BUILD)/bench/sweep
+sweep: $(BUILD)/bench/kernels $(BUILD)/bench/sweep
 	$(PYTHON) -B bench/run.py --build $(BUILD) --full sweep

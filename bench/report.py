@@ -140,12 +140,17 @@ def spread(group: list[Row], key: str, form: str) -> str:
 
 def sweep(rows: list[Row], machine: list[Row], folder: Path) -> str:
     coupled = [r for r in rows if r["scheme"] == "coupled"]
-    return (table(["mesh", "cells", "rock", "solves", "outer iterations", "median", "above 40",
-                   "inner iterations", "set-up, s", "solve, s"],
-                  ([*key, len(group), spread(group, "iterations", "d"),
-                    float(np.median([r["iterations"] for r in group])),
-                    sum(r["iterations"] > 40 for r in group), spread(group, "inner", "d"),
-                    spread(group, "setup", ".2f"), spread(group, "solve", ".2f")]
+
+    def counts(group: list[Row], coupling: str) -> str:
+        chosen = [r for r in group if r["coupling"] == coupling]
+        median = np.median([r["iterations"] for r in chosen])
+        return f"{spread(chosen, 'iterations', 'd')} ({median:g})"
+
+    return (table(["mesh", "cells", "problem", "solves", "penalty", "mortar", "inner iterations",
+                   "set-up, s", "solve, s"],
+                  ([*key, len(group), counts(group, "penalty"), counts(group, "mortar"),
+                    spread(group, "inner", "d"), spread(group, "setup", ".2f"),
+                    spread(group, "solve", ".2f")]
                    for key, group in grouped(coupled, "shape", "cells", "rock").items())) +
             table(["mesh", "cells", "dt", "method", "Darcy form", "Stokes iterations",
                    "Darcy iterations", "solve, s"],

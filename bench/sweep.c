@@ -1,7 +1,9 @@
 /* sweep coupled|decoupled well|conduit MESH: the work of cold solves to 1e-8.
  *
  * The coupled sweep runs through conductivity, viscosity and time step, and then through a layer
- * contrast of 1e6 and an anisotropy of 1e3. The decoupled one runs through the solvers. */
+ * contrast of 1e6 and an anisotropy of 1e3; and for uniform rock through a cave, a pumped well and
+ * in 3D free slip. It does all that under both couplings. The decoupled one runs through the
+ * solvers. */
 #include "harness.h"
 
 static void solve_cold(const karst_mesh *mesh, const setting *s, karst_options options,
@@ -14,26 +16,52 @@ static void solve_cold(const karst_mesh *mesh, const setting *s, karst_options o
   const double setup = seconds() - started;
   check(karst_flow_step(flow, &error));
   const karst_statistics n = karst_flow_statistics(flow);
-  printf("{\"cells\": %d, \"rock\": \"%s\", \"conductivity\": %g, \"viscosity\": %g, \"dt\": %g, "
+  printf("{\"cells\": %d, \"rock\": \"%s\", \"coupling\": \"%s\", \"conductivity\": %g, "
+         "\"viscosity\": %g, \"dt\": %g, "
          "\"method\": \"%s\", "
          "\"darcy\": \"%s\", \"iterations\": %d, \"darcy_iterations\": %d, \"inner\": %lld, "
          "\"setup\": %.4f, \"solve\": %.4f}\n",
-         mesh->cell_count, rock, k, s->problem.viscosity, options.dt,
-         karst__method_name(options.method), options.darcy == KARST_MIXED ? "mixed" : "hybrid",
-         n.fluid.most_iterations, n.rock.most_iterations, (long long)n.fluid.inner_iterations,
-         setup, seconds() - started - setup);
+         mesh->cell_count, rock, coupling_name(karst_flow_coupling(flow)), k, s->problem.viscosity,
+         options.dt, karst__method_name(options.method),
+         options.darcy == KARST_MIXED ? "mixed" : "hybrid", n.fluid.most_iterations,
+         n.rock.most_iterations, (long long)n.fluid.inner_iterations, setup,
+         seconds() - started - setup);
   karst_flow_destroy(flow);
 }
 
-/* Both viscosities, and time steps up to the steady state. */
+/* Both couplings and viscosities, and time steps up to the steady state. */
 static void solve_regimes(const karst_mesh *mesh, setting *s, const char *rock, double k) {
   const double steps[] = {1e-4, 1e-2, 1, 0};
   karst_options options = karst_options_defaults();
-  for (int regime = 0; regime < 8; regime++) {
-    s->problem.viscosity = regime < 4 ? 1 : 1e-6;
+  for (int regime = 0; regime < 16; regime++) {
+    options.coupling = regime < 8 ? KARST_PENALTY : KARST_MORTAR;
+    s->problem.viscosity = regime % 8 < 4 ? 1 : 1e-6;
     options.dt = steps[regime % 4];
     options.scheme = options.dt > 0 ? KARST_COUPLED : KARST_STEADY;
     solve_cold(mesh, s, options, rock, k);
+  }
+}
+
+/* A source in the rock drives the cave, whose mouth is closed. The well is pumped through it. */
+static void sweep_held_water(const karst_mesh *mesh, setting *s) {
+  const karst_condition mouth = s->conditions[0], head = s->conditions[mesh->dim - 1];
+  for (int variant = 0; variant < 7 * mesh->dim; variant++) {
+    const int kind = variant / 7;
+    const double k = pow(1e-2, variant % 7);
+    setting held = *s;
+    held.problem.regions = held.regions, held.problem.conditions = held.conditions;
+    for (int r = 1; r < 3; r++)
+      held.regions[r] = karst_porous(s->regions[r].group, karst_isotropic(k));
+    if (kind < 2) {
+      held.conditions[0] = head;
+      held.conditions[1] =
+          (karst_condition){KARST_VELOCITY, mouth.group,
+                            mesh->dim == 2 ? karst_vector(0, 1e-6, 0) : karst_vector(-1e-6, 0, 0)};
+      held.problem.condition_count = 1 + kind;
+      held.regions[1].source = karst_constant(kind == 0 ? k : 0);
+    }
+    held.problem.alpha = kind == 2 ? 0 : held.problem.alpha;
+    solve_regimes(mesh, &held, kind == 0 ? "cave" : kind == 1 ? "pumped" : "free slip", k);
   }
 }
 
@@ -56,6 +84,7 @@ static void sweep_coupled(const karst_mesh *mesh, setting *s) {
     }
     solve_regimes(mesh, s, variant < 7 ? "uniform" : variant < 9 ? "layered" : "anisotropic", most);
   }
+  sweep_held_water(mesh, s);
   karst__release(&pool);
 }
 
