@@ -19,7 +19,7 @@ static inline karst_size karst__basis_stride(karst_size n) { return karst__round
 typedef struct karst__stream {
   void (*run)(const struct karst__stream *s, karst_size first, karst_size end, double *sums);
   double a, b, *out;
-  const double *x, *y, *weight;
+  const double *x, *y, *z, *weight;
   karst_size size, stride;
   int count, parts;
   double (*sums)[KARST__MAX_BASIS];

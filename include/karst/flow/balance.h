@@ -113,29 +113,40 @@ static inline karst_simd karst__magnitude(karst_simd x) {
   return x;
 }
 
+/* Sums a weight (x - y) - z, and the sizes of its two terms. */
+static inline void karst__storage_range(const karst__stream *s, karst_size i, karst_size end,
+                                        double *sums) {
+  const double rate = s->a, *source = s->z;
+  karst_simd net = {0}, gross = {0};
+  for (; i + KARST_LANES <= end; i += KARST_LANES) {
+    const karst_simd stored =
+        rate * karst__load(s->weight + i) * (karst__load(s->x + i) - karst__load(s->y + i));
+    net += stored - karst__load(source + i);
+    gross += karst__magnitude(stored) + karst__magnitude(karst__load(source + i));
+  }
+  for (; i < end; i++) {
+    const double stored = rate * s->weight[i] * (s->x[i] - s->y[i]);
+    net[0] += stored - source[i];
+    gross[0] += fabs(stored) + fabs(source[i]);
+  }
+  sums[0] = karst__lane_sum(net), sums[1] = karst__lane_sum(gross);
+}
+
 /* Storage and sources. */
 static inline void karst__book_cells(const karst__audit *a) {
   const karst__equations *e = a->equations;
   const karst__model *m = e->model;
-  const double rate = m->stokes.form.rate * m->darcy.rock.storativity, *volume = m->darcy.volume;
-  const double *past = karst__past_pressures(e), *now = e->next + m->at.pressures,
-               *source = e->data + m->at.pressures;
+  const double *past = karst__past_pressures(e);
+  karst__stream s = KARST__ZERO;
+  s.run = karst__storage_range;
+  s.a = m->stokes.form.rate * m->darcy.rock.storativity;
   for (karst_size k = 0; k < m->slot_bodies[1].count; k++) {
     const karst__span span = m->slot_bodies[1].span[k];
-    karst_simd net = {0}, gross = {0};
-    karst_size i = span.first;
-    for (; i + KARST_LANES <= span.end; i += KARST_LANES) {
-      const karst_simd stored =
-          rate * karst__load(volume + i) * (karst__load(now + i) - karst__load(past + i));
-      net += stored - karst__load(source + i);
-      gross += karst__magnitude(stored) + karst__magnitude(karst__load(source + i));
-    }
-    for (; i < span.end; i++) {
-      const double stored = rate * volume[i] * (now[i] - past[i]);
-      net[0] += stored - source[i];
-      gross[0] += fabs(stored) + fabs(source[i]);
-    }
-    karst__book_loss(a, span.label, karst__lane_sum(net), karst__lane_sum(gross));
+    double sums[2];
+    s.weight = m->darcy.volume + span.first, s.z = e->data + m->at.pressures + span.first;
+    s.x = e->next + m->at.pressures + span.first, s.y = past + span.first;
+    karst__stream_run(&s, span.end - span.first, 2, sums);
+    karst__book_loss(a, span.label, sums[0], sums[1]);
   }
 }
 

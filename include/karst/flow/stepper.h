@@ -38,7 +38,8 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
 }
 
 /* Short cycles of GMRES converge as fast as long ones here, and memory that is never touched costs
- * nothing. But anisotropic rock leaves outlying modes, which a restart would forget. */
+ * nothing. But anisotropic rock and slippery walls leave outlying modes, which a restart would
+ * forget. */
 static inline bool karst__start_system(karst__stepper *s, karst__plain_system plain,
                                        karst_operator preconditioner, karst_method method,
                                        int history) {
@@ -52,8 +53,9 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   if (automatic)
     krylov.restart = anisotropic || plain.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
   return karst__subsystem_init(own, &s->pool, &s->equations, plain, &system) &&
-         karst__sequence_init(&own->sequence, &s->pool, system, krylov,
-                              automatic && !anisotropic ? 12 : 0, history);
+         karst__sequence_init(
+             &own->sequence, &s->pool, system, krylov,
+             automatic && !anisotropic && !s->preconditioner.velocity.slippery ? 12 : 0, history);
 }
 
 static inline bool karst__set_up_fluid(karst__stepper *s, int history) {

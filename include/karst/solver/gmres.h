@@ -28,7 +28,7 @@ static inline double karst__orthogonalise(const karst_krylov *k, int count, doub
 }
 
 /* A short cycle is cheaper, and a restart loses little if the cycle has gained this much. */
-#define KARST__CYCLE_GAIN 1e-2
+#define KARST__CYCLE_GAIN 1e-1
 
 /* Improves x, whose residual is `norm` times work vector 0, until that is down to `target` or the
  * cycle ends. Returns false if the preconditioned matrix is singular. */
