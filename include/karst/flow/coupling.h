@@ -11,9 +11,7 @@
 #include "model.h"
 
 /* The least permeability, over the squared size of a face, at which the paper's terms are sound.
- * The error of the rock's velocity beside a round conduit is 20% there, and doubles in each decade
- * below.
- */
+ * Below it, their noise in the rock's velocity approaches that velocity; see docs/method.md. */
 #define KARST__PENALTY_RANGE 1e-3
 
 /* The least such ratio along the interface. It takes each face's longest edge, and the smaller of
