@@ -23,16 +23,24 @@ $(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
 $(BUILD)/tests/locale/de_DE: | $(BUILD)/.ready
 	mkdir -p $(@D) && localedef -i de_DE -f ISO-8859-1 $@
 
-# One after another, since each uses every core.
-RUN_TESTS = failed=0; for t in $(TESTS); do LOCPATH=$(BUILD)/tests/locale $$t || failed=1; done
-$(TESTS): | $(BUILD)/tests/locale/de_DE
+# The suites run side by side, and beside the compiler, so their threads must not spin. Each leaves
+# a report, and a mark if it failed.
+REPORTS := $(TESTS:%=%.txt)
+RUN_SUITE = rm -f $@.failed; OMP_WAIT_POLICY=passive $(1) > $@ 2>&1 || touch $@.failed
+SHOW_REPORTS = cat $^; for report in $^; do [ ! -e $$report.failed ] || exit 1; done
 
-.PHONY: test-library
-test-library: $(TESTS)
-	@$(RUN_TESTS); exit $$failed
+.PHONY: test-library $(REPORTS) $(BUILD)/tests/programs.txt
+$(REPORTS): %.txt: % | $(BUILD)/tests/locale/de_DE
+	@$(call RUN_SUITE,LOCPATH=$(BUILD)/tests/locale $<)
 
-test: $(TESTS) $(PROGRAMS)
-	@$(RUN_TESTS); KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py || failed=1; exit $$failed
+$(BUILD)/tests/programs.txt: $(PROGRAMS)
+	@$(call RUN_SUITE,KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py)
+
+test-library: $(REPORTS)
+	@$(SHOW_REPORTS)
+
+test: $(BUILD)/tests/programs.txt $(REPORTS)
+	@$(SHOW_REPORTS)
 
 # A thousand random problems in SI units, each against a direct solve in extended precision.
 .PHONY: soak
