@@ -5,7 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Iterator
 
-LAYERS = ("core", "mesh", "element", "solver", "operator", "flow", "io")
+LAYERS = ("core", "mesh", "element", "solver", "operator", "problem", "discrete", "audit",
+          "precondition", "flow", "results", "io")
+FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE)\s+([\w\s*]*?)"
                       r"\b(karst_\w+)\(([^{;]*?)\)\s*\{", re.S | re.M)
 
@@ -28,6 +30,7 @@ def missing_docs(text: str) -> Iterator[str]:
 
 def main() -> int:
     texts = {path: path.read_text() for path in sorted(Path("include/karst").glob("*/*.h"))}
+    texts = {path: text for path, text in texts.items() if not text.startswith(FORWARDER)}
     code = re.sub(r"/\*.*?\*/", "", "".join(texts.values()), flags=re.S)
     faults = [f"{path}: {fault}" for path, text in texts.items()
               for fault in (*upward_includes(path, text), *missing_docs(text))]

@@ -5,7 +5,7 @@
 
 #include "support.h"
 
-#include <karst/flow/equations.h>
+#include <karst/discrete/equations.h>
 
 typedef struct dense {
   int n;

@@ -6,7 +6,6 @@
 
 #include "core/version.h"
 #include "flow/create.h"
-#include "flow/norms.h"
 #include "flow/substeps.h"
 #include "io/checkpoint.h"
 #include "io/gmsh.h"
@@ -15,6 +14,7 @@
 #include "mesh/box.h"
 #include "mesh/merge.h"
 #include "mesh/refine.h"
+#include "results/norms.h"
 #include "solver/lanczos.h"
 
 #endif

@@ -4,8 +4,8 @@
 #ifndef KARST_FLOW_FLOW_H
 #define KARST_FLOW_FLOW_H
 
-#include "discretise.h"
-#include "loads.h"
+#include "../discrete/discretise.h"
+#include "../discrete/loads.h"
 #include "stepper.h"
 #include "warnings.h"
 

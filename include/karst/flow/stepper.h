@@ -4,9 +4,9 @@
 #ifndef KARST_FLOW_STEPPER_H
 #define KARST_FLOW_STEPPER_H
 
-#include "darcy_preconditioner.h"
-#include "preconditioner.h"
-#include "verdict.h"
+#include "../audit/verdict.h"
+#include "../precondition/darcy_block.h"
+#include "../precondition/preconditioner.h"
 
 /** Counts of the work of linear solves. */
 typedef struct karst_solve_counts {

@@ -4,8 +4,8 @@
 #ifndef KARST_FLOW_WARNINGS_H
 #define KARST_FLOW_WARNINGS_H
 
-#include "rigid.h"
-#include "verdict.h"
+#include "../audit/verdict.h"
+#include "../discrete/rigid.h"
 
 /* There is room for one of each kind. */
 typedef struct karst__warnings {

@@ -4,7 +4,7 @@
 #ifndef KARST_IO_MATRIX_MARKET_H
 #define KARST_IO_MATRIX_MARKET_H
 
-#include "../flow/assemble.h"
+#include "../discrete/assemble.h"
 #include "../flow/system.h"
 #include "file.h"
 

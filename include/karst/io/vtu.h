@@ -4,7 +4,7 @@
 #ifndef KARST_IO_VTU_H
 #define KARST_IO_VTU_H
 
-#include "../flow/results.h"
+#include "../results/results.h"
 #include "file.h"
 
 /* The arrays of a file, in its order. */

@@ -4,8 +4,8 @@
  * That level is a value from its own boundary, and is taken off the data before they are
  * integrated. Data that equal it then cancel exactly, however high the water stands.
  */
-#ifndef KARST_FLOW_ANCHORS_H
-#define KARST_FLOW_ANCHORS_H
+#ifndef KARST_DISCRETE_ANCHORS_H
+#define KARST_DISCRETE_ANCHORS_H
 
 #include "model.h"
 

@@ -2,10 +2,10 @@
  * What the preconditioner needs of the mortar's multipliers: their rows of the rock's matrix, and
  * which of the Laplacian's pressures they follow in long waves.
  */
-#ifndef KARST_FLOW_MORTAR_BLOCK_H
-#define KARST_FLOW_MORTAR_BLOCK_H
+#ifndef KARST_PRECONDITION_MORTAR_BLOCK_H
+#define KARST_PRECONDITION_MORTAR_BLOCK_H
 
-#include "zones.h"
+#include "../audit/zones.h"
 
 /* The multipliers' own block is raised by this share of the fluid's compliance. That keeps it
  * definite however tight the rock is, and costs the same share of accuracy. */

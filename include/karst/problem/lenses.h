@@ -5,8 +5,8 @@
  * conductivity. The patches are then joined into clusters, from the most conductive down. A cluster
  * becomes a body when its Biot number is small.
  */
-#ifndef KARST_FLOW_LENSES_H
-#define KARST_FLOW_LENSES_H
+#ifndef KARST_PROBLEM_LENSES_H
+#define KARST_PROBLEM_LENSES_H
 
 #include "bodies.h"
 #include "domain.h"

@@ -2,10 +2,10 @@
  * The balance of mass of each body and of the whole, from the fluxes that karst reports and from
  * the data. It owes nothing to the residual, and so checks the solver.
  */
-#ifndef KARST_FLOW_BALANCE_H
-#define KARST_FLOW_BALANCE_H
+#ifndef KARST_AUDIT_BALANCE_H
+#define KARST_AUDIT_BALANCE_H
 
-#include "equations.h"
+#include "../discrete/equations.h"
 
 /* Volumes per time. */
 typedef struct karst__account {

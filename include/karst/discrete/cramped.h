@@ -6,8 +6,8 @@
  * data. That equation is then shared out among a neighbouring cell's, and the pressure is
  * extrapolated from that cell.
  */
-#ifndef KARST_FLOW_CRAMPED_H
-#define KARST_FLOW_CRAMPED_H
+#ifndef KARST_DISCRETE_CRAMPED_H
+#define KARST_DISCRETE_CRAMPED_H
 
 #include "model.h"
 

@@ -2,8 +2,8 @@
  * One linear system of a step, as its solver sees it: the plain equations with the levels as
  * further unknowns, the zones that it is judged in, and the audit of its mass.
  */
-#ifndef KARST_FLOW_SUBSYSTEM_H
-#define KARST_FLOW_SUBSYSTEM_H
+#ifndef KARST_AUDIT_SUBSYSTEM_H
+#define KARST_AUDIT_SUBSYSTEM_H
 
 #include "../solver/sequence.h"
 #include "balance.h"

@@ -9,8 +9,8 @@
  * joins, which conducts far better than all around it. The rest of each connected part is its root.
  * Water comes first. Bodies nest, and each comes before the one that it lies in.
  */
-#ifndef KARST_FLOW_BODIES_H
-#define KARST_FLOW_BODIES_H
+#ifndef KARST_PROBLEM_BODIES_H
+#define KARST_PROBLEM_BODIES_H
 
 #include "../mesh/mesh.h"
 

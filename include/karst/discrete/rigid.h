@@ -2,8 +2,8 @@
  * Rigid motions of water that touches no wall. With little friction only the shape of the rock
  * holds them back, and on a pipe or a ball only its facets do.
  */
-#ifndef KARST_FLOW_RIGID_H
-#define KARST_FLOW_RIGID_H
+#ifndef KARST_DISCRETE_RIGID_H
+#define KARST_DISCRETE_RIGID_H
 
 #include "model.h"
 

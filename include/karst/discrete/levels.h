@@ -9,8 +9,8 @@
  * An isobaric body is solved "apart": the preconditioner treats its inside and its surroundings as
  * two problems, and in the second it is one node.
  */
-#ifndef KARST_FLOW_LEVELS_H
-#define KARST_FLOW_LEVELS_H
+#ifndef KARST_DISCRETE_LEVELS_H
+#define KARST_DISCRETE_LEVELS_H
 
 #include "model.h"
 

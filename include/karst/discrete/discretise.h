@@ -2,13 +2,13 @@
  * Builds the discrete problem: first the fluid, then the bodies, then the rock, whose numbering
  * depends on them.
  */
-#ifndef KARST_FLOW_DISCRETISE_H
-#define KARST_FLOW_DISCRETISE_H
+#ifndef KARST_DISCRETE_DISCRETISE_H
+#define KARST_DISCRETE_DISCRETISE_H
 
+#include "../problem/lenses.h"
 #include "anchors.h"
 #include "coupling.h"
 #include "cramped.h"
-#include "lenses.h"
 
 /* The mixed form of the rock has no levels. It holds down to this Biot number. */
 #define KARST__MIXED_ISOBARIC 1e-7

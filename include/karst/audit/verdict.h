@@ -1,10 +1,10 @@
 /** @file
  * The verdict on a solve, and for a failure its likely cause and a remedy.
  */
-#ifndef KARST_FLOW_VERDICT_H
-#define KARST_FLOW_VERDICT_H
+#ifndef KARST_AUDIT_VERDICT_H
+#define KARST_AUDIT_VERDICT_H
 
-#include "coupling.h"
+#include "../discrete/coupling.h"
 #include "subsystem.h"
 
 /* "the lens around element 7 at (0.5, 2)" */

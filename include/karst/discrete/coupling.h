@@ -5,8 +5,8 @@
  * multiplier would have nothing to act on, and would bend the rock's head instead. So the pressure
  * there is extrapolated from the free vertices nearby, which keeps a linear head exact.
  */
-#ifndef KARST_FLOW_COUPLING_H
-#define KARST_FLOW_COUPLING_H
+#ifndef KARST_DISCRETE_COUPLING_H
+#define KARST_DISCRETE_COUPLING_H
 
 #include "model.h"
 

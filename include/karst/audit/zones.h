@@ -5,11 +5,11 @@
  * the velocities on the interface. The forces there are differences of the rock's far larger
  * pressures and of friction, so they carry more rounding than the rest.
  */
-#ifndef KARST_FLOW_ZONES_H
-#define KARST_FLOW_ZONES_H
+#ifndef KARST_AUDIT_ZONES_H
+#define KARST_AUDIT_ZONES_H
 
+#include "../discrete/equations.h"
 #include "../solver/targets.h"
-#include "equations.h"
 
 typedef enum karst__zone_kind {
   KARST__INSIDE,

@@ -1,0 +1,246 @@
+/** @file
+ * The matrices of the operators, for export and for comparison. No solver of karst uses them.
+ */
+#ifndef KARST_DISCRETE_ASSEMBLE_H
+#define KARST_DISCRETE_ASSEMBLE_H
+
+#include "../solver/sparse.h"
+#include "model.h"
+
+/* The operators to sum; any may be NULL. The interface needs the fluid, and couples it to a
+ * hybridised rock. */
+typedef struct karst__summands {
+  const karst__stokes *stokes;
+  const karst__interface *interface;
+  const karst__darcy *hybrid;
+  const karst__mixed *mixed;
+  const bool *fixed;           /* Unknowns to leave out, or NULL. */
+  const karst__ties *ties;     /* Of the hybridised rock, or NULL. */
+  const karst__mortar *mortar; /* Between it and the fluid, or NULL. */
+} karst__summands;
+
+/* The rock's unknowns follow the fluid's. */
+static inline karst_index karst__rock_start(const karst__summands *s) {
+  return s->stokes ? (karst_index)s->stokes->size : 0;
+}
+
+enum {
+  KARST__CELL_UNKNOWNS = 4 * KARST__MAX_NODES,
+  KARST__FACE_UNKNOWNS = 3 * KARST__MAX_FACE_NODES
+};
+
+/* The element matrices of a batch, from the kernel applied to unit vectors. */
+KARST__INLINE void karst__probe_batch(int dim, const karst__stokes *s, karst_size batch,
+                                      karst_simd *matrix) {
+  const int n = s->partition.corners * (dim + 1);
+  const karst_simd *coefficients =
+      s->coefficients + batch * karst__coefficient_count(s->element, dim);
+  for (int j = 0; j < n; j++) {
+    karst_simd x[KARST__MAX_NODES][4] = {{{0}}}, y[KARST__MAX_NODES][4] = {{{0}}};
+    x[j / (dim + 1)][j % (dim + 1)] = karst_splat(1);
+    if (s->element == KARST_MINI)
+      karst_mini_kernel(dim, s->form.transpose > 0, coefficients, x, NULL, y);
+    else
+      karst_taylor_hood_kernel(dim, s->form, coefficients, x, NULL, y);
+    for (int i = 0; i < n; i++)
+      matrix[i * n + j] = y[i / (dim + 1)][i % (dim + 1)];
+  }
+}
+
+static inline void karst__sum_fluid(const karst__summands *sum, karst__assembly *assembly) {
+  const karst__stokes *s = sum->stokes;
+  const int width = s->dim + 1, n = s->partition.corners * width;
+  karst_simd matrix[KARST__CELL_UNKNOWNS * KARST__CELL_UNKNOWNS] = {{0}};
+  double block[KARST__CELL_UNKNOWNS * KARST__CELL_UNKNOWNS] = {0};
+  for (karst_index slot = 0; slot < karst__slot_count(&s->partition); slot++) {
+    karst_index unknowns[KARST__CELL_UNKNOWNS];
+    if (!assembly->counting && slot % KARST_LANES == 0)
+      s->dim == 2 ? karst__probe_batch(2, s, slot / KARST_LANES, matrix)
+                  : karst__probe_batch(3, s, slot / KARST_LANES, matrix);
+    for (int i = 0; i < n; i++) {
+      const bool unused = i / width >= width && i % width == s->dim;
+      unknowns[i] =
+          unused ? -1 : karst__slot_node(&s->partition, slot, i / width) * width + i % width;
+    }
+    for (int ij = 0; !assembly->counting && ij < n * n; ij++)
+      block[ij] = matrix[ij][slot % KARST_LANES];
+    if (s->partition.cell[slot] >= 0)
+      karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
+  }
+}
+
+static inline void karst__sum_hybrid(const karst__summands *sum, karst__assembly *assembly) {
+  const karst__darcy *d = sum->hybrid;
+  const double sign = sum->stokes ? -1 : 1;
+  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
+    karst_index unknowns[4];
+    double block[16] = {0};
+    karst__darcy_cell_matrix(d, slot, block);
+    for (int i = 0; i <= d->dim; i++)
+      unknowns[i] = karst__rock_start(sum) + karst__slot_node(&d->partition, slot, i);
+    for (int ij = 0; ij < 16; ij++)
+      block[ij] *= sign;
+    if (d->partition.cell[slot] >= 0)
+      karst__assemble_block(assembly, d->dim + 1, unknowns, d->dim + 1, unknowns, block);
+  }
+  for (karst_index k = 0; k < d->contact_count; k++) {
+    karst_index hub = karst__rock_start(sum) + d->contacts[k].node[d->contacts[k].hub];
+    const double storage = sign * d->contacts[k].storage;
+    karst__assemble_block(assembly, 1, &hub, 1, &hub, &storage);
+  }
+}
+
+static inline void karst__sum_mixed(const karst__summands *sum, karst__assembly *assembly) {
+  const karst__darcy *d = sum->mixed->darcy;
+  const int last = d->dim + 1, n = last + 1;
+  for (karst_index slot = 0, contact = 0; slot < karst__slot_count(&d->partition); slot++) {
+    if (d->partition.cell[slot] < 0)
+      continue;
+    const karst__contact *c = contact < d->contact_count && d->contacts[contact].slot == slot
+                                  ? &d->contacts[contact++]
+                                  : NULL;
+    const karst__rt0_cell cell = karst__rock_cell(&d->rock, d->partition.cell[slot]);
+    const double *sign = sum->mixed->sign + karst__lane_entry(slot, last, 0);
+    karst_index unknowns[5];
+    double block[25];
+    for (int i = 0; i < last; i++) {
+      unknowns[i] = karst__slot_node(&d->partition, slot, i);
+      for (int j = 0; j < last; j++)
+        block[i * n + j] =
+            sign[i * KARST_LANES] * sign[j * KARST_LANES] * karst__rt0_mass(d->dim, &cell, i, j) +
+            (c && i == j ? c->kappa[i] : 0);
+      block[i * n + last] = block[last * n + i] = c && c->face[i] >= 0 ? 0 : -sign[i * KARST_LANES];
+    }
+    unknowns[last] = (karst_index)sum->mixed->cells + slot;
+    block[n * n - 1] = -sum->mixed->storativity * cell.volume;
+    karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
+  }
+}
+
+/* The velocities of one interface face: their unknowns, and their shares of its flux. Returns how
+ * many there are. */
+static inline int karst__face_unknowns(const karst__interface *f, karst_index face,
+                                       karst_index *unknowns, double *flux) {
+  const double *geometry = f->geometry + karst__lane_entry(face, f->dim + 2, 0);
+  for (int i = 0; i < f->nodes * f->dim; i++) {
+    unknowns[i] =
+        f->node[karst__lane_entry(face, f->nodes, i / f->dim)] * (f->dim + 1) + i % f->dim;
+    flux[i] = geometry[f->dim * KARST_LANES] * f->form.mean[i / f->dim] *
+              geometry[i % f->dim * KARST_LANES];
+  }
+  return f->nodes * f->dim;
+}
+
+static inline void karst__sum_friction(const karst__summands *sum, karst_index face,
+                                       karst__assembly *assembly) {
+  const karst__interface *f = sum->interface;
+  const double *geometry = f->geometry + karst__lane_entry(face, f->dim + 2, 0),
+               slip = karst__interface_slip(f, face);
+  karst_index unknowns[KARST__FACE_UNKNOWNS];
+  double flux[KARST__FACE_UNKNOWNS], block[KARST__FACE_UNKNOWNS * KARST__FACE_UNKNOWNS];
+  const int n = karst__face_unknowns(f, face, unknowns, flux), dim = f->dim;
+  for (int i = 0; i < n; i++)
+    for (int j = 0; j < n; j++)
+      block[i * n + j] =
+          geometry[dim * KARST_LANES] * f->form.mass[i / dim][j / dim] *
+          ((f->penalty - slip) * geometry[i % dim * KARST_LANES] * geometry[j % dim * KARST_LANES] +
+           (i % dim == j % dim ? slip : 0));
+  karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
+}
+
+/* Ties the fluxes through a contact's interface faces to one another and to its pressures. */
+static inline void karst__sum_contact(const karst__summands *sum, const karst__contact *c,
+                                      karst__assembly *assembly) {
+  enum { MOST = 4 + 4 * KARST__FACE_UNKNOWNS };
+  const int corners = sum->hybrid->dim + 1;
+  karst_index unknowns[MOST];
+  double flux[MOST] = {0}, block[MOST * MOST];
+  int face[MOST], n = corners;
+  for (int i = 0; i < corners; i++) {
+    const int added =
+        c->face[i] < 0 ? 0
+                       : karst__face_unknowns(sum->interface, c->face[i], unknowns + n, flux + n);
+    unknowns[i] = karst__rock_start(sum) + c->node[i];
+    for (int k = 0; k < added; k++)
+      face[n++] = i;
+  }
+  memset(block, 0, (size_t)n * (size_t)n * sizeof *block);
+  for (int u = corners; u < n; u++) {
+    const int i = face[u];
+    for (int j = 0; j < corners; j++) {
+      const double weight = j == c->hub      ? karst__contact_weight(corners - 1, c, i)
+                            : c->face[j] < 0 ? -c->kappa[i] * c->inverse[i][j]
+                                             : 0;
+      block[u * n + j] = block[j * n + u] = flux[u] * weight;
+    }
+    for (int v = corners; v < n; v++)
+      block[u * n + v] =
+          -flux[u] * c->kappa[i] * c->inverse[i][face[v]] * c->kappa[face[v]] * flux[v];
+  }
+  karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
+}
+
+static inline void karst__emit_summands(const void *context, karst__assembly *assembly) {
+  const karst__summands *s = (const karst__summands *)context;
+  if (s->stokes)
+    karst__sum_fluid(s, assembly);
+  if (s->hybrid)
+    karst__sum_hybrid(s, assembly);
+  if (s->mixed)
+    karst__sum_mixed(s, assembly);
+  for (karst_index face = 0; s->interface && face < s->interface->count; face++)
+    karst__sum_friction(s, face, assembly);
+  for (karst_index k = 0; s->interface && s->hybrid && k < s->hybrid->contact_count; k++)
+    karst__sum_contact(s, &s->hybrid->contacts[k], assembly);
+  for (karst_index i = 0; s->mortar && s->hybrid && i < s->mortar->count; i++) {
+    const karst__sparse *c = &s->mortar->moments;
+    const karst_index own = karst__rock_start(s) + s->hybrid->partition.nodes + i;
+    const int n = (int)(c->start[i + 1] - c->start[i]);
+    karst__assemble_block(assembly, 1, &own, n, c->column + c->start[i], c->value + c->start[i]);
+    karst__assemble_block(assembly, n, c->column + c->start[i], 1, &own, c->value + c->start[i]);
+  }
+}
+
+/* The matrix that takes the free unknowns to all of them. */
+static inline void karst__emit_expansion(const void *context, karst__assembly *assembly) {
+  const karst__summands *s = (const karst__summands *)context;
+  const karst_index first = karst__rock_start(s);
+  const double one = 1;
+  for (karst_index i = 0; i < assembly->entries.rows; i++)
+    if (!s->fixed || !s->fixed[i])
+      karst__assemble_block(assembly, 1, &i, 1, &i, &one);
+  for (karst_index k = 0; s->hybrid && s->ties && k < s->ties->count; k++)
+    for (karst_size e = s->ties->sources.start[k]; e < s->ties->sources.start[k + 1]; e++) {
+      const karst_index row = first + s->ties->tie[k].node,
+                        column = first + s->ties->sources.column[e];
+      karst__assemble_block(assembly, 1, &row, 1, &column, &s->ties->sources.value[e]);
+    }
+}
+
+/* The sum, with ascending columns and without its zeros. False if memory ran out. */
+static inline bool karst__assemble(karst__sparse *a, karst__pool *pool, karst__summands s) {
+  const karst_index size = s.mixed ? (karst_index)s.mixed->size
+                                   : karst__rock_start(&s) +
+                                         (s.hybrid ? s.hybrid->partition.nodes : 0) +
+                                         (s.mortar ? s.mortar->count : 0);
+  karst__pool scratch = KARST__ZERO;
+  karst__sparse whole, expansion, half;
+  bool done = karst__sparse_by_blocks(&whole, &scratch, size, size, karst__emit_summands, &s) &&
+              karst__sparse_by_blocks(&expansion, &scratch, size, size, karst__emit_expansion, &s);
+  for (int side = 0; done && side < 2; side++) { /* The matrix is symmetric. */
+    done = karst__sparse_product(&half, &scratch, &whole, &expansion);
+    karst__sparse_discard(&whole, &scratch);
+    done = done && karst__sparse_transpose(side ? a : &whole, side ? pool : &scratch, &half);
+    karst__sparse_discard(&half, &scratch);
+  }
+  karst__release(&scratch);
+  for (karst_size i = 0, e = 0, kept = 0; done && i < size; a->start[++i] = kept)
+    for (; e < a->start[i + 1]; e++)
+      if (a->value[e] != 0) {
+        a->column[kept] = a->column[e];
+        a->value[kept++] = a->value[e];
+      }
+  return done;
+}
+
+#endif

@@ -1,0 +1,419 @@
+/** @file
+ * Turns the problem's fields into the data of a step.
+ *
+ * Each term of each field is a "feed". Feeds that do not depend on time are integrated once, and so
+ * are those that depend on it only through a factor. The rest are integrated at every step.
+ */
+#ifndef KARST_DISCRETE_LOADS_H
+#define KARST_DISCRETE_LOADS_H
+
+#include "model.h"
+
+/* The first four are the kinds of boundary condition. */
+typedef enum karst__feed_kind {
+  KARST__FEED_VELOCITY = KARST_VELOCITY,
+  KARST__FEED_PRESSURE = KARST_PRESSURE,
+  KARST__FEED_HEAD = KARST_HEAD,
+  KARST__FEED_FLUX = KARST_FLUX,
+  KARST__FEED_FORCE,
+  KARST__FEED_SOURCE,
+  KARST__FEED_MASS,
+  KARST__FEED_STRESS,
+  KARST__FEED_SLIP
+} karst__feed_kind;
+
+/* A vector that is mostly zero, as its stretches that are not. */
+typedef struct karst__runs {
+  karst_size count, *bounds; /* [count][2]: where each starts and ends. */
+  double *values;
+} karst__runs;
+
+typedef struct karst__feed {
+  karst__feed_kind kind;
+  karst__place name;
+  karst_field term;
+  karst__sites sites;
+  karst_index *nodes; /* A velocity is taken at [sites.count] nodes instead, */
+  double *points;     /* which lie here. */
+  karst__runs cache;  /* Without its factor. */
+  /* Where the level follows the data, `term` is a whole field, and this is taken off its values. */
+  const double *reference;
+} karst__feed;
+
+typedef struct karst__loads {
+  int count;
+  karst__feed *feeds;
+  karst__runs constant; /* All the feeds that do not depend on time. */
+  bool varies;
+  double *references; /* [bodies]: the value at the anchor of each one that follows its data. */
+  double *moments;    /* Scratch for the largest feed. */
+  double *data;
+} karst__loads;
+
+static inline bool karst__feed_is_fixed(const karst__feed *feed) {
+  return !feed->reference && (!feed->term.function || feed->term.fixed);
+}
+
+static inline int karst__feed_components(const karst__model *m, karst__feed_kind kind) {
+  return kind == KARST__FEED_VELOCITY || kind == KARST__FEED_FORCE || kind == KARST__FEED_SLIP
+             ? m->dim
+             : 1;
+}
+
+static inline int karst__feed_functions(const karst__model *m, karst__feed_kind kind) {
+  if (kind == KARST__FEED_FORCE)
+    return karst__shape_count(m->stokes.element, m->dim);
+  return kind == KARST__FEED_PRESSURE || kind >= KARST__FEED_MASS ? m->interface.nodes : 1;
+}
+
+/* Adds factor * force[dim] to the load of a fluid node, unless its velocity is fixed. */
+static inline void karst__push_node(const karst__model *m, karst_index node, double factor,
+                                    const double *force, double *data) {
+  for (int c = 0; m->held_by[node] < 0 && c < m->dim; c++)
+    data[(karst_size)node * (m->dim + 1) + c] += factor * force[c];
+}
+
+/* Adds moments[shape function][dim] to the loads of a fluid cell. */
+static inline void karst__push_cell(const karst__model *m, karst_index cell, const double *moments,
+                                    double *data) {
+  const karst_index slot = m->slot[cell];
+  const int nodes = m->stokes.partition.corners;
+  for (int k = 0; k < nodes; k++)
+    karst__push_node(m, karst__slot_node(&m->stokes.partition, slot, k), 1, moments + k * m->dim,
+                     data);
+  for (int c = 0; m->stokes.element == KARST_MINI && c < m->dim; c++)
+    data[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] += moments[nodes * m->dim + c];
+}
+
+/* Adds a source of mass on an interface face, from its moments against the shape functions. */
+static inline void karst__push_mass(const karst__model *m, karst_index face, const double *moments,
+                                    double *data) {
+  for (int k = 0; k < m->interface.nodes; k++)
+    data[m->at.fluxes + face] += moments[k];
+  if (karst__has_mortar(m))
+    karst__add_face_moments(&m->mortar, &m->interface, face, -1, moments,
+                            data + karst__first_multiplier(m));
+}
+
+static inline void karst__push_face(const karst__model *m, karst__feed_kind kind, karst__side side,
+                                    const double *moments, double *data) {
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  if (kind == KARST__FEED_MASS)
+    karst__push_mass(m, m->domain.interface[karst__side_face(m->domain.mesh, side)], moments, data);
+  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+    double along = kind == KARST__FEED_SLIP ? 0 : -moments[k];
+    if (kind == KARST__FEED_SLIP) { /* Minus the tangential part. */
+      karst__push_node(m, nodes[k], -1, moments + k * m->dim, data);
+      for (int c = 0; c < m->dim; c++)
+        along += moments[k * m->dim + c] * facet.normal[c];
+    } else if (kind == KARST__FEED_MASS) {
+      along *= -m->interface.penalty;
+    }
+    karst__push_node(m, nodes[k], along, facet.normal, data);
+  }
+}
+
+static inline void karst__deposit(const karst__model *m, const karst__feed *feed, karst_index site,
+                                  const double *moments, double *data) {
+  if (feed->kind == KARST__FEED_VELOCITY) {
+    for (int c = 0; c < m->dim; c++)
+      data[(karst_size)feed->nodes[site] * (m->dim + 1) + c] += moments[c];
+    return;
+  }
+  const karst__side side = karst__site_side(&feed->sites, site);
+  if (feed->kind == KARST__FEED_SOURCE)
+    data[m->at.pressures + m->slot[side.cell]] += *moments;
+  else if (feed->kind == KARST__FEED_FORCE)
+    karst__push_cell(m, side.cell, moments, data);
+  else if (feed->kind == KARST__FEED_FLUX)
+    data[m->at.rock + karst__rock_side_node(m, side)] -= *moments;
+  else if (feed->kind == KARST__FEED_HEAD)
+    data[m->at.rock + karst__rock_side_node(m, side)] +=
+        m->domain.problem.gravity * *moments / karst__side_facet(m->domain.mesh, side).area;
+  else
+    karst__push_face(m, feed->kind, side, moments, data);
+}
+
+/* The field of a feed, less its reference. What is not finite stays so, for the caller to find. */
+static inline void karst__above_reference(void *context, const karst_points *at, double *values) {
+  const karst__feed *feed = (const karst__feed *)context;
+  (void)karst__evaluate(&feed->term, at, 1, values, NULL);
+  for (karst_size i = 0; i < at->count; i++)
+    values[i] -= *feed->reference;
+}
+
+/* Adds `term`, as a feed of this kind, to the data. */
+static inline karst_status karst__pour(const karst__loads *l, const karst__model *m,
+                                       const karst__feed *feed, const karst_field *term,
+                                       double time, karst_error *error) {
+  const int components = karst__feed_components(m, feed->kind),
+            functions = karst__feed_functions(m, feed->kind);
+  const karst_status status =
+      feed->kind == KARST__FEED_VELOCITY
+          ? karst__evaluate_at(term, m->dim, feed->sites.count, feed->points, time, components,
+                               l->moments, error)
+          : karst__integrate(&feed->sites, term, time, components, m->stokes.element, functions,
+                             l->moments, error);
+  KARST__TRY(karst__within(feed->name.text, status, error));
+  for (karst_index site = 0; site < feed->sites.count; site++)
+    karst__deposit(m, feed, site, l->moments + (karst_size)site * components * functions, l->data);
+  return KARST_OK;
+}
+
+/* Moves the contents of `vector` into runs, leaving it zero. False if memory ran out. */
+static inline bool karst__take_runs(karst__runs *runs, karst__pool *pool, karst_size size,
+                                    double *vector) {
+  const karst_size gap = 8;
+  karst_size length = 0;
+  for (karst_size i = 0; i < size; i++) {
+    if (vector[i] == 0)
+      continue;
+    if (runs->count == 0 || i > runs->bounds[2 * runs->count - 1] + gap) {
+      runs->bounds =
+          (karst_size *)karst__grow(pool, runs->bounds, runs->count, 2 * sizeof(karst_size));
+      if (!runs->bounds)
+        return false;
+      runs->bounds[2 * runs->count] = runs->bounds[2 * runs->count + 1] = i;
+      runs->count++;
+    }
+    length += i + 1 - runs->bounds[2 * runs->count - 1];
+    runs->bounds[2 * runs->count - 1] = i + 1;
+  }
+  double *out = runs->values = KARST__NEW(pool, double, length);
+  for (karst_size r = 0; out && r < runs->count; r++)
+    for (karst_size i = runs->bounds[2 * r]; i < runs->bounds[2 * r + 1]; i++) {
+      *out++ = vector[i];
+      vector[i] = 0;
+    }
+  return out != NULL;
+}
+
+/* vector += factor * runs */
+static inline void karst__add_runs(const karst__runs *runs, double factor, double *vector) {
+  const double *values = runs->values;
+  for (karst_size r = 0; r < runs->count; r++) {
+    const karst_size first = runs->bounds[2 * r], length = runs->bounds[2 * r + 1] - first;
+    if (length > 32)
+      karst__add(length, factor, values, vector + first);
+    else
+      for (karst_size i = 0; i < length; i++)
+        vector[first + i] += factor * values[i];
+    values += length;
+  }
+}
+
+/* False if memory ran out. */
+static inline bool karst__append_feed(karst__loads *l, karst__pool *pool, const karst__feed *feed) {
+  l->feeds = KARST__GROW(pool, karst__feed, l->feeds, l->count);
+  if (l->feeds)
+    l->feeds[l->count++] = *feed;
+  return l->feeds != NULL;
+}
+
+/* Adds a feed like `model` for each term of a field. False if memory ran out. */
+static inline bool karst__add_feeds(karst__loads *l, karst__pool *pool, karst__feed model,
+                                    const karst_field *field) {
+  for (; field; field = field->plus) {
+    model.term = *field;
+    model.term.plus = NULL;
+    if (!karst__is_zero_term(field) && !karst__append_feed(l, pool, &model))
+      return false;
+  }
+  return true;
+}
+
+/* Replaces the faces of a velocity's feed by the nodes that it holds. False if memory ran out. */
+static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const karst__model *m,
+                                     int condition) {
+  const karst__sites faces = feed->sites;
+  feed->nodes = KARST__NEW(pool, karst_index, (karst_size)faces.count * m->interface.nodes);
+  feed->points = KARST__NEW(pool, double, (karst_size)faces.count * m->interface.nodes * m->dim);
+  bool *seen = KARST__NEW(pool, bool, m->stokes.partition.nodes);
+  feed->sites.count = 0;
+  for (karst_index f = 0; seen && f < faces.count; f++) {
+    const karst__side side = karst__site_side(&faces, f);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
+      if (m->held_by[nodes[k]] == condition && !seen[nodes[k]]) {
+        seen[nodes[k]] = true;
+        karst__node_point(m, side.cell, karst__face_node(m->dim, side.corner, k),
+                          feed->points + (karst_size)feed->sites.count * m->dim);
+        feed->nodes[feed->sites.count++] = nodes[k];
+      }
+  }
+  karst__discard(pool, seen);
+  return !pool->failed;
+}
+
+/* Feeds a pressure or a head on the faces of one body, relative to that body's level. */
+static inline bool karst__feed_body(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                    karst__feed feed, const karst_field *value) {
+  const karst_index b = m->bodies.of_cell[feed.sites.cells[0]];
+  const karst__body *body = &m->bodies.body[b];
+  if (body->follows) {
+    feed.term = *value;
+    feed.reference = &l->references[b];
+    return karst__append_feed(l, pool, &feed);
+  }
+  /* The reference is taken from the first term if it can be, where it cancels exactly. */
+  karst_field field = *value;
+  if (field.factor) {
+    field = karst_constant(0);
+    field.plus = value;
+  }
+  field.value[0] -= body->reference;
+  return karst__add_feeds(l, pool, feed, &field);
+}
+
+static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                         int c) {
+  const karst__domain *d = &m->domain;
+  const karst_condition *condition = &d->problem.conditions[c];
+  const karst_index *body = m->bodies.of_cell, *cells = d->outer.cells;
+  karst__feed feed = KARST__ZERO;
+  feed.kind = (karst__feed_kind)condition->kind;
+  feed.name = karst__name_condition(condition);
+  feed.sites = karst__face_sites(m, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
+  if (condition->kind == KARST_VELOCITY || condition->kind == KARST_FLUX)
+    return (condition->kind == KARST_FLUX || karst__feed_nodes(&feed, pool, m, c)) &&
+           karst__add_feeds(l, pool, feed, &condition->value);
+  for (karst_size first = d->first_outer[c], end = first; first < d->first_outer[c + 1];
+       first = end) {
+    while (end < d->first_outer[c + 1] && body[cells[end]] == body[cells[first]])
+      end++;
+    feed.sites = karst__face_sites(m, &d->outer, first, end);
+    if (!karst__feed_body(l, pool, m, feed, &condition->value))
+      return false;
+  }
+  return true;
+}
+
+static inline bool karst__feed_region(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                      const karst_region *region) {
+  const karst__domain *d = &m->domain;
+  if (karst__is_zero(&region->source))
+    return true;
+  const karst_group *group =
+      region->group ? karst__lookup_group(d->mesh, KARST_CELLS, region->group) : NULL;
+  karst__feed feed = KARST__ZERO;
+  feed.kind = region->porous ? KARST__FEED_SOURCE : KARST__FEED_FORCE;
+  karst__append(feed.name.text, sizeof feed.name.text, "the source in %.100s",
+                karst__name_region(region).text);
+  feed.sites = group && group->count < d->count[region->porous]
+                   ? karst__cell_sites(m, group->count, group->members)
+                   : karst__cell_sites(m, d->count[region->porous], d->cells[region->porous]);
+  return karst__add_feeds(l, pool, feed, &region->source);
+}
+
+static inline bool karst__list_feeds(karst__loads *l, karst__pool *pool, const karst__model *m) {
+  static const karst__place names[3] = {{"the interface's mass source"},
+                                        {"the interface's stress source"},
+                                        {"the interface's slip source"}};
+  const karst_problem *p = &m->domain.problem;
+  const karst_field *const sources[3] = {&p->interface_mass, &p->interface_stress,
+                                         &p->interface_slip};
+  bool done = true;
+  for (int c = 0; c < p->condition_count; c++)
+    done = done && karst__feed_condition(l, pool, m, c);
+  for (int r = 0; r < p->region_count; r++)
+    done = done && karst__feed_region(l, pool, m, &p->regions[r]);
+  for (int k = 0; k < 3; k++) {
+    karst__feed feed = KARST__ZERO;
+    feed.kind = (karst__feed_kind)(KARST__FEED_MASS + k);
+    feed.name = names[k];
+    feed.sites = karst__face_sites(m, &m->domain.fluid_side, 0, m->domain.fluid_side.count);
+    done = done && karst__add_feeds(l, pool, feed, sources[k]);
+  }
+  return done;
+}
+
+/* The length of the data. Of the last section, only the interface's mass sources are used. */
+static inline karst_size karst__data_size(const karst__model *m) {
+  return m->at.fluxes + (karst_size)m->interface.batches * KARST_LANES;
+}
+
+static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
+                                             const karst__model *m, karst_error *error) {
+  const karst_size size = karst__data_size(m);
+  karst_size largest = 0;
+  l->references = KARST__NEW(pool, double, m->bodies.count);
+  if (!l->references || !karst__list_feeds(l, pool, m))
+    return KARST__NO_MEMORY(error);
+  for (int f = 0; f < l->count; f++) {
+    const karst__feed *feed = &l->feeds[f];
+    const karst_size each =
+        (karst_size)karst__feed_components(m, feed->kind) * karst__feed_functions(m, feed->kind);
+    largest = KARST__MAX(largest, feed->sites.count * each);
+    l->varies = l->varies || feed->term.factor || !karst__feed_is_fixed(feed);
+  }
+  l->moments = KARST__NEW(pool, double, largest);
+  l->data = KARST__NEW(pool, double, size);
+  if (pool->failed)
+    return KARST__NO_MEMORY(error);
+  for (int constant = 0; constant < 2; constant++)
+    for (int f = 0; f < l->count; f++) {
+      karst__feed *feed = &l->feeds[f];
+      const karst_field bare = karst__bare_term(&feed->term);
+      if (!karst__feed_is_fixed(feed) || (feed->term.factor == NULL) != (constant == 1))
+        continue;
+      KARST__TRY(karst__pour(l, m, feed, &bare, m->options.start_time, error));
+      if (!constant && !karst__take_runs(&feed->cache, pool, size, l->data))
+        return KARST__NO_MEMORY(error);
+    }
+  karst__set_first_levels(m, l->data);
+  return !l->varies || karst__take_runs(&l->constant, pool, size, l->data)
+             ? KARST_OK
+             : KARST__NO_MEMORY(error);
+}
+
+/* Sets the level of each body that follows its data. */
+static inline karst_status karst__follow_anchors(const karst__loads *l, const karst__model *m,
+                                                 double time, karst_error *error) {
+  const karst_mesh *mesh = m->domain.mesh;
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst__body *body = &m->bodies.body[b];
+    if (body->follows && body->leader == b) {
+      const karst_condition *condition = &m->domain.problem.conditions[body->condition];
+      const karst__facet facet = karst__side_facet(mesh, body->anchor);
+      karst_index vertices[3];
+      double centre[3];
+      karst_mesh_face_vertices(mesh, karst__side_face(mesh, body->anchor), vertices);
+      karst__centre(mesh, m->dim, vertices, centre);
+      const karst_points at = {m->dim, 1, time, centre, facet.normal};
+      const karst_status status =
+          karst__evaluate(&condition->value, &at, 1, &l->references[b], error);
+      if (status != KARST_OK)
+        return karst__within(karst__name_condition(condition).text, status, error);
+    }
+    if (body->follows)
+      l->data[m->at.levels + b] = karst__anchored_level(m, body, l->references[body->leader]);
+  }
+  return KARST_OK;
+}
+
+/* Brings the data to a time. */
+static inline karst_status karst__loads_update(const karst__loads *l, const karst__model *m,
+                                               double time, karst_error *error) {
+  if (!l->varies)
+    return KARST_OK;
+  karst__clear(karst__data_size(m), l->data);
+  karst__add_runs(&l->constant, 1, l->data);
+  KARST__TRY(karst__follow_anchors(l, m, time, error));
+  for (int f = 0; f < l->count; f++) {
+    karst__feed *feed = &l->feeds[f];
+    if (!karst__feed_is_fixed(feed)) {
+      const karst_field relative = karst_varying(karst__above_reference, feed);
+      KARST__TRY(karst__pour(l, m, feed, feed->reference ? &relative : &feed->term, time, error));
+    } else if (feed->term.factor) {
+      const double factor = feed->term.factor(feed->term.context, time);
+      if (!karst__finite(factor))
+        return KARST__REFUSE(error, "%s: its factor is not finite at time %g", feed->name.text,
+                             time);
+      karst__add_runs(&feed->cache, factor, l->data);
+    }
+  }
+  return KARST_OK;
+}
+
+#endif

@@ -1,0 +1,241 @@
+/** @file
+ * Connected parts of a problem that nothing anchors: no pressure boundary, no head boundary and no
+ * storage. Their pressure is free up to a constant, and their data must balance.
+ */
+#ifndef KARST_DISCRETE_SEALED_H
+#define KARST_DISCRETE_SEALED_H
+
+#include "model.h"
+
+typedef struct karst__sealed {
+  karst_index count;
+  karst_index *part;   /* [bodies]: the sealed part of each, or -1. */
+  karst_index *sample; /* [count]: a cell of each. */
+  karst_size *start;   /* [count + 1] into `entry`. */
+  karst_index *entry;  /* The pressure unknowns of each part, as entries of a state. */
+  double *excess; /* [count]: by how much the data of each failed to balance when last checked. */
+  double *sums;   /* [count][2] scratch. */
+} karst__sealed;
+
+/* What touches a connected part. */
+enum { KARST__ANCHORED = 1, KARST__MEETS_OTHER = 2, KARST__RESTRAINED = 4 };
+
+static inline karst_index karst__sealed_part(const karst__sealed *s, const karst__model *m,
+                                             karst_index cell) {
+  return s->part[m->bodies.of_cell[cell]];
+}
+
+/* Joins the bodies whose pressures the linear system ties together. touch[first body of a set]
+ * receives what touches that part. */
+static inline void karst__survey_parts(const karst__model *m, karst_scheme scheme, karst_index *set,
+                                       unsigned char *touch) {
+  const karst__domain *d = &m->domain;
+  const karst__bodies *bodies = &m->bodies;
+  const bool coupled = scheme != KARST_DECOUPLED,
+             stores = scheme != KARST_STEADY && d->problem.storativity > 0;
+  for (karst_index b = 0; b < bodies->count; b++)
+    set[b] = b;
+  for (karst_index b = 0; b < bodies->count; b++)
+    karst__join_sets(set, b, karst__root_body(bodies, b));
+  for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++)
+    if (coupled && c->conductance > 0)
+      karst__join_sets(set, c->water, c->rock);
+  for (karst_index b = 0; b < bodies->count; b++)
+    touch[karst__find_set(set, b)] |=
+        (bodies->body[b].anchored || (stores && !bodies->body[b].water) ? KARST__ANCHORED : 0) |
+        (bodies->body[b].water ? 0 : KARST__RESTRAINED);
+  for (int c = 0; c <= d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c];
+         !karst__condition_is(d, c, KARST_PRESSURE) && f < d->first_outer[c + 1]; f++)
+      touch[karst__find_set(set, bodies->of_cell[d->outer.cells[f]])] |= KARST__RESTRAINED;
+  for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++) {
+    const bool lagged = !coupled && c->conductance > 0;
+    touch[karst__find_set(set, c->water)] |= KARST__RESTRAINED | (lagged ? KARST__ANCHORED : 0);
+    touch[karst__find_set(set, c->rock)] |= lagged ? KARST__MEETS_OTHER : 0;
+  }
+}
+
+/* The sealed part of an entry of a state that is a pressure to solve for; otherwise -1. */
+static inline karst_index karst__entry_part(const karst__sealed *s, const karst__model *m,
+                                            bool mixed, karst_size entry) {
+  if (!mixed || entry < m->at.rock)
+    return karst__is_free_pressure(m, entry) ? s->part[m->body_of[entry]] : -1;
+  const karst_size slot = entry - m->at.rock - m->mixed.cells;
+  const karst_index cell = slot < 0 ? -1 : m->darcy.partition.cell[slot];
+  return cell < 0 ? -1 : karst__sealed_part(s, m, cell);
+}
+
+/* Fills in the lists, once `count` and `part` are known. False if memory ran out. */
+static inline bool karst__list_sealed(karst__sealed *s, karst__pool *pool, const karst__model *m,
+                                      bool mixed) {
+  s->sample = KARST__NEW(pool, karst_index, s->count);
+  s->start = KARST__NEW(pool, karst_size, s->count + 1);
+  s->entry = KARST__NEW(pool, karst_index, m->at.levels);
+  s->excess = KARST__NEW(pool, double, s->count);
+  s->sums = KARST__NEW(pool, double, 2 * (karst_size)s->count);
+  if (pool->failed)
+    return false;
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    if (s->part[b] >= 0)
+      s->sample[s->part[b]] = m->bodies.body[b].sample;
+  for (karst_size i = 0; i < m->at.levels; i++)
+    if (karst__entry_part(s, m, mixed, i) >= 0)
+      s->start[karst__entry_part(s, m, mixed, i) + 1]++;
+  karst__accumulate(s->count, s->start);
+  for (karst_size i = 0; i < m->at.levels; i++)
+    if (karst__entry_part(s, m, mixed, i) >= 0)
+      s->entry[s->start[karst__entry_part(s, m, mixed, i)]++] = (karst_index)i;
+  karst__rewind(s->count, s->start);
+  return true;
+}
+
+static inline karst_status karst__find_sealed(karst__sealed *s, karst__pool *pool,
+                                              const karst__model *m, karst_scheme scheme,
+                                              karst_error *error) {
+  const karst_mesh *mesh = m->domain.mesh;
+  karst_index *set = s->part = KARST__NEW(pool, karst_index, m->bodies.count);
+  unsigned char *touch = KARST__NEW(pool, unsigned char, m->bodies.count);
+  if (pool->failed)
+    return KARST__NO_MEMORY(error);
+  karst__survey_parts(m, scheme, set, touch);
+  /* A body's link has a lower number, so one pass replaces each by the part's number. */
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst_index cell = m->bodies.body[b].sample;
+    if (set[b] != b) {
+      set[b] = set[set[b]];
+      continue;
+    }
+    if (scheme == KARST_STEADY && !(touch[b] & KARST__RESTRAINED))
+      return KARST__REFUSE(error,
+                           "the fluid around %s touches no wall and no rock, so it has no steady "
+                           "state; prescribe a velocity somewhere",
+                           karst__name_cell(mesh, cell).text);
+    if ((touch[b] & (KARST__ANCHORED | KARST__MEETS_OTHER)) == KARST__MEETS_OTHER)
+      return KARST__REFUSE(error,
+                           "the rock around %s has no storativity and no head boundary, so the "
+                           "decoupled Darcy step is singular; use the coupled scheme",
+                           karst__name_cell(mesh, cell).text);
+    set[b] = touch[b] & KARST__ANCHORED ? -1 : s->count++;
+  }
+  const bool mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;
+  return s->count == 0 || karst__list_sealed(s, pool, m, mixed) ? KARST_OK
+                                                                : KARST__NO_MEMORY(error);
+}
+
+/* Counts a flow into a part, unless that is -1. `scale` is what its rounding is relative to. */
+static inline void karst__count_inflow(const karst__sealed *s, karst_size part, double inflow,
+                                       double scale) {
+  if (part >= 0) {
+    s->sums[2 * part] += inflow;
+    s->sums[2 * part + 1] += fabs(inflow) + 1e-6 * scale;
+  }
+}
+
+/* Counts the flow through a fluid face that the velocity's boundary values prescribe. */
+static inline double karst__prescribed_outflow(const karst__model *m, karst__side side,
+                                               const double *data, double *scale) {
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  double outflow = *scale = 0;
+  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
+    for (int c = 0; m->held_by[nodes[k]] >= 0 && c < m->dim; c++) {
+      const double share =
+          facet.area * m->interface.form.mean[k] * data[(karst_size)nodes[k] * (m->dim + 1) + c];
+      outflow += share * facet.normal[c];
+      *scale += fabs(share);
+    }
+  return outflow;
+}
+
+/* Refuses data under which a sealed part would have to swell or shrink. */
+static inline karst_status karst__check_balance(const karst__sealed *s, const karst__model *m,
+                                                const double *data, karst_error *error) {
+  const karst__domain *d = &m->domain;
+  double scale = 0;
+  if (s->count == 0)
+    return KARST_OK;
+  memset(s->sums, 0, 2 * (size_t)s->count * sizeof *s->sums);
+  for (karst_index f = 0; f < d->outer.count; f++) {
+    const karst__side side = karst__nth_side(&d->outer, f);
+    const bool rock = karst__is_rock(d, side.cell);
+    const double inflow = rock ? data[m->at.rock + karst__rock_side_node(m, side)]
+                               : -karst__prescribed_outflow(m, side, data, &scale);
+    karst__count_inflow(s, karst__sealed_part(s, m, side.cell), inflow, rock ? 0 : scale);
+  }
+  for (karst_index f = 0; f < d->fluid_side.count; f++) {
+    const karst_index water = s->part[m->passages[f].water], rock = s->part[m->passages[f].rock];
+    karst__count_inflow(s, rock, -data[m->at.fluxes + f], 0);
+    if (rock != water) {
+      const double crossing =
+          karst__prescribed_outflow(m, karst__nth_side(&d->fluid_side, f), data, &scale);
+      karst__count_inflow(s, water, -crossing, scale);
+      karst__count_inflow(s, rock, crossing, scale);
+    }
+  }
+  for (karst_index i = 0; i < d->count[1]; i++)
+    karst__count_inflow(s, karst__sealed_part(s, m, d->cells[1][i]),
+                        data[m->at.pressures + m->slot[d->cells[1][i]]], 0);
+  for (karst_size part = 0; part < s->count; part++) {
+    const double net = s->sums[2 * part], gross = s->sums[2 * part + 1];
+    s->excess[part] = fabs(net);
+    if (fabs(net) > fmax(m->options.balance_tolerance, 1e-9) * gross)
+      return KARST__REFUSE(
+          error,
+          "the part around %s has no pressure or head boundary and no storage, so its "
+          "data must balance, but the net inflow is %.6g (an imbalance of %.3g%%); "
+          "balance them, or prescribe a pressure or a head",
+          karst__name_cell(d->mesh, s->sample[part]).text, net, 100 * fabs(net) / gross);
+  }
+  return KARST_OK;
+}
+
+/* Whether a part lies within the `size` entries of a state from `base` on. */
+static inline bool karst__part_within(const karst__sealed *s, karst_index part, karst_size base,
+                                      karst_size size) {
+  return s->entry[s->start[part]] >= base && s->entry[s->start[part]] < base + size;
+}
+
+/* Takes what imbalance is left out of the residual r[size] of the unknowns from `base` on. It goes
+ * where the diagonal is largest, which disturbs the solution least. */
+static inline void karst__remove_imbalance(const karst__sealed *s, karst_size base, karst_size size,
+                                           const double *diagonal, double *r) {
+  for (karst_index part = 0; part < s->count; part++) {
+    double net = 0, total = 0;
+    if (!karst__part_within(s, part, base, size))
+      continue;
+    for (karst_size k = s->start[part]; k < s->start[part + 1]; k++) {
+      net += r[s->entry[k] - base];
+      total += diagonal[s->entry[k] - base];
+    }
+    for (karst_size k = s->start[part]; total > 0 && k < s->start[part + 1]; k++)
+      r[s->entry[k] - base] -= net * (diagonal[s->entry[k] - base] / total);
+  }
+}
+
+/* Shifts each sealed part so that its pressure has the integral wanted[part], or 0 if that is NULL.
+ */
+static inline void karst__fix_constants(const karst__sealed *s, const karst__model *m,
+                                        const double *wanted, double *state) {
+  const karst__domain *d = &m->domain;
+  if (s->count == 0)
+    return;
+  memset(s->sums, 0, 2 * (size_t)s->count * sizeof *s->sums);
+  for (karst_index cell = 0; cell < d->mesh->cell_count; cell++) {
+    const karst_size part = karst__sealed_part(s, m, cell);
+    if (part < 0)
+      continue;
+    const double volume =
+        karst__is_rock(d, cell) ? m->darcy.volume[m->slot[cell]] : m->stokes.volume[m->slot[cell]];
+    s->sums[2 * part] +=
+        volume * (karst__cell_pressure(m, state, cell) + karst__cell_level(m, state, cell));
+    s->sums[2 * part + 1] += volume;
+  }
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst_size part = s->part[b];
+    if (part >= 0 && m->bodies.body[b].parent < 0)
+      state[m->at.levels + b] +=
+          ((wanted ? wanted[part] : 0) - s->sums[2 * part]) / s->sums[2 * part + 1];
+  }
+}
+
+#endif

@@ -1,0 +1,263 @@
+/** @file
+ * The "skin" of the fluid: its free nodes on the interface. Their vector-valued matrix is factored
+ * where the scalar one is a poor stand-in.
+ */
+#ifndef KARST_PRECONDITION_INTERFACE_BLOCK_H
+#define KARST_PRECONDITION_INTERFACE_BLOCK_H
+
+#include "../discrete/cramped.h"
+#include "velocity_matrix.h"
+
+/* An interface face, as the exact solve sees it. */
+typedef struct karst__skin_face {
+  int size;
+  karst_index row[3 * KARST__MAX_FACE_NODES];
+  karst__facet facet;
+} karst__skin_face;
+
+static inline karst__skin_face karst__skin_face_of(const karst__velocity_block *v, karst_index f) {
+  const karst__model *m = v->model;
+  const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  karst__skin_face face = {m->dim * karst__fluid_side_nodes(m, side, nodes),
+                           {0},
+                           karst__side_facet(m->domain.mesh, side)};
+  for (int i = 0; i < face.size; i++)
+    face.row[i] = v->in_skin[nodes[i / m->dim]] < 0
+                      ? -1
+                      : v->in_skin[nodes[i / m->dim]] * m->dim + i % m->dim;
+  return face;
+}
+
+/* Adds the block between the interface faces i and j, where a unit flux through the second raises
+ * the pressure on the first by `stiffness`. */
+static inline void karst__emit_skin_faces(const karst__velocity_block *v, karst_index i,
+                                          karst_index j, double stiffness,
+                                          karst__assembly *assembly) {
+  const karst__interface *f = &v->model->interface;
+  const int dim = f->dim;
+  const karst__skin_face a = karst__skin_face_of(v, i), b = karst__skin_face_of(v, j);
+  const double *n = a.facet.normal, slip = karst__interface_slip(f, i);
+  const double scalar = karst__scalar_friction(v, i, &a.facet), rock = stiffness * b.facet.area;
+  double block[9 * KARST__MAX_FACE_NODES * KARST__MAX_FACE_NODES];
+  for (int r = 0; r < a.size; r++)
+    for (int s = 0; s < a.size; s++) {
+      const double friction =
+          (f->penalty - slip) * n[r % dim] * n[s % dim] + (r % dim == s % dim ? slip - scalar : 0);
+      block[r * a.size + s] =
+          a.facet.area * ((i == j ? friction * f->form.mass[r / dim][s / dim] : 0) +
+                          rock * f->form.mean[r / dim] * n[r % dim] * f->form.mean[s / dim] *
+                              b.facet.normal[s % dim]);
+    }
+  karst__assemble_block(assembly, a.size, a.row, b.size, b.row, block);
+}
+
+/* Makes row i of a matrix over the fluid's vector the constraint of unknown `row`. */
+static inline void karst__emit_constraint(const karst__velocity_block *v, const karst__sparse *c,
+                                          karst_index i, karst_index row,
+                                          karst__assembly *assembly) {
+  const int dim = v->model->dim;
+  for (karst_size e = c->start[i]; e < c->start[i + 1]; e++) {
+    const karst_index node = v->in_skin[c->column[e] / (dim + 1)],
+                      column = node < 0 ? -1 : node * dim + c->column[e] % (dim + 1);
+    karst__assemble_block(assembly, 1, &row, 1, &column, &c->value[e]);
+    karst__assemble_block(assembly, 1, &column, 1, &row, &c->value[e]);
+  }
+}
+
+static inline void karst__emit_constraints(const karst__velocity_block *v,
+                                           karst__assembly *assembly) {
+  const karst__model *m = v->model;
+  const karst__sparse *own = &v->mortar.own;
+  const karst_index first = v->skin.count * m->dim;
+  const double zero = 0;
+  for (karst_index i = 0; i < m->mortar.count; i++) {
+    const karst_index row = first + i;
+    karst__emit_constraint(v, &m->mortar.moments, i, row, assembly);
+    for (karst_size e = own->start[i]; e < own->start[i + 1]; e++) {
+      const karst_index column = first + own->column[e];
+      const double value = -own->value[e];
+      karst__assemble_block(assembly, 1, &row, 1, &column, &value);
+    }
+  }
+  for (karst_index i = 0; i < v->cramped.count; i++) {
+    const karst_index row = first + m->mortar.count + i;
+    karst__emit_constraint(v, &v->divergence, i, row, assembly);
+    karst__assemble_block(assembly, 1, &row, 1, &row, &zero);
+  }
+}
+
+typedef struct karst__cramping {
+  const karst__model *model;
+  karst_index *number; /* [nodes]: among the cramped pressures, or -1. */
+} karst__cramping;
+
+static inline void karst__emit_divergence(const void *context, karst__assembly *assembly) {
+  const karst__cramping *g = (const karst__cramping *)context;
+  const karst__model *m = g->model;
+  const karst__partition *p = &m->stokes.partition;
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++)
+      for (int k = 0; g->number[karst__slot_node(p, slot, i)] >= 0 && k < p->corners; k++) {
+        const karst__shape shape = karst__cell_shape(m->domain.mesh, p->cell[slot]);
+        const karst_index first = karst__slot_node(p, slot, k) * (m->dim + 1),
+                          columns[3] = {first, first + 1, first + 2};
+        double block[3] = {0, 0, 0}, gradient[3];
+        for (int q = 0; q < m->cell_rule.count; q++) {
+          karst__shape_gradient(m->stokes.element, m->dim, k, &shape, m->cell_rule.point[q],
+                                gradient);
+          for (int c = 0; c < 3; c++)
+            block[c] -=
+                shape.volume * m->cell_rule.weight[q] * m->cell_rule.point[q][i] * gradient[c];
+        }
+        karst__assemble_block(assembly, 1, &g->number[karst__slot_node(p, slot, i)], m->dim,
+                              columns, block);
+      }
+}
+
+/* Lists the cramped pressures that act on a marked node, and marks the other nodes that they act
+ * on. The friction there would leave them far stiffer than any other. False if memory ran out. */
+static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *pool,
+                                       karst__pool *scratch, bool *marked) {
+  const karst__model *m = v->model;
+  const karst__partition *p = &m->stokes.partition;
+  const karst__cramping cramping = {m, karst__new_unset(scratch, p->nodes)};
+  bool *roomy = KARST__NEW(scratch, bool, 2 * (karst_size)p->nodes),
+       *cramped = KARST__NEW(scratch, bool, m->stokes.size);
+  if (scratch->failed)
+    return false;
+  karst__find_roomy(m, roomy + p->nodes, roomy);
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    for (int k = 0; k < p->corners; k++)
+      for (int i = 0; marked[karst__slot_node(p, slot, k)] && i <= m->dim; i++)
+        cramped[(karst_size)karst__slot_node(p, slot, i) * (m->dim + 1) + m->dim] =
+            !roomy[karst__slot_node(p, slot, i)];
+  if (!karst__list_marked(&v->cramped, pool, m->stokes.size, cramped))
+    return false;
+  for (karst_index i = 0; i < v->cramped.count; i++)
+    cramping.number[v->cramped.index[i] / (m->dim + 1)] = i;
+  if (!karst__sparse_by_blocks(&v->divergence, pool, v->cramped.count, (karst_index)m->stokes.size,
+                               karst__emit_divergence, &cramping))
+    return false;
+  for (karst_size e = 0; e < v->divergence.start[v->cramped.count]; e++) {
+    const karst_index node = v->divergence.column[e] / (m->dim + 1);
+    marked[node] = m->held_by[node] < 0;
+  }
+  return true;
+}
+
+typedef struct karst__skin_source {
+  const karst__velocity_block *block;
+  const karst__sparse *scalar;
+} karst__skin_source;
+
+static inline void karst__emit_skin(const void *context, karst__assembly *assembly) {
+  const karst__velocity_block *v = ((const karst__skin_source *)context)->block;
+  const karst__sparse *a = ((const karst__skin_source *)context)->scalar;
+  const karst__darcy *darcy = &v->model->darcy;
+  const int dim = darcy->dim;
+  for (karst_index k = 0; k < v->skin.count; k++)
+    for (karst_size e = a->start[v->skin.index[k]]; e < a->start[v->skin.index[k] + 1]; e++)
+      for (int c = 0; v->in_skin[a->column[e]] >= 0 && c < dim; c++) {
+        const karst_index row = k * dim + c, column = v->in_skin[a->column[e]] * dim + c;
+        karst__assemble_block(assembly, 1, &row, 1, &column, &a->value[e]);
+      }
+  for (karst_index k = 0; k < darcy->contact_count; k++)
+    for (int ij = 0; ij < (dim + 1) * (dim + 1); ij++) {
+      const karst__contact *c = &darcy->contacts[k];
+      const int i = ij / (dim + 1), j = ij % (dim + 1);
+      if (c->face[i] >= 0 && c->face[j] >= 0)
+        karst__emit_skin_faces(v, c->face[i], c->face[j],
+                               v->coupled ? karst__contact_stiffness(dim, c, i, j) : 0, assembly);
+    }
+  for (karst_index f = 0; karst__has_mortar(v->model) && f < v->model->interface.count; f++)
+    karst__emit_skin_faces(v, f, f, 0, assembly);
+  karst__emit_constraints(v, assembly);
+}
+
+static inline void karst__inward_row(const void *context, karst_index k, karst__row *row) {
+  const karst__velocity_block *v = ((const karst__skin_source *)context)->block;
+  const karst__sparse *a = ((const karst__skin_source *)context)->scalar;
+  for (karst_size e = a->start[v->skin.index[k]]; e < a->start[v->skin.index[k] + 1]; e++)
+    if (v->in_skin[a->column[e]] < 0)
+      karst__row_add(row, a->column[e], a->value[e]);
+}
+
+/* Lists the free nodes of the faces where the scalar matrix is a poor stand-in, and adds what it
+ * lacks to the diagonal. */
+static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked,
+                                    double *diagonal) {
+  const karst__model *m = v->model;
+  bool needed = karst__has_mortar(m) || v->slippery;
+  for (karst_index f = 0; f < m->interface.count; f++) {
+    const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
+    const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+    const double bulk = karst__bulk_stiffness(m, &facet),
+                 slip = karst__interface_slip(&m->interface, f);
+    const double stiffest = fmax(fmax(slip, m->interface.penalty), v->resistance[f]);
+    const double softest = fmin(fmin(slip, m->interface.penalty), v->resistance[f]);
+    const double lacking = fmax(slip, m->interface.penalty) - karst__scalar_friction(v, f, &facet);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    needed = needed || bulk + stiffest > 4 * (bulk + softest);
+    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+      marked[nodes[k]] = m->held_by[nodes[k]] < 0;
+      for (int c = 0; marked[nodes[k]] && c < m->dim; c++)
+        diagonal[(karst_size)nodes[k] * (m->dim + 1) + c] +=
+            facet.area * m->interface.form.mass[k][k] * lacking;
+    }
+  }
+  if (!needed)
+    memset(marked, 0, (size_t)m->stokes.partition.nodes * sizeof *marked);
+}
+
+/* False if memory ran out. */
+static inline bool karst__invert_nodal_blocks(karst__velocity_block *v, karst__pool *pool,
+                                              const karst__sparse *a) {
+  const int dim = v->model->dim;
+  v->nodal = (double(*)[3][3])KARST__NEW(pool, double, 9 * (karst_size)v->skin.count);
+  for (karst_index k = 0; v->nodal && k < v->skin.count; k++) {
+    double work[3];
+    for (int c = 0; c < dim; c++)
+      for (karst_size e = a->start[k * dim + c]; e < a->start[k * dim + c + 1]; e++)
+        if (a->column[e] / dim == k)
+          v->nodal[k][c][a->column[e] % dim] = a->value[e];
+    (void)karst__dense_invert(3, &v->nodal[k][0][0], 0, work);
+  }
+  return v->nodal != NULL;
+}
+
+static inline bool karst__set_up_skin(karst__velocity_block *v, karst__pool *pool,
+                                      karst__pool *scratch, const karst__sparse *scalar,
+                                      double *diagonal) {
+  const karst__skin_source source = {v, scalar};
+  const karst_index nodes = scalar->rows;
+  karst__sparse matrix;
+  bool *marked = KARST__NEW(scratch, bool, nodes);
+  if (!marked)
+    return false;
+  karst__mark_skin(v, marked, diagonal);
+  if ((v->model->stokes.element != KARST_MINI && !karst__find_cramped(v, pool, scratch, marked)) ||
+      !karst__list_marked(&v->skin, pool, nodes, marked))
+    return false;
+  if (v->skin.count == 0)
+    return true;
+  const karst_index velocities = v->skin.count * v->model->dim,
+                    size = velocities + v->model->mortar.count + v->cramped.count;
+  if (v->model->mortar.count > 0 &&
+      !karst__mortar_block_init(&v->mortar, pool, scratch, v->model, diagonal))
+    return false;
+  v->in_skin = karst__new_unset(pool, nodes);
+  v->load = KARST__NEW(pool, double, size);
+  v->solution = KARST__NEW(pool, double, size);
+  if (pool->failed)
+    return false;
+  for (karst_index k = 0; k < v->skin.count; k++)
+    v->in_skin[v->skin.index[k]] = k;
+  return karst__sparse_by_rows(&v->inward, pool, v->skin.count, nodes, karst__inward_row,
+                               &source) &&
+         karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_skin, &source) &&
+         karst__envelope_init(&v->factor, pool, &matrix, velocities) &&
+         (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix));
+}
+
+#endif

@@ -1,0 +1,216 @@
+/** @file
+ * The block preconditioners of the Stokes and the coupled system: diagonal for MINRES, and upper
+ * triangular for GMRES.
+ */
+#ifndef KARST_PRECONDITION_PRECONDITIONER_H
+#define KARST_PRECONDITION_PRECONDITIONER_H
+
+#include "../discrete/equations.h"
+#include "choked.h"
+#include "drift.h"
+#include "pressure_block.h"
+#include "velocity_block.h"
+
+/* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
+#define KARST__SHORT_WAVE_WEIGHT 1.4
+
+typedef struct karst__preconditioner {
+  const karst__equations *equations;
+  bool coupled;
+  karst_size size;
+  karst__velocity_block velocity;
+  karst__pressure_block pressure;
+  karst__choked choked;
+  karst__drift drift;
+  double *constraints;      /* Scratch for the residual of each one that is solved with the wall. */
+  double *waves, *momentum; /* Scratch: [fluid's vector] and [size]. */
+} karst__preconditioner;
+
+/* Also fills in the equations' diagonal. False if memory ran out. */
+static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__pool *pool,
+                                              const karst__equations *e, bool coupled) {
+  const karst__model *m = e->model;
+  karst__pool scratch = KARST__ZERO;
+  karst__sparse scalar;
+  double *mobility = KARST__NEW(pool, double, m->stokes.partition.nodes);
+  karst__laplacian l = karst__laplacian_of(e, true, coupled);
+  l.velocity = &p->velocity;
+  l.mobility = mobility;
+  p->equations = e;
+  p->coupled = coupled;
+  p->size = m->stokes.size + l.rock;
+  p->waves = KARST__NEW(pool, double, m->stokes.size);
+  p->momentum = KARST__NEW(pool, double, p->size);
+  bool done = !pool->failed &&
+              karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, coupled, &scalar,
+                                         e->diagonal, mobility) &&
+              karst__choked_init(&p->choked, pool, &scratch, &e->levels, &p->velocity) &&
+              karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar);
+  karst__release(&scratch);
+  p->constraints = done ? KARST__NEW(pool, double, karst__constraint_count(&p->velocity)) : NULL;
+  done =
+      p->constraints && karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
+                                                   m->options.method == KARST_GMRES, e->diagonal);
+  karst__release(&scratch);
+  karst__discard(pool, mobility);
+
+  return done;
+}
+
+/* Sets the pressures of z, which must be zero, to the long waves of the inverse. */
+static inline void karst__long_waves(karst__preconditioner *p, const double *r, double *z) {
+  const karst__model *m = p->equations->model;
+  const karst__sparse *followed = &p->velocity.mortar.followed;
+  const karst_size first = karst__first_multiplier(m);
+  if (m->mortar.count > 0)
+    karst__copy(p->size, r, p->momentum);
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    karst__add_sparse_row(followed, i, r[first + i], p->momentum);
+  karst__invert_laplacian(&p->pressure, m->mortar.count > 0 ? p->momentum : r, z);
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    z[first + i] = karst__row_times(followed, i, z);
+  karst__add_choked(&p->choked, m, r, z);
+}
+
+/* Sets `waves` to the inverse mass times the fluid's imbalance: its own in r, and what it takes of
+ * that of the multipliers. */
+static inline void karst__short_waves(karst__preconditioner *p, const double *r,
+                                      const double *multipliers) {
+  const karst__model *m = p->equations->model;
+  if (m->mortar.count > 0)
+    karst__copy(m->stokes.size, r, p->momentum);
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    p->momentum[karst__pressure_beside(m, i)] += p->velocity.mortar.passed[i] * multipliers[i];
+  karst__multigrid_apply(&p->pressure.short_waves, m->mortar.count > 0 ? p->momentum : r, p->waves);
+}
+
+/* Sets the velocities of z from `momentum`, which it overwrites. */
+static inline void karst__solve_momentum(karst__preconditioner *p, const double *constraints,
+                                         double *z) {
+  if (p->drift.modes)
+    karst__weigh_drift(&p->drift, p->equations->model, p->momentum);
+  karst__velocity_block_apply(&p->velocity, p->momentum, constraints, z);
+  if (p->drift.modes)
+    karst__add_drift(&p->drift, p->equations->model, z);
+}
+
+/* The two diagonal blocks. Each fills in its own unknowns of z, which must be zero. */
+static inline void karst__add_pressure_block(void *context, const double *r, double *z) {
+  karst__preconditioner *p = (karst__preconditioner *)context;
+  const karst__model *m = p->equations->model;
+  const karst__mortar_block *mortar = &p->velocity.mortar;
+  const karst_size first = karst__first_multiplier(m);
+  const double weight =
+      KARST__SHORT_WAVE_WEIGHT * (m->stokes.form.viscosity + m->stokes.form.transpose);
+  karst__long_waves(p, r, z);
+  karst__short_waves(p, r, r + first);
+  karst__add(m->stokes.size, weight, p->waves, z);
+  karst__add_wall_pressure(&p->velocity, r, z);
+  if (!p->coupled)
+    return;
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    z[first + i] += weight * mortar->passed[i] * p->waves[karst__pressure_beside(m, i)];
+  karst__centre_insides(&p->equations->levels, 0, z);
+  karst__set_entries(m->fixed_head, 0, NULL, z + m->at.rock);
+}
+
+static inline void karst__add_velocity_block(void *context, const double *r, double *z) {
+  karst__preconditioner *p = (karst__preconditioner *)context;
+  karst__copy(p->equations->model->stokes.size, r, p->momentum);
+  karst__solve_momentum(p, NULL, z);
+  karst__add_wall_motion(&p->velocity, r, z);
+}
+
+static inline void karst__block_diagonal(void *context, const double *r, double *z) {
+  karst__clear(((const karst__preconditioner *)context)->size, z);
+  karst__add_pressure_block(context, r, z);
+  karst__add_velocity_block(context, r, z);
+}
+
+/* Solves the rows of the rock's cells on the interface for their own pressures. */
+static inline void karst__relax_contacts(const karst__darcy *d, const double *inflow,
+                                         const double *r, double *z) {
+  for (karst_index k = 0; k < d->contact_count; k++) {
+    const karst__contact *c = &d->contacts[k];
+    const karst_index hub = c->node[c->hub];
+    double u[4];
+    const double loss = d->dim == 2 ? karst__contact_fluxes(2, c, z, inflow, u)
+                                    : karst__contact_fluxes(3, c, z, inflow, u);
+    z[hub] -= (loss + c->storage * z[hub] + r[hub]) / karst__safe_leak(d->dim, c);
+  }
+}
+
+/* Sets the multipliers' constraints to their residual r - A z, for pressures z. */
+static inline void karst__load_multipliers(const karst__preconditioner *p, const double *r,
+                                           const double *z) {
+  const karst__equations *e = p->equations;
+  const karst__model *m = e->model;
+  const karst__mortar_block *mortar = &p->velocity.mortar;
+  const karst__sparse *sources = &m->ties.sources;
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    p->constraints[i] =
+        r[karst__first_multiplier(m) + i] + karst__row_times(&mortar->rock_rows, i, z + m->at.rock);
+  for (karst_index k = m->borders; e->capacity && e->levels.free > 0 && k < m->ties.count; k++) {
+    const double stored = e->capacity[m->ties.tie[k].node] *
+                          karst__level_change(&m->bodies, z + m->at.levels, m->ties.tie[k].outer);
+    for (karst_size s = sources->start[k]; s < sources->start[k + 1]; s++)
+      p->constraints[sources->column[s] - m->darcy.partition.nodes] += sources->value[s] * stored;
+  }
+}
+
+/* Sets the cramped pressures' constraints to their plain residual. */
+static inline void karst__load_cramped(const karst__preconditioner *p, const double *r) {
+  const karst__entries cramped = p->velocity.cramped;
+  const karst__levels *levels = &p->equations->levels;
+  if (cramped.count > 0 && p->coupled && levels->free > 0) {
+    karst__copy(p->size, r, p->momentum);
+    karst__scatter_levels(levels, 0, p->momentum);
+    r = p->momentum;
+  }
+  for (karst_index i = 0; i < cramped.count; i++)
+    p->constraints[levels->model->mortar.count + i] = r[cramped.index[i]];
+}
+
+/* The symmetric stress is the gradient form plus about viscosity B^T mass^-1 B. That term is known
+ * from the residual, so the velocity solves the gradient form and the pressure takes it up. */
+static inline void karst__block_triangular(void *context, const double *r, double *z) {
+  karst__preconditioner *p = (karst__preconditioner *)context;
+  const karst__equations *e = p->equations;
+  const karst__model *m = e->model;
+  const karst_fluid_form form = m->stokes.form;
+  const bool contacts = p->coupled && !karst__has_mortar(m);
+  double *rock = z + m->at.rock;
+  karst__clear(p->size, z);
+  karst__long_waves(p, r, z);
+  karst__scale(p->size, -1, z, z);
+  if (p->coupled) {
+    karst__centre_insides(&e->levels, 0, z);
+    karst__fill_tied(m, z + m->at.levels, 0, rock);
+    karst__load_multipliers(p, r, z);
+  }
+  karst__load_cramped(p, r);
+  karst__short_waves(p, r, p->constraints);
+  karst__add(m->stokes.size, -KARST__SHORT_WAVE_WEIGHT * form.viscosity, p->waves, z);
+  karst__stokes_apply(&m->stokes, z, p->momentum);
+  karst__add_mortar_force(&m->mortar, 1, z + karst__first_multiplier(m), p->momentum);
+  if (contacts) {
+    karst__relax_contacts(&m->darcy, NULL, r + m->at.rock, rock);
+    karst__darcy_couple(&m->darcy, rock, NULL, NULL, e->felt);
+    karst__refer_to_fluid(e, z + m->at.levels, 0);
+    karst__interface_add(&m->interface, 1, NULL, e->felt, p->momentum);
+  }
+  karst__mix(m->stokes.size, 1, r, -1, p->momentum, p->momentum);
+  karst__solve_momentum(p, p->constraints, z);
+  if (form.transpose > 0)
+    karst__add(m->stokes.size, -form.transpose, p->waves, z);
+  if (contacts) {
+    karst__interface_flux(&m->interface, z, e->inflow);
+    karst__relax_contacts(&m->darcy, e->inflow, r + m->at.rock, rock);
+  }
+  if (p->coupled)
+    karst__set_entries(m->fixed_head, 0, NULL, rock);
+  if (p->coupled && p->velocity.cramped.count > 0)
+    karst__settle_levels(&e->levels, 0, z);
+}
+
+#endif

@@ -1,0 +1,224 @@
+/** @file
+ * An approximate inverse of the fluid's velocity block.
+ *
+ * One multigrid cycle on a scalar matrix, rate mass + viscosity Laplacian, serves all components.
+ * A scalar cannot tell the interface's normal from its tangents. Where their stiffnesses differ
+ * much, the nodes on the interface are therefore solved exactly, before and after the cycle.
+ *
+ * In the coupled system the block includes the pressure of each rock cell on the interface,
+ * eliminated exactly. Tight rock then acts as a stiff wall, instead of as a constraint whose
+ * multiplier the pressure block would have to find. The mortar's multipliers are solved with the
+ * nodes on the interface, to the same effect.
+ */
+#ifndef KARST_PRECONDITION_VELOCITY_BLOCK_H
+#define KARST_PRECONDITION_VELOCITY_BLOCK_H
+
+#include "../audit/zones.h"
+#include "interface_block.h"
+#include "sliding.h"
+
+/* The linear functions, as a first coarse space for the quadratic ones. */
+static inline void karst__emit_linear_space(const void *context, karst__assembly *assembly) {
+  const karst__model *m = (const karst__model *)context;
+  const karst__partition *p = &m->stokes.partition;
+  const double weights[2] = {0.5, 0.5};
+  for (karst_index slot = 0, next = 0; slot < karst__slot_count(p); slot++)
+    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
+      if (karst__slot_node(p, slot, k) != next) /* Nodes are numbered as the slots reach them. */
+        continue;
+      karst_index nodes[3] = {next++, 0, 0};
+      for (int end = 0; end < 2; end++)
+        nodes[1 + end] =
+            karst__slot_node(p, slot, k <= m->dim ? k : karst__edge_end(k - m->dim - 1, end));
+      karst__drop_held(m, 3, nodes);
+      karst__assemble_block(assembly, 1, nodes, 2, nodes + 1, weights);
+    }
+}
+
+/* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
+ * Poiseuille in a steady channel. A few cycles give it well enough. */
+static inline bool karst__find_mobility(const karst__stokes *s, karst__pool *scratch,
+                                        karst__multigrid *multigrid, const karst__sparse *a,
+                                        double *mobility) {
+  double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
+  if (!force)
+    return false;
+  for (karst_index slot = 0; slot < karst__slot_count(&s->partition); slot++)
+    for (int k = 0; k < s->partition.corners; k++)
+      force[(karst_size)karst__slot_node(&s->partition, slot, k) * (s->dim + 1)] +=
+          karst__shape_mean(s->element, s->dim, k) * s->volume[slot];
+  karst__cycle_towards(s, 1, multigrid, a, force, x + s->size, x);
+  for (karst_index i = 0; i < a->rows; i++)
+    mobility[i] = x[(karst_size)i * (s->dim + 1)];
+  karst__discard(scratch, force);
+  return true;
+}
+
+/* The forces on the wall of water that is solved apart are judged as those inside it are, by the
+ * fluid's own stiffness. A node has about three times that of its share of the faces. */
+static inline void karst__weigh_walls(const karst__levels *levels, double *diagonal) {
+  const karst__model *m = levels->model;
+  for (int adding = 0; adding < 2; adding++)
+    for (karst_index f = 0; f < m->interface.count; f++) {
+      if (!karst__has_wall(levels, m->passages[f].water))
+        continue;
+      const karst__facet facet =
+          karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, f));
+      for (int k = 0; k < m->interface.nodes; k++) {
+        const karst_size first = karst__interface_pressure(&m->interface, f, k) - m->dim;
+        const double own =
+            3 * facet.area * m->interface.form.mass[k][k] * karst__bulk_stiffness(m, &facet);
+        for (int c = 0; m->held_by[first / (m->dim + 1)] < 0 && c < m->dim; c++)
+          diagonal[first + c] = adding ? diagonal[first + c] + own : 0;
+      }
+    }
+}
+
+static inline void karst__find_resistances(const karst__velocity_block *v) {
+  const karst__model *m = v->model;
+  for (karst_index k = 0; k < m->darcy.contact_count; k++)
+    for (int i = 0; i <= m->dim; i++) {
+      const karst__contact *c = &m->darcy.contacts[k];
+      if (c->face[i] < 0)
+        continue;
+      const double rock = karst__contact_stiffness(m->dim, c, i, i) *
+                          karst__interface_area(&m->interface, c->face[i]);
+      v->resistance[c->face[i]] = fmax(m->interface.penalty + (v->coupled ? rock : 0), 0);
+    }
+  for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
+    v->resistance[f] = karst__interface_area(&m->interface, f) /
+                       karst__side_conductance(&m->domain, m->passages[f].side);
+}
+
+/* Sets up the cycle or cycles, and finds `scalar` and mobility[nodes]. False if memory ran out. */
+static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *pool,
+                                        karst__pool *scratch, karst__sparse *scalar,
+                                        double *mobility) {
+  const karst__model *m = v->model;
+  const karst_index nodes = m->stokes.partition.nodes;
+  const bool quadratic = m->stokes.element == KARST_TAYLOR_HOOD;
+  karst__sparse linear, sliding;
+  karst_index *position = KARST__NEW(scratch, karst_index, nodes);
+  karst__multigrid_input in = {scalar, quadratic ? &linear : NULL, position, m->dim};
+  if (!karst__sparse_by_blocks(scalar, scratch, nodes, nodes, karst__emit_scalar_matrix, v) ||
+      (quadratic &&
+       !karst__sparse_by_blocks(&linear, scratch, nodes, nodes, karst__emit_linear_space, m)))
+    return false;
+  for (karst_index i = 0; i < nodes; i++)
+    position[i] = i * (m->dim + 1);
+  if (!karst__multigrid_init(&v->multigrid, pool, in))
+    return false;
+  if (!v->slippery)
+    return karst__find_mobility(&m->stokes, scratch, &v->multigrid, scalar, mobility);
+  in.matrix = &sliding;
+  return karst__sparse_by_blocks(&sliding, scratch, nodes, nodes, karst__emit_sliding_matrix, v) &&
+         karst__multigrid_init(&v->sliding.multigrid, pool, in) &&
+         karst__find_shares(v, pool, scratch, scalar) &&
+         karst__find_mobility(&m->stokes, scratch, &v->sliding.multigrid, &sliding, mobility);
+}
+
+/* Also sets the velocity's entries of `diagonal`, mobility[nodes], and in `scratch` the scalar
+ * matrix. False if memory ran out. */
+static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__pool *pool,
+                                              karst__pool *scratch, const karst__levels *levels,
+                                              bool coupled, karst__sparse *scalar, double *diagonal,
+                                              double *mobility) {
+  const karst__model *m = v->model = levels->model;
+  v->coupled = coupled;
+  v->resistance = KARST__NEW(pool, double, m->interface.count);
+  if (!v->resistance)
+    return false;
+  karst__find_resistances(v);
+  v->slippery = karst__is_slippery(v);
+  if (!karst__set_up_cycles(v, pool, scratch, scalar, mobility))
+    return false;
+  for (karst_index i = 0; i < scalar->rows; i++)
+    for (int c = 0; c < m->dim; c++)
+      diagonal[(karst_size)i * (m->dim + 1) + c] = karst__sparse_diagonal(scalar, i);
+  if (!karst__set_up_skin(v, pool, scratch, scalar, diagonal))
+    return false;
+  karst__weigh_walls(levels, diagonal);
+  return m->mortar.count == 0 ||
+         karst__weigh_multipliers(&v->mortar, pool, scratch, levels, diagonal);
+}
+
+/* The constraints that are solved with the wall: the multipliers, then the cramped pressures. */
+static inline karst_index karst__constraint_count(const karst__velocity_block *v) {
+  return v->model->mortar.count + v->cramped.count;
+}
+
+/* Where the unknown of a constraint lies in a state. */
+static inline karst_size karst__constraint_entry(const karst__velocity_block *v, karst_index i) {
+  const karst_index multipliers = v->model->mortar.count;
+  return i < multipliers ? karst__first_multiplier(v->model) + i
+                         : v->cramped.index[i - multipliers];
+}
+
+/* Solves the wall for `load` and the inner velocities of z, into z and `load`. */
+static inline void karst__complete_skin(const karst__velocity_block *v, double *z) {
+  const karst__sparse *inward = &v->inward;
+  const karst_size dim = v->model->dim, width = dim + 1;
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
+      for (int c = 0; c < dim; c++)
+        v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
+  karst__envelope_solve(&v->factor, v->load);
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (int c = 0; c < dim; c++)
+      z[v->skin.index[k] * width + c] = v->load[k * dim + c];
+}
+
+/* Sets the free velocities of z from those of r, which it overwrites. Given the residual of each
+ * constraint, it also adds their changes to z. */
+static inline void karst__velocity_block_apply(karst__velocity_block *v, double *r,
+                                               const double *constraints, double *z) {
+  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    v->solution[first + i] = v->load[first + i] = constraints ? constraints[i] : 0;
+  const karst__sparse *inward = &v->inward;
+  const karst_size dim = v->model->dim, width = dim + 1;
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (int c = 0; c < dim; c++) {
+      v->solution[k * dim + c] = v->load[k * dim + c] = r[v->skin.index[k] * width + c];
+      r[v->skin.index[k] * width + c] = 0;
+    }
+  karst__envelope_solve(&v->factor, v->solution);
+  for (karst_size k = 0; k < v->skin.count; k++)
+    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
+      for (int c = 0; c < dim; c++)
+        r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
+  karst__cycle_velocity(v, r, z);
+  karst__complete_skin(v, z);
+  for (karst_index i = 0; constraints && i < karst__constraint_count(v); i++)
+    z[karst__constraint_entry(v, i)] += v->load[first + i];
+}
+
+/* The next two make the block and the constraints' a pair for MINRES. With the constraints solved,
+ * the block leaves the wall no normal motion at all. This adds the motion that each node has alone.
+ */
+static inline void karst__add_wall_motion(const karst__velocity_block *v, const double *r,
+                                          double *z) {
+  const int dim = v->model->dim;
+  for (karst_index k = 0; v->nodal && k < v->skin.count; k++) {
+    const karst_size first = (karst_size)v->skin.index[k] * (dim + 1);
+    for (int ac = 0; ac < dim * dim; ac++)
+      z[first + ac / dim] += v->nodal[k][ac / dim][ac % dim] * r[first + ac % dim];
+  }
+}
+
+/* Adds to the constraints' entries of z the inverse of their Schur complement on the wall, times r.
+ */
+static inline void karst__add_wall_pressure(const karst__velocity_block *v, const double *r,
+                                            double *z) {
+  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  if (karst__constraint_count(v) == 0)
+    return;
+  karst__clear(first, v->load);
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    v->load[first + i] = r[karst__constraint_entry(v, i)];
+  karst__envelope_solve(&v->factor, v->load);
+  for (karst_index i = 0; i < karst__constraint_count(v); i++)
+    z[karst__constraint_entry(v, i)] -= v->load[first + i];
+}
+
+#endif

@@ -1,0 +1,282 @@
+/** @file
+ * Lays a problem over a mesh: the region of each cell, the condition of each face, the interface.
+ */
+#ifndef KARST_PROBLEM_DOMAIN_H
+#define KARST_PROBLEM_DOMAIN_H
+
+#include "../mesh/group.h"
+#include "../mesh/order.h"
+#include "check.h"
+
+/* Faces, each as one of its cells sees it. */
+typedef struct karst__sides {
+  karst_index count, *cells;
+  int *corners;
+} karst__sides;
+
+typedef struct karst__domain {
+  const karst_mesh *mesh;
+  karst_problem problem;   /* A deep copy. */
+  karst_index *region;     /* [cells] */
+  karst_index count[2];    /* Of fluid cells and of rock cells. */
+  karst_index *cells[2];   /* Those cells, along a Morton curve. */
+  karst_index *interface;  /* [faces]: the number within the interface, or -1. */
+  karst__sides fluid_side; /* The interface, seen from the fluid. */
+  karst__sides outer;      /* The outer boundary, sorted by condition. */
+  karst_size *first_outer; /* [conditions + 2]: the faces without a condition come last. */
+} karst__domain;
+
+static inline bool karst__is_rock(const karst__domain *d, karst_index cell) {
+  return d->problem.regions[d->region[cell]].porous;
+}
+
+static inline const karst_tensor *karst__region_tensor(const karst_region *region,
+                                                       karst_index cell) {
+  return region->cell_conductivity ? &region->cell_conductivity[cell] : &region->conductivity;
+}
+
+static inline karst__side karst__nth_side(const karst__sides *sides, karst_size n) {
+  const karst__side side = {sides->cells[n], sides->corners[n]};
+  return side;
+}
+
+static inline karst_index karst__side_face(const karst_mesh *mesh, karst__side side) {
+  return karst__cell_faces(mesh, side.cell)[side.corner];
+}
+
+/* The cell on the other side of a face, or -1. */
+static inline karst_index karst__neighbour(const karst_mesh *mesh, karst__side side) {
+  const karst_index *pair = karst__face_cells(mesh, karst__side_face(mesh, side));
+  return pair[pair[0] == side.cell];
+}
+
+/* Face f of the interface, seen from the rock. */
+static inline karst__side karst__rock_side(const karst__domain *d, karst_index f) {
+  const karst_index face = karst__side_face(d->mesh, karst__nth_side(&d->fluid_side, f));
+  return karst__face_side(d->mesh, face,
+                          karst__face_cells(d->mesh, face)[0] == d->fluid_side.cells[f]);
+}
+
+/* The mean of a rock cell's principal conductivities, for pressures. */
+static inline double karst__mean_conductivity(const karst__domain *d, karst_index cell) {
+  const karst_tensor *k = karst__region_tensor(&d->problem.regions[d->region[cell]], cell);
+  return (k->xx + k->yy + (d->mesh->dim == 3 ? k->zz : 0)) / (d->mesh->dim * d->problem.gravity);
+}
+
+/* The conductance from a face of a rock cell to its other faces. */
+static inline double karst__side_conductance(const karst__domain *d, karst__side side) {
+  const karst__facet facet = karst__side_facet(d->mesh, side);
+  return karst__mean_conductivity(d, side.cell) * d->mesh->dim * facet.area / facet.height;
+}
+
+static inline const char *karst__own_name(karst__pool *pool, const char *name) {
+  return name ? KARST__COPY(pool, char, name, (karst_size)strlen(name) + 1) : NULL;
+}
+
+/* False if memory ran out. */
+static inline bool karst__copy_problem(karst__domain *d, karst__pool *pool,
+                                       const karst_problem *from) {
+  karst_problem *p = &d->problem;
+  karst_region *regions = KARST__COPY(pool, karst_region, from->regions, from->region_count);
+  karst_condition *conditions =
+      KARST__COPY(pool, karst_condition, from->conditions, from->condition_count);
+  if (!regions || !conditions)
+    return false;
+  *p = *from;
+  p->regions = regions;
+  p->conditions = conditions;
+  memset(&p->initial, 0, sizeof p->initial);
+  for (int r = 0; r < p->region_count; r++) {
+    const karst_tensor *tensors = regions[r].porous ? regions[r].cell_conductivity : NULL;
+    int first = 0; /* Regions that share an array share its copy. */
+    while (first < r &&
+           !(from->regions[first].porous && from->regions[first].cell_conductivity == tensors))
+      first++;
+    regions[r].cell_conductivity =
+        !tensors    ? NULL
+        : first < r ? regions[first].cell_conductivity
+                    : KARST__COPY(pool, karst_tensor, tensors, d->mesh->cell_count);
+    regions[r].group = karst__own_name(pool, regions[r].group);
+    karst__own_terms(&regions[r].source, pool);
+  }
+  for (int c = 0; c < p->condition_count; c++) {
+    conditions[c].group = karst__own_name(pool, conditions[c].group);
+    karst__own_terms(&conditions[c].value, pool);
+  }
+  karst__own_terms(&p->interface_mass, pool);
+  karst__own_terms(&p->interface_stress, pool);
+  karst__own_terms(&p->interface_slip, pool);
+  return !pool->failed;
+}
+
+static inline bool karst__same_tensor(const karst_tensor *a, const karst_tensor *b) {
+  return a->xx == b->xx && a->xy == b->xy && a->xz == b->xz && a->yy == b->yy && a->yz == b->yz &&
+         a->zz == b->zz;
+}
+
+/* Regions may overlap where they agree. */
+static inline karst_status karst__assign_cell(karst__domain *d, karst_index cell, int r,
+                                              karst_error *error) {
+  const karst_region *region = &d->problem.regions[r];
+  const karst_tensor *tensor = karst__region_tensor(region, cell);
+  if (region->cell_conductivity && !karst__is_positive_definite(d->mesh->dim, tensor))
+    return KARST__REFUSE(error, "%s: the conductivity of %s is not positive definite",
+                         karst__name_region(region).text, karst__name_cell(d->mesh, cell).text);
+  if (d->region[cell] < 0) {
+    d->region[cell] = r;
+    d->count[region->porous]++;
+    return KARST_OK;
+  }
+  const karst_region *other = &d->problem.regions[d->region[cell]];
+  if (other->porous == region->porous &&
+      (!region->porous || karst__same_tensor(tensor, karst__region_tensor(other, cell))))
+    return KARST_OK;
+  return KARST__REFUSE(
+      error, "%s %s: it lies in %s and in %s; assign it once", karst__name_cell(d->mesh, cell).text,
+      other->porous == region->porous ? "has two conductivities" : "is both fluid and porous",
+      karst__name_region(other).text, karst__name_region(region).text);
+}
+
+static inline karst_status karst__refuse_unassigned(const karst__domain *d, karst_error *error) {
+  const karst_mesh *mesh = d->mesh;
+  karst_index cell = 0;
+  char hint[512] = "";
+  while (d->region[cell] >= 0)
+    cell++;
+  for (int g = 0; g < mesh->group_count; g++) {
+    const karst_group *group = &mesh->groups[g];
+    karst_index i = 0;
+    while (group->kind == KARST_CELLS && i < group->count && d->region[group->members[i]] >= 0)
+      i++;
+    if (group->kind == KARST_CELLS && i < group->count)
+      karst__append(hint, sizeof hint, "%s'%s'", *hint ? ", " : "assign the region ", group->name);
+  }
+  return KARST__REFUSE(error, "%d cells are unassigned, neither fluid nor porous, such as %s; %s",
+                       mesh->cell_count - d->count[0] - d->count[1],
+                       karst__name_cell(mesh, cell).text,
+                       *hint ? hint : "they belong to no region of the mesh");
+}
+
+static inline karst_status karst__assign_cells(karst__domain *d, karst__pool *pool,
+                                               karst_error *error) {
+  const karst_mesh *mesh = d->mesh;
+  for (int r = 0; r < d->problem.region_count; r++) {
+    const karst_group *group = NULL;
+    if (d->problem.regions[r].group)
+      KARST__TRY(
+          karst_mesh_find_group(mesh, KARST_CELLS, d->problem.regions[r].group, &group, error));
+    for (karst_index i = 0; i < (group ? group->count : mesh->cell_count); i++)
+      KARST__TRY(karst__assign_cell(d, group ? group->members[i] : i, r, error));
+  }
+  if (d->count[0] + d->count[1] < mesh->cell_count)
+    return karst__refuse_unassigned(d, error);
+  for (int rock = 0; rock < 2; rock++) {
+    karst_index *cells = d->cells[rock] = KARST__NEW(pool, karst_index, d->count[rock]);
+    for (karst_index cell = 0, n = 0; cells && cell < mesh->cell_count; cell++)
+      if (karst__is_rock(d, cell) == (rock == 1))
+        cells[n++] = cell;
+    if (!cells || !karst__order_cells(mesh, d->count[rock], cells))
+      return KARST__NO_MEMORY(error);
+  }
+  return KARST_OK;
+}
+
+/* condition[face] receives the number of each face's condition. */
+static inline karst_status karst__assign_condition(const karst__domain *d, int c,
+                                                   karst_index *condition, karst_error *error) {
+  const karst_mesh *mesh = d->mesh;
+  const karst_condition *own = &d->problem.conditions[c];
+  const karst_group *group;
+  karst_index outer = 0, matching = 0;
+  KARST__TRY(karst_mesh_find_group(mesh, KARST_FACES, own->group, &group, error));
+  for (karst_index i = 0; i < group->count; i++) {
+    const karst_index face = group->members[i], *cells = karst__face_cells(mesh, face);
+    outer += cells[1] < 0;
+    if (cells[1] >= 0 || karst__is_rock(d, cells[0]) != karst__on_rock(own->kind))
+      continue;
+    if (condition[face] >= 0)
+      return KARST__REFUSE(error, "the face at %s has two conditions, %s and %s; drop one",
+                           karst__name_face(mesh, face).text,
+                           karst__name_condition(&d->problem.conditions[condition[face]]).text,
+                           karst__name_condition(own).text);
+    condition[face] = c;
+    matching++;
+  }
+  if (matching > 0)
+    return KARST_OK;
+  return KARST__REFUSE(
+      error, "%s applies to no face: %s", karst__name_condition(own).text,
+      outer == 0 ? "that group is not on the outer boundary (the interface needs no condition)"
+      : karst__on_rock(own->kind)
+          ? "that group borders the fluid, which takes a velocity or a pressure"
+          : "that group borders the rock, which takes a head or a flux");
+}
+
+static inline bool karst__sides_init(karst__sides *sides, karst__pool *pool, karst_size count) {
+  sides->cells = KARST__NEW(pool, karst_index, count);
+  sides->corners = KARST__NEW(pool, int, count);
+  return !pool->failed;
+}
+
+/* Lists the outer faces and the interface. False if memory ran out. */
+static inline bool karst__list_faces(karst__domain *d, karst__pool *pool, karst_index *condition) {
+  const karst_mesh *mesh = d->mesh;
+  const int none = d->problem.condition_count;
+  karst_size shared = 0;
+  for (karst_index face = 0; face < mesh->face_count; face++) {
+    const karst_index *cells = karst__face_cells(mesh, face);
+    if (cells[1] < 0) {
+      condition[face] = condition[face] < 0 ? none : condition[face];
+      d->first_outer[condition[face] + 1]++;
+      d->outer.count++;
+    } else {
+      shared += karst__is_rock(d, cells[0]) != karst__is_rock(d, cells[1]);
+    }
+  }
+  if (!karst__sides_init(&d->outer, pool, d->outer.count) ||
+      !karst__sides_init(&d->fluid_side, pool, shared))
+    return false;
+  karst__accumulate(none + 1, d->first_outer);
+  for (karst_index face = 0; face < mesh->face_count; face++)
+    if (karst__face_cells(mesh, face)[1] < 0) {
+      const karst__side side = karst__face_side(mesh, face, 0);
+      d->outer.cells[d->first_outer[condition[face]]] = side.cell;
+      d->outer.corners[d->first_outer[condition[face]]++] = side.corner;
+    }
+  karst__rewind(none + 1, d->first_outer);
+  for (karst_index i = 0; shared > 0 && i < d->count[0]; i++)
+    for (karst__side side = {d->cells[0][i], 0}; side.corner <= mesh->dim; side.corner++)
+      if (karst__neighbour(mesh, side) >= 0 && karst__is_rock(d, karst__neighbour(mesh, side))) {
+        d->interface[karst__side_face(mesh, side)] = d->fluid_side.count;
+        d->fluid_side.cells[d->fluid_side.count] = side.cell;
+        d->fluid_side.corners[d->fluid_side.count++] = side.corner;
+      }
+  return true;
+}
+
+static inline karst_status karst__domain_init(karst__domain *d, karst__pool *pool,
+                                              const karst_mesh *mesh, const karst_problem *problem,
+                                              karst_error *error) {
+  d->mesh = mesh;
+  d->region = karst__new_unset(pool, mesh->cell_count);
+  d->interface = karst__new_unset(pool, mesh->face_count);
+  d->first_outer = KARST__NEW(pool, karst_size, (karst_size)problem->condition_count + 2);
+  karst_index *condition = karst__new_unset(pool, mesh->face_count);
+  if (pool->failed || !karst__copy_problem(d, pool, problem))
+    return KARST__NO_MEMORY(error);
+  KARST__TRY(karst__assign_cells(d, pool, error));
+  for (int c = 0; c < problem->condition_count; c++)
+    KARST__TRY(karst__assign_condition(d, c, condition, error));
+  if (!karst__list_faces(d, pool, condition))
+    return KARST__NO_MEMORY(error);
+  karst__discard(pool, condition);
+  return KARST_OK;
+}
+
+/* Whether outer faces with condition number `c`, which may be "none", have this kind of condition.
+ */
+static inline bool karst__condition_is(const karst__domain *d, int c, karst_condition_kind kind) {
+  return c < d->problem.condition_count && d->problem.conditions[c].kind == kind;
+}
+
+#endif

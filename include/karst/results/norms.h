@@ -1,0 +1,242 @@
+/** @file
+ * L2 norms of the solution, and of its distance from given fields.
+ */
+#ifndef KARST_RESULTS_NORMS_H
+#define KARST_RESULTS_NORMS_H
+
+#include "results.h"
+
+/**
+ * An L2 norm for each field of the discrete solution, over its own medium. The fluid's velocity
+ * includes its bubbles, the head is constant in each cell, and under the penalty the rock's
+ * velocity is the paper's, with its own flux on the interface.
+ */
+typedef struct karst_norms {
+  double fluid_velocity;  /**< Over the fluid. */
+  double pressure;        /**< Over the fluid. */
+  double porous_velocity; /**< Over the rock. */
+  double head;            /**< Over the rock. */
+} karst_norms;
+
+/* One medium's vector and scalar, as sums of basis functions. */
+typedef struct karst__comparison {
+  const karst_flow *flow;
+  const karst_field *vector, *scalar; /* What to compare them with. */
+  int functions;
+  double basis[KARST__MAX_POINTS][KARST__MAX_NODES];
+} karst__comparison;
+
+/* Both of the rock's fields are linear, so their values at the corners are their coefficients. */
+static inline void karst__cell_coefficients(const karst_flow *flow, karst_index cell,
+                                            double coefficient[][4]) {
+  const karst__model *m = &flow->model;
+  const double level = karst__cell_level(m, flow->now, cell);
+  if (!karst__is_rock(&m->domain, cell)) {
+    karst__stokes_cell(&m->stokes, m->slot[cell], flow->now, flow->now + m->at.bubbles,
+                       coefficient);
+    for (int k = 0; k <= m->dim; k++)
+      coefficient[k][m->dim] += level;
+    return;
+  }
+  const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
+  double flux[4];
+  karst__rock_cell_fluxes(flow, cell, flux);
+  for (int k = 0; k <= m->dim; k++) {
+    double corner[4] = {0, 0, 0, 0};
+    corner[k] = 1;
+    karst__rt0_velocity(m->dim, &shape, flux, corner, coefficient[k]);
+    coefficient[k][m->dim] =
+        (flow->now[m->at.pressures + m->slot[cell]] + level) / m->domain.problem.gravity;
+  }
+}
+
+/* Adds the squares of the difference and of the given values to sums[0] and sums[2]. */
+static inline void karst__add_squares(const karst__sites *sites, const karst__patch *patch,
+                                      int components, const double *computed, const double *given,
+                                      double *sums) {
+  for (int q = 0; q < sites->rule->count; q++) {
+    double difference = 0, size = 0;
+    for (karst_index s = 0; s < patch->count; s++)
+      for (int c = 0; c < components; c++, computed++, given++) {
+        difference += patch->measure[s] * (*computed - *given) * (*computed - *given);
+        size += patch->measure[s] * *given * *given;
+      }
+    sums[0] += sites->rule->weight[q] * difference;
+    sums[2] += sites->rule->weight[q] * size;
+  }
+}
+
+static inline karst_status karst__compare_patch(const void *context, const karst__sites *sites,
+                                                const karst__patch *patch, double *sums,
+                                                karst_error *error) {
+  const karst__comparison *c = (const karst__comparison *)context;
+  const int dim = patch->at.dim, points = sites->rule->count;
+  const karst_size count = patch->count;
+  double vector[KARST__MAX_NODES * 3 * KARST__PATCH_SITES], scalar[4 * KARST__PATCH_SITES];
+  double computed[3 * KARST__BATCH_POINTS], given[3 * KARST__BATCH_POINTS];
+  for (karst_index s = 0; s < count; s++) {
+    double coefficient[KARST__MAX_NODES][4] = {{0}};
+    karst__cell_coefficients(c->flow, sites->cells[patch->first + s], coefficient);
+    for (int k = 0; k < c->functions; k++)
+      memcpy(vector + (k * count + s) * dim, coefficient[k], (size_t)dim * sizeof(double));
+    for (int k = 0; k <= dim; k++)
+      scalar[k * count + s] = coefficient[k][dim];
+  }
+  karst__dense_product(points, count * dim, c->functions, c->basis[0], KARST__MAX_NODES, vector,
+                       count * dim, computed, count * dim);
+  KARST__TRY(karst__evaluate(c->vector, &patch->at, dim, given, error));
+  karst__add_squares(sites, patch, dim, computed, given, sums);
+  karst__dense_product(points, count, dim + 1, sites->rule->point[0], 4, scalar, count, computed,
+                       count);
+  KARST__TRY(karst__evaluate(c->scalar, &patch->at, 1, given, error));
+  karst__add_squares(sites, patch, 1, computed, given, sums + 1);
+  return KARST_OK;
+}
+
+/**
+ * The distance of the state from given fields at its time.
+ * @param flow The flow.
+ * @param exact The fields.
+ * @param errors Receives the norms of the differences.
+ * @param sizes Receives the norms of the given fields, for relative errors. May be NULL.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if a field is not finite.
+ */
+static inline karst_status karst_flow_errors(const karst_flow *flow, const karst_fields *exact,
+                                             karst_norms *errors, karst_norms *sizes,
+                                             karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  const karst__model *m = &flow->model;
+  double sums[2][KARST__PATCH_SUMS];
+  karst__rule fine;
+  karst__conical_rule(m->dim, &fine);
+  KARST__TRY(karst__check_fields(exact, error));
+  for (int rock = 0; rock < 2; rock++) {
+    const karst_element element = rock ? KARST_MINI : m->stokes.element;
+    karst__sites sites = karst__cell_sites(m, m->domain.count[rock], m->domain.cells[rock]);
+    karst__comparison c = {flow,
+                           rock ? &exact->porous_velocity : &exact->fluid_velocity,
+                           rock ? &exact->head : &exact->pressure,
+                           rock ? m->dim + 1 : karst__shape_count(element, m->dim),
+                           {{0}}};
+    sites.rule = rock ? sites.rule : &fine;
+    for (int q = 0; q < sites.rule->count; q++)
+      for (int k = 0; k < c.functions; k++)
+        c.basis[q][k] = karst__shape_function(element, m->dim, k, sites.rule->point[q], NULL);
+    KARST__TRY(karst__within("the exact solution",
+                             karst__for_patches(&sites, karst_flow_time(flow), karst__compare_patch,
+                                                &c, sums[rock], error),
+                             error));
+  }
+  for (int k = 0; k < (sizes ? 4 : 2); k += 2) {
+    const karst_norms norms = {sqrt(sums[0][k]), sqrt(sums[0][k + 1]), sqrt(sums[1][k]),
+                               sqrt(sums[1][k + 1])};
+    *(k == 0 ? errors : sizes) = norms;
+  }
+  return KARST_OK;
+}
+
+/* Adds the squared norms of one medium's vector and scalar to sums[2]. With nothing to compare, the
+ * mass matrix of a cell gives them exactly. */
+static inline void karst__square_norms(const karst_flow *flow, int rock, double *sums) {
+  const karst__model *m = &flow->model;
+  const karst_element element = rock ? KARST_MINI : m->stokes.element;
+  const int dim = m->dim, n = rock ? dim + 1 : karst__shape_count(element, dim),
+            parts = karst__parts(m->domain.count[rock]);
+  double mass[KARST__MAX_NODES][KARST__MAX_NODES], partial[KARST__MAX_PARTS][2];
+  karst__rule rule;
+  karst__conical_rule(dim, &rule);
+  karst__shape_masses(element, n, &rule, mass);
+  KARST__PARALLEL_FOR(m->domain.count[rock])
+  for (int part = 0; part < parts; part++) {
+    double vector = 0, scalar = 0;
+    for (karst_size i = karst__cut(m->domain.count[rock], parts, part);
+         i < karst__cut(m->domain.count[rock], parts, part + 1); i++) {
+      const karst_index cell = m->domain.cells[rock][i];
+      const double volume = (rock ? m->darcy.volume : m->stokes.volume)[m->slot[cell]];
+      double u[KARST__MAX_NODES][4] = {{0}};
+      karst__cell_coefficients(flow, cell, u);
+      for (int k = 0; k < n; k++)
+        for (int l = 0; l < n; l++) {
+          vector += volume * mass[k][l] *
+                    (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
+          scalar += k <= dim && l <= dim ? volume * (1 + (k == l)) * u[k][dim] * u[l][dim] : 0;
+        }
+    }
+    partial[part][0] = vector;
+    partial[part][1] = scalar / ((dim + 1) * (dim + 2));
+  }
+  for (int k = 0; k < 2 * parts; k++)
+    sums[k % 2] += partial[k / 2][k % 2];
+}
+
+/**
+ * The norms of the present state.
+ * @param flow The flow.
+ * @return The norms; 0 for a medium that is absent.
+ */
+static inline karst_norms karst_flow_norms(const karst_flow *flow) {
+  double sums[4] = {0, 0, 0, 0};
+  karst__square_norms(flow, 0, sums);
+  karst__square_norms(flow, 1, sums + 2);
+  const karst_norms norms = {sqrt(sums[0]), sqrt(sums[1]), sqrt(sums[2]), sqrt(sums[3])};
+  return norms;
+}
+
+static inline karst_status karst__compare_gradients(const void *context, const karst__sites *sites,
+                                                    const karst__patch *patch, double *sums,
+                                                    karst_error *error) {
+  const karst__comparison *c = (const karst__comparison *)context;
+  const int dim = patch->at.dim;
+  karst__slopes slopes;
+  KARST__TRY(karst__differentiate(sites, patch, c->vector, &slopes, error));
+  for (karst_index s = 0; s < patch->count; s++) {
+    const karst__shape shape = karst__cell_shape(sites->mesh, sites->cells[patch->first + s]);
+    double coefficient[KARST__MAX_NODES][4] = {{0}}, du[3][3], gradient[3];
+    karst__cell_coefficients(c->flow, sites->cells[patch->first + s], coefficient);
+    for (int q = 0; q < sites->rule->count; q++) {
+      karst__gradient_at(&slopes, dim, q * patch->count + s, &shape, du);
+      for (int k = 0; k < c->functions; k++) {
+        karst__shape_gradient(c->flow->model.stokes.element, dim, k, &shape, sites->rule->point[q],
+                              gradient);
+        for (int ab = 0; ab < dim * dim; ab++)
+          du[ab / dim][ab % dim] -= coefficient[k][ab / dim] * gradient[ab % dim];
+      }
+      for (int a = 0; a < dim; a++)
+        sums[0] += shape.volume * sites->rule->weight[q] * karst__dot3(du[a], du[a]);
+    }
+  }
+  return KARST_OK;
+}
+
+/**
+ * The H1 seminorm of the difference between the fluid's velocity and a given one, whose gradient is
+ * found by differences inside each cell.
+ * @param flow The flow.
+ * @param velocity The given velocity.
+ * @param distance Receives the L2 norm of the difference of the gradients.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if the field is not finite.
+ */
+static inline karst_status karst_flow_gradient_error(const karst_flow *flow,
+                                                     const karst_field *velocity, double *distance,
+                                                     karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  const karst__model *m = &flow->model;
+  const karst__comparison c = {
+      flow, velocity, NULL, karst__shape_count(m->stokes.element, m->dim), {{0}}};
+  karst__sites sites = karst__cell_sites(m, m->domain.count[0], m->domain.cells[0]);
+  double sums[KARST__PATCH_SUMS];
+  karst__rule fine;
+  karst__conical_rule(m->dim, &fine);
+  sites.rule = &fine;
+  KARST__TRY(karst__within("the exact velocity", karst__check_field(velocity, error), error));
+  KARST__TRY(karst__within(
+      "the exact velocity",
+      karst__for_patches(&sites, karst_flow_time(flow), karst__compare_gradients, &c, sums, error),
+      error));
+  *distance = sqrt(sums[0]);
+  return KARST_OK;
+}
+
+#endif

@@ -1,0 +1,343 @@
+/** @file
+ * Reads the present state: values at points, fields in the mesh's numbering, and fluxes.
+ */
+#ifndef KARST_RESULTS_RESULTS_H
+#define KARST_RESULTS_RESULTS_H
+
+#include "../flow/flow.h"
+#include "../mesh/locate.h"
+
+/** The flow at one place. */
+typedef struct karst_sample {
+  bool porous;        /**< Whether it lies in the rock. */
+  double velocity[3]; /**< The fluid's velocity, or the Darcy velocity that balances mass. */
+  double pressure;    /**< In the rock, gravity times the head. */
+  double head;        /**< In the fluid, the pressure over gravity. It is linear in each cell. */
+} karst_sample;
+
+static inline void karst__rock_cell_fluxes(const karst_flow *flow, karst_index cell,
+                                           double flux[4]) {
+  const karst__model *m = &flow->model;
+  for (int i = 0; i <= m->dim; i++)
+    flux[i] = flow->now[m->at.fluxes + karst__lane_entry(m->slot[cell], m->dim + 1, i)];
+}
+
+/* The velocity has the fluxes that balance the cell's mass. The pressure is the cell's mean, plus
+ * the slope that Darcy's law gives to its mean velocity. */
+static inline void karst__sample_rock(const karst_flow *flow, karst_index cell,
+                                      const double *lambda, karst_sample *sample) {
+  const karst__model *m = &flow->model;
+  const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
+  const double share = 1.0 / (m->dim + 1), centre[4] = {share, share, share, share};
+  double flux[4], mean[3], k[3][3], work[3];
+  karst__rock_cell_fluxes(flow, cell, flux);
+  for (int i = 0; i <= m->dim; i++) {
+    const karst_index f = m->domain.interface[karst__cell_faces(m->domain.mesh, cell)[i]];
+    flux[i] = f < 0 ? flux[i] : -flow->now[m->at.inflows + f];
+  }
+  karst__rt0_velocity(m->dim, &shape, flux, lambda ? lambda : centre, sample->velocity);
+  sample->pressure = flow->now[m->at.pressures + m->slot[cell]];
+  if (!lambda)
+    return;
+  karst__rt0_velocity(m->dim, &shape, flux, centre, mean);
+  karst__scaled_conductivity(&m->domain, cell, k);
+  (void)karst__dense_invert(3, &k[0][0], 0, work);
+  for (int i = 1; i <= m->dim; i++)
+    for (int c = 0; c < m->dim; c++)
+      sample->pressure -= (lambda[i] - share) * shape.edge[i][c] * karst__dot3(k[c], mean);
+}
+
+/* At a point of a cell, or with `lambda` NULL the mean over it. */
+static inline karst_sample karst__sample(const karst_flow *flow, karst_index cell,
+                                         const double *lambda) {
+  const karst__model *m = &flow->model;
+  const double share = 1.0 / (m->dim + 1);
+  karst_sample sample = {karst__is_rock(&m->domain, cell), {0, 0, 0}, 0, 0};
+  if (sample.porous) {
+    karst__sample_rock(flow, cell, lambda, &sample);
+  } else {
+    double coefficient[KARST__MAX_NODES][4] = {{0}};
+    karst__stokes_cell(&m->stokes, m->slot[cell], flow->now, flow->now + m->at.bubbles,
+                       coefficient);
+    for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
+      const double value = lambda
+                               ? karst__shape_function(m->stokes.element, m->dim, k, lambda, NULL)
+                               : karst__shape_mean(m->stokes.element, m->dim, k);
+      for (int c = 0; c < m->dim; c++)
+        sample.velocity[c] += value * coefficient[k][c];
+      sample.pressure += k <= m->dim ? (lambda ? lambda[k] : share) * coefficient[k][m->dim] : 0;
+    }
+  }
+  sample.pressure += karst__cell_level(m, flow->now, cell);
+  sample.head = sample.pressure / m->domain.problem.gravity;
+  return sample;
+}
+
+/**
+ * The flow at a point whose cell is known, from karst_mesh_locate() say. This is the cheap way to
+ * follow a point over many steps.
+ * @param flow The flow.
+ * @param cell A cell of its mesh.
+ * @param point [dim] coordinates in that cell, or NULL for the mean over the cell.
+ * @param sample Receives the values.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a cell out of range.
+ */
+static inline karst_status karst_flow_sample(const karst_flow *flow, karst_index cell,
+                                             const double *point, karst_sample *sample,
+                                             karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  double lambda[4];
+  if (cell < 0 || cell >= mesh->cell_count)
+    return KARST__REFUSE(error, "there is no cell %d; cells run from 0 to %d", cell,
+                         mesh->cell_count - 1);
+  if (point)
+    karst__barycentric(mesh, cell, point, lambda);
+  *sample = karst__sample(flow, cell, point ? lambda : NULL);
+  return KARST_OK;
+}
+
+/** Which side a point on the interface is taken on. */
+typedef enum karst_medium {
+  KARST_EITHER_MEDIUM, /**< That of the cell with the lower number. */
+  KARST_IN_FLUID,      /**< The fluid's. */
+  KARST_IN_ROCK        /**< The rock's. */
+} karst_medium;
+
+/**
+ * The flow at given points in one medium. It searches that medium's cells once.
+ * @param flow The flow.
+ * @param medium Where the points lie.
+ * @param count How many points there are.
+ * @param points [count][dim] coordinates.
+ * @param samples Receives [count] values.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a point outside the medium; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_probe_in(const karst_flow *flow, karst_medium medium,
+                                               karst_index count, const double *points,
+                                               karst_sample *samples, karst_error *error) {
+  static const char *const names[] = {"mesh", "fluid", "rock"};
+  KARST__TRY(karst__check_choice("medium", (int)medium, KARST_IN_ROCK, error));
+  const karst__domain *d = &flow->model.domain;
+  const int rock = medium == KARST_IN_ROCK;
+  const karst__cell_list among = {medium == KARST_EITHER_MEDIUM ? d->mesh->cell_count
+                                                                : d->count[rock],
+                                  medium == KARST_EITHER_MEDIUM ? NULL : d->cells[rock]};
+  karst__pool scratch = KARST__ZERO;
+  karst_index *cells = KARST__NEW(&scratch, karst_index, KARST__MAX(count, 0));
+  karst_status status = cells ? karst__locate_among(d->mesh, among, count, points, cells, error)
+                              : KARST__NO_MEMORY(error);
+  for (karst_size i = 0; status == KARST_OK && i < count; i++) {
+    const double *point = points + i * d->mesh->dim;
+    status = cells[i] < 0
+                 ? KARST__REFUSE(error, "the point %s lies outside the %s",
+                                 karst__name_point(d->mesh->dim, point).text, names[medium])
+                 : karst_flow_sample(flow, cells[i], point, &samples[i], error);
+  }
+  karst__release(&scratch);
+  return status;
+}
+
+/**
+ * The flow at given points, in either medium. It searches the whole mesh once.
+ * @param flow The flow.
+ * @param count How many points there are.
+ * @param points [count][dim] coordinates.
+ * @param samples Receives [count] values.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a point outside the mesh; KARST_OUT_OF_MEMORY.
+ */
+static inline karst_status karst_flow_probe(const karst_flow *flow, karst_index count,
+                                            const double *points, karst_sample *samples,
+                                            karst_error *error) {
+  return karst_flow_probe_in(flow, KARST_EITHER_MEDIUM, count, points, samples, error);
+}
+
+/* The fluid's velocity and pressure at a vertex of the mesh, or NULL outside the fluid. */
+static inline const double *karst__vertex_values(const karst_flow *flow, karst_index vertex) {
+  const karst_size node = flow->model.stokes.partition.number[vertex];
+  return node < 0 ? NULL : flow->now + node * (flow->model.dim + 1);
+}
+
+/* With its level; 0 outside the fluid. */
+static inline double karst__vertex_pressure(const karst_flow *flow, karst_index vertex) {
+  const karst__model *m = &flow->model;
+  const double *values = karst__vertex_values(flow, vertex);
+  return values ? values[m->dim] + karst__level_of(&m->bodies, flow->now + m->at.levels,
+                                                   m->body_of[values - flow->now])
+                : 0;
+}
+
+/**
+ * The fluid's fields at the vertices of the mesh, with zero at those outside the fluid.
+ * @param flow The flow.
+ * @param velocity Receives [vertex_count][dim], or NULL.
+ * @param pressure Receives [vertex_count], or NULL.
+ */
+static inline void karst_flow_vertex_fields(const karst_flow *flow, double *velocity,
+                                            double *pressure) {
+  const int dim = flow->model.dim;
+  for (karst_index vertex = 0; vertex < karst_flow_mesh(flow)->vertex_count; vertex++) {
+    const double *values = karst__vertex_values(flow, vertex);
+    for (int c = 0; velocity && c < dim; c++)
+      velocity[(karst_size)vertex * dim + c] = values ? values[c] : 0;
+    if (pressure)
+      pressure[vertex] = karst__vertex_pressure(flow, vertex);
+  }
+}
+
+/**
+ * The means over each cell of the mesh, in both media.
+ * @param flow The flow.
+ * @param velocity Receives [cell_count][dim], or NULL.
+ * @param head Receives [cell_count], or NULL. In the fluid it is the pressure over gravity.
+ */
+static inline void karst_flow_cell_fields(const karst_flow *flow, double *velocity, double *head) {
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  KARST__PARALLEL_FOR(mesh->cell_count)
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    const karst_sample mean = karst__sample(flow, cell, NULL);
+    for (int c = 0; velocity && c < mesh->dim; c++)
+      velocity[(karst_size)cell * mesh->dim + c] = mean.velocity[c];
+    if (head)
+      head[cell] = mean.head;
+  }
+}
+
+/**
+ * The largest speed of the fluid at a node: a vertex, or with Taylor-Hood the middle of an edge
+ * too.
+ * @param flow The flow.
+ * @return The speed; 0 if there is no fluid.
+ */
+static inline double karst_flow_max_speed(const karst_flow *flow) {
+  const karst__model *m = &flow->model;
+  double largest = 0;
+  for (const double *u = flow->now; u < flow->now + m->stokes.size; u += m->dim + 1)
+    largest = fmax(largest, u[0] * u[0] + u[1] * u[1] + (m->dim == 3 ? u[2] * u[2] : 0));
+  return sqrt(largest);
+}
+
+/**
+ * The volume per time that crosses a face, out of the first of its `face_cells`.
+ *
+ * On the interface this is the conserved flux: the fluid's under the penalty, and the rock's under
+ * the mortar. With it, each cell of rock balances its storage and its source to the solver's
+ * tolerance. In the decoupled scheme the rock receives that flux one step later.
+ * @param flow The flow.
+ * @param face A face of its mesh.
+ * @return The flux.
+ */
+static inline double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
+  const karst__model *m = &flow->model;
+  const int sides = karst__face_cells(m->domain.mesh, face)[1] < 0 ? 1 : 2;
+  const karst_index shared = m->domain.interface[face];
+  const int outside = karst__outside_of_lens(m, face);
+  if (shared >= 0)
+    return (karst__face_cells(m->domain.mesh, face)[0] == m->passages[shared].side.cell ? -1 : 1) *
+           karst__passage_flux(m, flow->now, shared);
+  double sum = 0;
+  if (outside >= 0) /* The inside's flux is only as accurate as the far larger flows in there. */
+    return (outside == 0 ? 1 : -1) *
+           flow->now[karst__flux_entry(m, karst__face_side(m->domain.mesh, face, outside))];
+  for (int which = 0; which < sides; which++) {
+    const karst__side side = karst__face_side(m->domain.mesh, face, which);
+    const double sign = which == 0 ? 1 : -1;
+    if (!karst__is_rock(&m->domain, side.cell))
+      return sign * karst__fluid_side_flux(m, side, flow->now);
+    sum += sign * flow->now[karst__flux_entry(m, side)];
+  }
+  return sum / sides;
+}
+
+/**
+ * The volume per time that leaves through the outer faces of a group.
+ * @param flow The flow.
+ * @param name The name or number of a boundary.
+ * @param flux Receives the flux.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if there is no such group, or none of its faces is on the outer boundary.
+ */
+static inline karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
+                                                    double *flux, karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  const karst_group *group;
+  bool outer = false;
+  *flux = 0;
+  KARST__TRY(karst_mesh_find_group(mesh, KARST_FACES, name, &group, error));
+  for (karst_index i = 0; i < group->count; i++)
+    if (karst__face_cells(mesh, group->members[i])[1] < 0) {
+      *flux += karst_flow_face_flux(flow, group->members[i]);
+      outer = true;
+    }
+  return outer ? KARST_OK : KARST__REFUSE(error, "'%s' is not on the outer boundary", name);
+}
+
+/**
+ * The flux through the whole interface.
+ * @param flow The flow.
+ * @return The volume per time from the fluid to the rock.
+ */
+static inline double karst_flow_interface_flux(const karst_flow *flow) {
+  double sum = 0;
+  for (karst_index f = 0; f < flow->model.interface.count; f++)
+    sum += karst__passage_flux(&flow->model, flow->now, f);
+  return sum;
+}
+
+/** One face of the interface. */
+typedef struct karst_interface_face {
+  karst_index face; /**< Its number in the mesh. */
+  double centre[3]; /**< The mean of its vertices. */
+  double normal[3]; /**< Of unit length, out of the fluid. */
+  double area;      /**< In 2D, its length. */
+  double flux;      /**< The conserved volume per time, from the fluid into the rock. */
+} karst_interface_face;
+
+/**
+ * Describes one face of the interface.
+ * @param flow The flow.
+ * @param number From 0, and below karst_statistics::interface_faces.
+ * @return The face, in the present state.
+ */
+static inline karst_interface_face karst_flow_interface_face(const karst_flow *flow,
+                                                             karst_index number) {
+  const karst__model *m = &flow->model;
+  const karst__side side = karst__nth_side(&m->domain.fluid_side, number);
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_interface_face face = {karst__side_face(m->domain.mesh, side),
+                               {0, 0, 0},
+                               {facet.normal[0], facet.normal[1], facet.normal[2]},
+                               facet.area,
+                               karst__passage_flux(m, flow->now, number)};
+  karst_index vertices[3];
+  karst_mesh_face_vertices(m->domain.mesh, face.face, vertices);
+  karst__centre(m->domain.mesh, m->dim, vertices, face.centre);
+  return face;
+}
+
+/**
+ * The gross exchange between the fluid and the rock.
+ * @param flow The flow.
+ * @return Half the sum of the sizes of the interface faces' fluxes, a volume per time.
+ */
+static inline double karst_flow_interface_exchange(const karst_flow *flow) {
+  double sum = 0;
+  for (karst_index f = 0; f < flow->model.interface.count; f++)
+    sum += fabs(karst__passage_flux(&flow->model, flow->now, f));
+  return sum / 2;
+}
+
+/**
+ * How well the last step balanced mass. It is checked from the fluxes, not from the solver's
+ * residual, and a step fails if it exceeds both ten times the tolerance and 1e-6.
+ * @param flow The flow.
+ * @return The worst imbalance of the whole, of any body of water and of any lens or other part of
+ * the rock, over what flows through that; 0 before the first step.
+ */
+static inline double karst_flow_mass_balance(const karst_flow *flow) { return flow->imbalance; }
+
+#endif
