@@ -20,6 +20,7 @@ static void moving_source(void *context, const karst_points *at, double *values)
 
 typedef struct baseline {
   karst__equations equations;
+  karst__step step;
   direct fluid, rock;
 } baseline;
 
@@ -39,8 +40,10 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
   memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)karst__rock_size(m));
   for (karst_index k = 0; k < m->fixed_velocity.count; k++)
     fixed[m->fixed_velocity.index[k]] = true;
-  require(karst__equations_init(&b->equations, pool, m, coupled), "out of memory");
-  b->equations.data = flow->loads.data;
+  require(karst__equations_init(&b->equations, pool, m, coupled) &&
+              karst__step_init(&b->step, pool, &b->equations),
+          "out of memory");
+  b->step.data = flow->loads.data;
   const karst__summands fluid = {&m->stokes, &m->interface, coupled ? &m->darcy : NULL, NULL, fixed,
                                  &m->ties,   &m->mortar};
   direct_factor(&b->fluid, pool, kind == SUPERNODAL ? MUMPS : kind, false, assemble(pool, fluid));
@@ -52,30 +55,30 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
 }
 
 /* The second residual recovers what was eliminated. */
-static void solve_directly(direct *d, void (*residual)(void *, const double *, double *, double *),
-                           karst__equations *e, double *x) {
+static void solve_directly(direct *d, karst__residual residual, const karst__step *step,
+                           double *x) {
   double energy[2];
-  residual(e, x, d->x, energy);
+  residual(step, x, d->x, energy);
   karst__add((karst_size)d->size, 1, direct_solve(d), x);
-  residual(e, x, d->x, energy);
+  residual(step, x, d->x, energy);
 }
 
 static void step_directly(baseline *b, karst_flow *flow) {
   const karst__model *m = &flow->model;
-  karst__equations *e = &b->equations;
+  karst__step *step = &b->step;
   check(karst__loads_update(&flow->loads, m, karst__time_after(flow, ++flow->steps), &error));
-  e->past = flow->now, e->next = flow->next;
+  step->past = flow->now, step->next = flow->next;
   karst__copy(m->at.bubbles, flow->now, flow->next);
-  karst__set_entries(m->fixed_velocity, 1, e->data, flow->next);
-  karst__set_entries(m->fixed_head, 1, e->data + m->at.rock, flow->next + m->at.rock);
+  karst__set_entries(m->fixed_velocity, 1, step->data, flow->next);
+  karst__set_entries(m->fixed_head, 1, step->data + m->at.rock, flow->next + m->at.rock);
   if (m->options.scheme == KARST_DECOUPLED) {
-    karst__find_inflow(e, flow->now);
-    solve_directly(&b->rock, karst__hybrid_equations, e, flow->next + m->at.rock);
+    karst__find_inflow(step, flow->now);
+    solve_directly(&b->rock, karst__hybrid_equations, step, flow->next + m->at.rock);
   }
   solve_directly(&b->fluid,
                  m->options.scheme == KARST_DECOUPLED ? karst__stokes_equations
                                                       : karst__coupled_equations,
-                 e, flow->next);
+                 step, flow->next);
   karst__accept_next(flow);
 }
 

@@ -5,7 +5,7 @@
 
 #include "support.h"
 
-#include <karst/discrete/equations.h>
+#include <karst/discrete/residuals.h>
 
 typedef struct dense {
   int n;

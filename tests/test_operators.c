@@ -15,6 +15,7 @@ typedef struct fixture {
   karst_problem problem;
   karst__model model;
   karst__equations equations;
+  karst__step step;
 } fixture;
 
 /* A jagged interface, with rock cells that meet the fluid on several faces. */
@@ -67,7 +68,8 @@ static fixture *set_up(int variant) {
   ck_assert_int_eq(m->darcy.partition.parts, karst__threads());
   ck_assert_int_gt(m->interface.count, m->darcy.contact_count);
   ck_assert(karst__equations_init(&f->equations, &f->pool, m, true));
-  f->equations.next = KEEP(double, m->at.size);
+  ck_assert(karst__step_init(&f->step, &f->pool, &f->equations));
+  f->step.next = KEEP(double, m->at.size);
   return f;
 }
 
@@ -186,8 +188,8 @@ static void load_step(fixture *f, const assembly *s, const karst_size *where) {
     *entry(s->matrix, i, s->matrix.n) =
         inertia[i] + load[i] * (where[i] < m->at.pressures ? 1 : -1);
   }
-  f->equations.past = state;
-  f->equations.data = data;
+  f->step.past = state;
+  f->step.data = data;
 }
 
 /* Checks the bubbles, cell pressures and fluxes that the residual recovered for x. */
@@ -203,12 +205,12 @@ static void check_recovery(const fixture *f, const assembly *s, const karst_size
   }
   double *got = memcpy(KEEP(double, n), x, n * sizeof *x);
   for (int i = s->rock; i < n; i++)
-    got[i] = where[i] >= 0 && x[i] != 0 ? f->equations.next[where[i]] : x[i];
+    got[i] = where[i] >= 0 && x[i] != 0 ? f->step.next[where[i]] : x[i];
   for (karst_index c = 0; c < m->domain.count[1]; c++)
     for (int i = 0; i <= m->dim; i++)
       got[private_number(s, m->domain.cells[1][c]) + 1 + i] =
-          f->equations.next[m->at.fluxes +
-                            karst__lane_entry(m->slot[m->domain.cells[1][c]], m->dim + 1, i)];
+          f->step.next[m->at.fluxes +
+                       karst__lane_entry(m->slot[m->domain.cells[1][c]], m->dim + 1, i)];
   assert_agree(n, got, x);
 }
 
@@ -236,7 +238,7 @@ START_TEST(hybrid_darcy_and_the_coupled_system_match_the_assembly) {
 
   for (int i = 0; i < s.inner; i++)
     wanted[i] = *entry(s.matrix, i, s.matrix.n) - wanted[i];
-  karst__coupled_equations(&f->equations, x, y, energy);
+  karst__coupled_equations(&f->step, x, y, energy);
   assert_agree(s.rock, y, wanted);
   assert_agree(s.inner - s.rock, y + s.rock, wanted + s.rock);
   check_recovery(f, &s, where, x);

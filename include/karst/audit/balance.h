@@ -5,7 +5,7 @@
 #ifndef KARST_AUDIT_BALANCE_H
 #define KARST_AUDIT_BALANCE_H
 
-#include "../discrete/equations.h"
+#include "../discrete/residuals.h"
 
 /* Volumes per time. */
 typedef struct karst__account {
@@ -15,7 +15,7 @@ typedef struct karst__account {
 } karst__account;
 
 typedef struct karst__audit {
-  const karst__equations *equations;
+  const karst__step *step;
   bool media[2];           /* Whether it covers the fluid, and the rock. */
   karst__account *account; /* [bodies + 1]: each without the bodies inside it; then the whole. */
   karst__sparse
@@ -41,11 +41,11 @@ static inline void karst__outflow_row(const void *context, karst_index f, karst_
 }
 
 /* False if memory ran out. */
-static inline bool karst__audit_init(karst__audit *a, karst__pool *pool, const karst__equations *e,
+static inline bool karst__audit_init(karst__audit *a, karst__pool *pool, const karst__step *step,
                                      const bool media[2]) {
-  const karst__model *m = e->model;
+  const karst__model *m = step->equations->model;
   const karst_size faces = m->domain.first_outer[m->domain.problem.condition_count];
-  a->equations = e;
+  a->step = step;
   a->media[0] = media[0], a->media[1] = media[1];
   a->account = KARST__NEW(pool, karst__account, (karst_size)m->bodies.count + 1);
   a->crossing = KARST__NEW(pool, double, (karst_size)m->interface.batches *KARST_LANES);
@@ -63,11 +63,11 @@ static inline void karst__book(karst__account *account, double net, double gross
 static inline void karst__book_loss(const karst__audit *a, karst_index body, double net,
                                     double gross) {
   karst__book(&a->account[body], net, gross);
-  karst__book(&a->account[a->equations->model->bodies.count], net, gross);
+  karst__book(&a->account[a->step->equations->model->bodies.count], net, gross);
 }
 
 static inline void karst__book_boundary(const karst__audit *a) {
-  const karst__equations *e = a->equations;
+  const karst__equations *e = a->step->equations;
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
   for (int c = 0; c < d->problem.condition_count; c++) {
@@ -75,25 +75,25 @@ static inline void karst__book_boundary(const karst__audit *a) {
     for (karst_size f = d->first_outer[c];
          a->media[karst__on_rock(kind)] && f < d->first_outer[c + 1]; f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
-      const double flux = kind == KARST_HEAD ? e->next[karst__flux_entry(m, side)]
+      const double flux = kind == KARST_HEAD ? a->step->next[karst__flux_entry(m, side)]
                           : kind == KARST_FLUX
-                              ? -e->data[m->at.rock + karst__rock_side_node(m, side)]
-                              : karst__row_times(&a->outflow, (karst_index)f, e->next);
+                              ? -a->step->data[m->at.rock + karst__rock_side_node(m, side)]
+                              : karst__row_times(&a->outflow, (karst_index)f, a->step->next);
       karst__book_loss(a, m->bodies.of_cell[side.cell], flux, fabs(flux));
     }
   }
 }
 
 static inline void karst__book_borders(const karst__audit *a) {
-  const karst__equations *e = a->equations;
+  const karst__equations *e = a->step->equations;
   const karst__model *m = e->model;
   karst__account *whole = &a->account[m->bodies.count];
   if (!a->media[1])
-    karst__interface_flux(&m->interface, e->next, a->crossing);
+    karst__interface_flux(&m->interface, a->step->next, a->crossing);
   for (karst_index f = 0; f < m->interface.count; f++) {
-    const double taken = a->media[1] ? e->next[m->at.inflows + f] : 0;
+    const double taken = a->media[1] ? a->step->next[m->at.inflows + f] : 0;
     const double given = !a->media[0]  ? 0
-                         : a->media[1] ? taken + e->data[m->at.fluxes + f]
+                         : a->media[1] ? taken + a->step->data[m->at.fluxes + f]
                                        : a->crossing[f];
     karst__book(&a->account[m->passages[f].water], given, fabs(given));
     karst__book(&a->account[m->passages[f].rock], -taken, fabs(taken));
@@ -101,7 +101,7 @@ static inline void karst__book_borders(const karst__audit *a) {
   }
   for (karst_index k = 0; a->media[1] && k < m->borders; k++) {
     const karst__tie *tie = &m->ties.tie[k];
-    const double flux = e->next[karst__flux_entry(m, tie->side)];
+    const double flux = a->step->next[karst__flux_entry(m, tie->side)];
     karst__book(&a->account[tie->outer], flux, fabs(flux));
     karst__book(&a->account[tie->inner], -flux, fabs(flux));
   }
@@ -134,17 +134,17 @@ static inline void karst__storage_range(const karst__stream *s, karst_size i, ka
 
 /* Storage and sources. */
 static inline void karst__book_cells(const karst__audit *a) {
-  const karst__equations *e = a->equations;
+  const karst__equations *e = a->step->equations;
   const karst__model *m = e->model;
-  const double *past = karst__past_pressures(e);
+  const double *past = karst__past_pressures(a->step);
   karst__stream s = KARST__ZERO;
   s.run = karst__storage_range;
   s.a = m->stokes.form.rate * m->darcy.rock.storativity;
   for (karst_size k = 0; k < m->slot_bodies[1].count; k++) {
     const karst__span span = m->slot_bodies[1].span[k];
     double sums[2];
-    s.weight = m->darcy.volume + span.first, s.z = e->data + m->at.pressures + span.first;
-    s.x = e->next + m->at.pressures + span.first, s.y = past + span.first;
+    s.weight = m->darcy.volume + span.first, s.z = a->step->data + m->at.pressures + span.first;
+    s.x = a->step->next + m->at.pressures + span.first, s.y = past + span.first;
     karst__stream_run(&s, span.end - span.first, 2, sums);
     karst__book_loss(a, span.label, sums[0], sums[1]);
   }
@@ -163,37 +163,38 @@ static inline void karst__book_cells(const karst__audit *a) {
 #define KARST__STILL_PAST_ROCK 1e-4
 
 /* The flux that the largest speed or force in a fluid cell could drive through it. */
-static inline double karst__stirring(const karst__equations *e, karst_index slot) {
+static inline double karst__stirring(const karst__step *step, karst_index slot) {
+  const karst__equations *e = step->equations;
   const karst__model *m = e->model;
   double speed = 0;
   for (int k = 0; k < m->stokes.partition.corners * m->dim; k++) {
     const karst_size i =
         (karst_size)karst__slot_node(&m->stokes.partition, slot, k / m->dim) * (m->dim + 1) +
         k % m->dim;
-    speed = fmax(speed,
-                 fabs(e->next[i]) + (e->diagonal[i] > 0 ? fabs(e->data[i]) / e->diagonal[i] : 0));
+    speed = fmax(speed, fabs(step->next[i]) +
+                            (e->diagonal[i] > 0 ? fabs(step->data[i]) / e->diagonal[i] : 0));
   }
   return speed * pow(m->stokes.volume[slot], 1 - 1.0 / m->dim);
 }
 
 /* Sets each account's `still`. range[bodies] is scratch. */
 static inline void karst__find_still(const karst__audit *a, double *range) {
-  const karst__equations *e = a->equations;
+  const karst__equations *e = a->step->equations;
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
-  const double *levels = e->next + m->at.levels;
+  const double *levels = a->step->next + m->at.levels;
   const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
   memset(range, 0, (size_t)m->bodies.count * sizeof *range);
   for (int rock = 0; rock < 2; rock++)
     for (karst_index i = 0; i < d->count[rock]; i++) {
       const karst_index cell = d->cells[rock][i], b = m->bodies.of_cell[cell], slot = m->slot[cell];
-      const double pressure = fabs(karst__cell_pressure(m, e->next, cell));
+      const double pressure = fabs(karst__cell_pressure(m, a->step->next, cell));
       const double conductance =
           rock ? 1 / m->darcy.resistance[slot]
                : e->diagonal[(karst_size)karst__slot_node(&m->stokes.partition, slot, 0) *
                                  (m->dim + 1) +
                              m->dim];
-      const double past = fabs(karst__cell_pressure(m, e->past, cell));
+      const double past = fabs(karst__cell_pressure(m, a->step->past, cell));
       range[b] =
           fmax(range[b], fmax(pressure, rock && storage > 0 ? KARST__STILL_PAST_ROCK * past : 0));
       a->account[b].still += KARST__STILL_PAST * conductance * past;
@@ -202,7 +203,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
                                (pressure + (m->bodies.body[b].anchored ? 0 : fabs(levels[b])));
       else if (a->media[0])
         a->account[b].still =
-            fmax(a->account[b].still, KARST__STILL_TERMS * karst__stirring(e, slot));
+            fmax(a->account[b].still, KARST__STILL_TERMS * karst__stirring(a->step, slot));
     }
   for (int c = 0; a->media[1] && c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
@@ -210,12 +211,12 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
       const karst__side side = karst__nth_side(&d->outer, f);
       a->account[m->bodies.of_cell[side.cell]].still +=
           KARST__STILL_TERMS * karst__side_conductance(d, side) *
-          fabs(e->data[m->at.rock + karst__rock_side_node(m, side)]);
+          fabs(a->step->data[m->at.rock + karst__rock_side_node(m, side)]);
     }
   for (karst_index f = 0; !karst__has_mortar(m) && f < m->interface.count; f++)
-    a->account[m->passages[f].rock].still += 0.1 * KARST__STILL_TERMS *
-                                             karst__interface_area(&m->interface, f) *
-                                             karst__interface_speed(&m->interface, f, e->next);
+    a->account[m->passages[f].rock].still +=
+        0.1 * KARST__STILL_TERMS * karst__interface_area(&m->interface, f) *
+        karst__interface_speed(&m->interface, f, a->step->next);
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst_index other = m->bodies.body[b].neighbour;
     if (other < 0)
@@ -230,7 +231,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
 
 /* Finds the worst imbalance. The whole is judged by the largest flow in it. */
 static inline void karst__judge_accounts(karst__audit *a) {
-  const karst__equations *e = a->equations;
+  const karst__equations *e = a->step->equations;
   const karst__bodies *bodies = &e->model->bodies;
   double most = 0, excused = 0;
   for (karst_index part = 0; part < e->sealed.count; part++)
@@ -255,7 +256,7 @@ static inline void karst__judge_accounts(karst__audit *a) {
 
 /* Audits the next state, after a residual. An imbalance up to `aim` is not looked into. */
 static inline void karst__run_audit(karst__audit *a, double aim) {
-  memset(a->account, 0, ((size_t)a->equations->model->bodies.count + 1) * sizeof *a->account);
+  memset(a->account, 0, ((size_t)a->step->equations->model->bodies.count + 1) * sizeof *a->account);
   karst__book_boundary(a);
   karst__book_borders(a);
   if (a->media[1])
@@ -263,7 +264,7 @@ static inline void karst__run_audit(karst__audit *a, double aim) {
   karst__judge_accounts(a);
   if (a->imbalance <= aim)
     return;
-  karst__find_still(a, a->equations->rise);
+  karst__find_still(a, a->step->equations->rise);
   karst__judge_accounts(a);
 }
 

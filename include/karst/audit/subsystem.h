@@ -15,13 +15,14 @@ typedef struct karst__plain_system {
   bool media[2]; /* Whether it has the fluid, and the rock. */
   karst_size size;
   karst_operator matrix;
-  void (*residual)(void *equations, const double *x, double *r, double energy[2]);
+  karst__residual residual;
   /* The product with changes to the levels, or NULL if they are no part of the system. */
   void (*product)(const karst__equations *e, const double *x, const double *levels, double *y);
 } karst__plain_system;
 
 typedef struct karst__subsystem {
-  karst__equations *equations;
+  const karst__equations *equations;
+  const karst__step *step;
   karst__plain_system plain;
   karst_size base; /* Its first entry of a state. */
   karst__zoning zoning;
@@ -49,7 +50,7 @@ static inline void karst__subsystem_residual(void *context, const double *x, dou
                                              karst__zone *zones) {
   const karst__subsystem *s = (const karst__subsystem *)context;
   double energy[2] = {0, 0};
-  s->plain.residual(s->equations, x, r, energy);
+  s->plain.residual(s->step, x, r, energy);
   if (karst__has_free_levels(s))
     karst__gather_levels(&s->equations->levels, s->base, r);
   karst__size_zones(&s->zoning, energy, zones);
@@ -99,12 +100,13 @@ static inline void karst__users_preconditioner(void *context, const double *r, d
 
 /* All but the sequence's solver, whose system it returns. False if memory ran out. */
 static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
-                                         karst__equations *e, karst__plain_system plain,
+                                         const karst__step *step, karst__plain_system plain,
                                          karst__system *system) {
+  const karst__equations *e = s->equations = step->equations;
   const karst__model *m = e->model;
-  s->equations = e;
+  s->step = step;
   s->plain = plain;
-  s->zoning.equations = e;
+  s->zoning.step = step;
   s->zoning.media[0] = plain.media[0], s->zoning.media[1] = plain.media[1];
   s->base = s->zoning.base = plain.media[0] ? 0 : m->at.rock;
   system->name = plain.name;
@@ -119,7 +121,7 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->rounding = karst__subsystem_rounding;
   system->audit = karst__subsystem_audit;
   s->spare = karst__has_free_levels(s) ? KARST__NEW(pool, double, system->size) : NULL;
-  return karst__audit_init(&s->audit, pool, e, plain.media) &&
+  return karst__audit_init(&s->audit, pool, step, plain.media) &&
          karst__zoning_init(&s->zoning, pool, plain.media[1] && !plain.product, system->size,
                             &system->zones);
 }

@@ -8,7 +8,7 @@
 #ifndef KARST_AUDIT_ZONES_H
 #define KARST_AUDIT_ZONES_H
 
-#include "../discrete/equations.h"
+#include "../discrete/residuals.h"
 #include "../solver/targets.h"
 
 typedef enum karst__zone_kind {
@@ -28,7 +28,7 @@ typedef enum karst__zone_kind {
 #define KARST__SLUGGISH_MARGIN 30
 
 typedef struct karst__zoning {
-  const karst__equations *equations;
+  const karst__step *step;
   bool media[2];   /* Whether the system has the fluid, and the rock. */
   karst_size base; /* Its first entry of a state. */
   /* [bodies]. The same flux, or the same pressure, has norms this far apart on the two sides of
@@ -49,7 +49,7 @@ static inline bool karst__has_wall(const karst__levels *l, karst_index body) {
 /* labels[entry - base] receives the zone of each entry of the system. */
 static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_size size,
                                       karst_index *labels) {
-  const karst__equations *e = z->equations;
+  const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
   for (karst_size i = z->base; !mixed && i < z->base + size; i++)
     labels[i - z->base] = i < m->at.levels
@@ -70,7 +70,7 @@ static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_
 }
 
 static inline void karst__find_contrasts(const karst__zoning *z) {
-  const karst__equations *e = z->equations;
+  const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
   double *inner = z->values; /* The conductance from each body's border into itself. */
   for (karst_index f = 0; f < m->interface.count; f++)
@@ -91,7 +91,7 @@ static inline void karst__find_contrasts(const karst__zoning *z) {
 /* Call it once the diagonal is known. False if memory ran out. */
 static inline bool karst__zoning_init(karst__zoning *z, karst__pool *pool, bool mixed,
                                       karst_size size, karst__spans *spans) {
-  const karst_index count = z->equations->model->bodies.count;
+  const karst_index count = z->step->equations->model->bodies.count;
   karst__pool scratch = KARST__ZERO;
   karst_index *labels = karst__new_unset(&scratch, size);
   z->contrast = KARST__NEW(pool, double, count);
@@ -109,7 +109,7 @@ static inline bool karst__zoning_init(karst__zoning *z, karst__pool *pool, bool 
 
 /* Raises the norm in `values` of each body to `share` of what its neighbours' would drive. */
 static inline void karst__spread(const karst__zoning *z, double share) {
-  const karst__bodies *s = &z->equations->model->bodies;
+  const karst__bodies *s = &z->step->equations->model->bodies;
   double *v = z->values;
   for (karst_index b = 0; b < s->count; b++)
     if (z->contrast[b] > 0)
@@ -124,13 +124,13 @@ static inline void karst__spread(const karst__zoning *z, double share) {
 static inline double karst__level_norm(const karst__zoning *z, karst_index b) {
   const double through = z->level_contrast[b] > 0 ? z->values[b] / z->level_contrast[b] : 0;
   return z->contrast[b] > 0
-             ? fmin(through, z->values[z->equations->model->bodies.body[b].neighbour])
+             ? fmin(through, z->values[z->step->equations->model->bodies.body[b].neighbour])
              : through;
 }
 
 /* `values` has the sizes with their floors, and the zones have those of the insides without. */
 static inline void karst__serve_sluggish_water(const karst__zoning *z, karst__zone *zones) {
-  const karst__bodies *s = &z->equations->model->bodies;
+  const karst__bodies *s = &z->step->equations->model->bodies;
   for (karst_index k = 0; k < KARST__ZONE_KINDS * s->count; k++)
     zones[k].strictness = 1;
   for (karst_index b = 0; b < s->count && s->body[b].water; b++) {
@@ -149,15 +149,15 @@ static inline void karst__serve_sluggish_water(const karst__zoning *z, karst__zo
 /* From the energies of the last residual, whose totals for the two media are given. */
 static inline void karst__size_zones(const karst__zoning *z, const double energy[2],
                                      karst__zone *zones) {
-  const karst__equations *e = z->equations;
+  const karst__equations *e = z->step->equations;
   const karst_index count = e->model->bodies.count;
   memset(z->values, 0, (size_t)count * sizeof *z->values);
   for (int rock = 0; rock < 2; rock++)
     for (karst_size k = 0; z->media[rock] && k < e->model->slot_bodies[rock].count; k++) {
       const karst__span span = e->model->slot_bodies[rock].span[k];
-      double sum = e->energy[rock] ? 0 : energy[rock];
-      for (karst_size slot = span.first; e->energy[rock] && slot < span.end; slot++)
-        sum += e->energy[rock][slot];
+      double sum = z->step->energy[rock] ? 0 : energy[rock];
+      for (karst_size slot = span.first; z->step->energy[rock] && slot < span.end; slot++)
+        sum += z->step->energy[rock][slot];
       z->values[span.label] += sum;
     }
   double total = 0; /* Keeps what is not finite, which fmax() would drop. */
@@ -174,7 +174,7 @@ static inline void karst__size_zones(const karst__zoning *z, const double energy
 
 /* A residual drives a solution of about its own norm, and that a flow in its neighbours. */
 static inline void karst__expect_sizes(const karst__zoning *z, karst__zone *zones) {
-  const karst__bodies *s = &z->equations->model->bodies;
+  const karst__bodies *s = &z->step->equations->model->bodies;
   memset(z->values, 0, (size_t)s->count * sizeof *z->values);
   for (karst_index b = 0; b < s->count; b++) {
     const karst__zone *own = zones + karst__zone_of(b, KARST__INSIDE);
@@ -197,7 +197,7 @@ static inline void karst__expect_sizes(const karst__zoning *z, karst__zone *zone
  * the flux where it is permeable. Returns the largest at any face, over the span of its body's
  * heads and over that body's largest flux. What rounding explains does not count. */
 static inline double karst__pointwise_error(const karst__zoning *z, const double *r) {
-  const karst__equations *e = z->equations;
+  const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
   const karst__partition *p = &m->darcy.partition;
   double worst = 0;
@@ -209,12 +209,13 @@ static inline double karst__pointwise_error(const karst__zoning *z, const double
     for (karst_index slot = (karst_index)span.first; slot < span.end; slot++)
       for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
         const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
-        const double pressure = e->next[m->at.pressures + slot], diagonal = e->diagonal[entry];
+        const double pressure = z->step->next[m->at.pressures + slot],
+                     diagonal = e->diagonal[entry];
         const double excess =
             fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
         low = KARST__MIN(low, pressure), high = KARST__MAX(high, pressure);
-        flux =
-            KARST__MAX(flux, fabs(e->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
+        flux = KARST__MAX(
+            flux, fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
         flux_error = KARST__MAX(flux_error, excess);
         head_error =
             excess > head_error * diagonal && diagonal > 0 ? excess / diagonal : head_error;
@@ -228,8 +229,8 @@ static inline double karst__pointwise_error(const karst__zoning *z, const double
 /* The multipliers are left out: what their rounding upsets is the wall. */
 static inline void karst__find_rounding(const karst__zoning *z, const karst__spans *spans,
                                         const double *x, karst__zone *zones) {
-  const karst__model *m = z->equations->model;
-  const double *diagonal = z->equations->diagonal + z->base;
+  const karst__model *m = z->step->equations->model;
+  const double *diagonal = z->step->equations->diagonal + z->base;
   const karst_size gap = karst__first_multiplier(m) - z->base, resumed = gap + m->mortar.count;
   const karst_index count = KARST__ZONE_KINDS * m->bodies.count;
   for (karst_index k = 0; k < count; k++)
@@ -246,14 +247,15 @@ static inline void karst__find_rounding(const karst__zoning *z, const karst__spa
 }
 
 /* The size of the terms that make up the pressure on an interface face. */
-static inline double karst__interface_stress(const karst__equations *e, karst_index f,
+static inline double karst__interface_stress(const karst__step *step, karst_index f,
                                              const double *x) {
+  const karst__equations *e = step->equations;
   const karst__model *m = e->model;
   if (karst__has_mortar(m))
     return fabs(karst__row_times(&m->mortar.values, karst__interface_node(&m->interface, f, 0),
                                  x + karst__first_multiplier(m)));
-  return fabs(e->felt[f]) +
-         fabs(karst__level_difference(&m->bodies, e->next + m->at.levels, m->bodies.datum,
+  return fabs(step->rock_pressure[f]) +
+         fabs(karst__level_difference(&m->bodies, step->next + m->at.levels, m->bodies.datum,
                                       m->passages[f].rock, m->passages[f].water));
 }
 
@@ -261,7 +263,7 @@ static inline double karst__interface_stress(const karst__equations *e, karst_in
  * the fluxes into the rock. */
 static inline void karst__interface_noise(const karst__zoning *z, const double *x,
                                           karst__zone *zones) {
-  const karst__equations *e = z->equations;
+  const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
   for (karst_index f = 0; f < m->interface.count; f++) {
     const karst__passage *c = &m->passages[f];
@@ -272,7 +274,7 @@ static inline void karst__interface_noise(const karst__zoning *z, const double *
       const double own = e->diagonal[karst__interface_pressure(&m->interface, f, k) - 1];
       stiffness = own > 0 ? KARST__MIN(stiffness, own) : stiffness;
     }
-    const double stress = karst__interface_stress(e, f, x) +
+    const double stress = karst__interface_stress(z->step, f, x) +
                           (karst__interface_slip(&m->interface, f) + m->interface.penalty) * speed;
     const karst__zone_kind kind =
         karst__has_wall(&e->levels, c->water) ? KARST__WALL : KARST__INSIDE;
@@ -286,10 +288,11 @@ static inline void karst__interface_noise(const karst__zoning *z, const double *
 }
 
 /* Adds the squares of what rounding leaves where storage takes up a source, perhaps all of it. */
-static inline void karst__storage_noise(const karst__equations *e, karst__zone *zones) {
+static inline void karst__storage_noise(const karst__step *step, karst__zone *zones) {
+  const karst__equations *e = step->equations;
   const karst__model *m = e->model;
   const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
-  const double *source = e->data + m->at.pressures;
+  const double *source = step->data + m->at.pressures;
   for (karst_size k = 0; storage > 0 && k < m->slot_bodies[1].count; k++) {
     const karst__span span = m->slot_bodies[1].span[k];
     double sum = 0;
@@ -302,20 +305,20 @@ static inline void karst__storage_noise(const karst__equations *e, karst__zone *
 }
 
 static inline void karst__find_noise(const karst__zoning *z, const double *x, karst__zone *zones) {
-  const karst_index count = z->equations->model->bodies.count;
+  const karst_index count = z->step->equations->model->bodies.count;
   for (karst_index k = 0; k < KARST__ZONE_KINDS * count; k++)
     zones[k].noise = 0;
   if (z->media[0])
     karst__interface_noise(z, x, zones);
   if (z->media[1])
-    karst__storage_noise(z->equations, zones);
+    karst__storage_noise(z->step, zones);
   for (karst_index b = 0; b < count; b++) {
     const karst__zone *inside = zones + karst__zone_of(b, KARST__INSIDE);
     z->values[b] = fmax(inside->rounding, 4 * sqrt(inside->noise));
   }
   karst__spread(z, 1);
   for (karst_index b = 0; b < count; b++, zones += KARST__ZONE_KINDS) {
-    const karst_index neighbour = z->equations->model->bodies.body[b].neighbour;
+    const karst_index neighbour = z->step->equations->model->bodies.body[b].neighbour;
     const double summed = /* A level's residual sums fluxes of its inside's size. */
         z->level_contrast[b] > 0 ? 4 * DBL_EPSILON * zones->size / z->level_contrast[b] : 0;
     zones[KARST__INSIDE].noise = z->values[b];

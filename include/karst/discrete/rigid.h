@@ -52,8 +52,8 @@ static inline void karst__set_rigid(const karst__model *m, const bool *loose, in
  * velocities. */
 typedef struct karst__hold {
   double whole[KARST__MAX_MOTIONS][KARST__MAX_MOTIONS];
-  double felt[KARST__MAX_MOTIONS]
-             [KARST__MAX_MOTIONS]; /* Of what the coupling feels of the normal ones. */
+  double resisted[KARST__MAX_MOTIONS]
+                 [KARST__MAX_MOTIONS]; /* Of what the coupling feels of the normal ones. */
   double shape[KARST__MAX_MOTIONS][KARST__MAX_MOTIONS]; /* Of their means over each face. */
 } karst__hold;
 
@@ -89,7 +89,7 @@ static inline void karst__add_face_hold(const karst__model *m, karst_index f, ka
     const karst_index vertex = karst__interface_node(&m->interface, f, k);
     if (!karst__has_mortar(m)) {
       karst__add_products(facet.area / dim, m->interface.penalty > 0 ? normal[k] : mean,
-                          hold->felt);
+                          hold->resisted);
       continue;
     }
     double *own = moments[values->column[values->start[vertex]]]; /* No vertex is held here. */
@@ -135,10 +135,10 @@ static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unhe
   for (karst_index i = 0; done && i < m->mortar.count; i++)
     if (moments[i][KARST__MAX_MOTIONS] > 0)
       karst__add_products(1 / moments[i][KARST__MAX_MOTIONS], moments[i],
-                          holds[m->body_of[karst__first_multiplier(m) + i]].felt);
+                          holds[m->body_of[karst__first_multiplier(m) + i]].resisted);
   for (karst_index b = 0; done && b < m->bodies.count; b++) {
     const karst__hold *hold = &holds[b];
-    if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->felt, 1e-12))
+    if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->resisted, 1e-12))
       unheld->free = b;
     if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->shape, 1.0 / (20 * 20)))
       unheld->faceted = b;

@@ -139,7 +139,7 @@ static inline karst_status karst__estimate_growth(karst__stepper *stepper, bool 
   a.no_data = KARST__NEW(&scratch, double, karst__data_size(m));
   karst_status status = scratch.failed ? KARST__NO_MEMORY(error) : KARST_OK;
   if (status == KARST_OK) {
-    karst__start_arnoldi(&a, m, stepper->equations.felt);
+    karst__start_arnoldi(&a, m, stepper->step.rock_pressure);
     status = karst__within("checking stability",
                            karst__run_arnoldi(&a, stepper, verdict, growth, error), error);
   }

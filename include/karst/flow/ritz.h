@@ -174,7 +174,7 @@ static inline karst_status karst__ritz_rock_faces(const karst__ritz *z, int corn
 }
 
 /* Turns each cell's load into the fluxes that answer it, and moves their effect into the data. */
-static inline void karst__ritz_particular(const karst__ritz *z, double *felt) {
+static inline void karst__ritz_particular(const karst__ritz *z, double *pressure) {
   const karst__model *m = z->model;
   const karst__darcy *d = &m->darcy;
   const int n = m->dim + 1;
@@ -196,14 +196,14 @@ static inline void karst__ritz_particular(const karst__ritz *z, double *felt) {
       for (int j = 0; j < n; j++)
         flux[i] += c.inverse[i][j] * load[j];
       if (c.face[i] >= 0)
-        felt[c.face[i]] = c.kappa[i] * flux[i];
+        pressure[c.face[i]] = c.kappa[i] * flux[i];
       z->data[m->at.pressures + slot] -= c.face[i] < 0 ? flux[i] : 0;
       const karst__side side = {d->partition.cell[slot], i};
       const bool prescribed = m->rock_fixed[node] && karst__neighbour(d->rock.mesh, side) < 0;
       z->data[m->at.rock + node] += c.face[i] < 0 && !prescribed ? flux[i] : 0;
     }
   }
-  karst__interface_add(&m->interface, -1, NULL, felt, z->data);
+  karst__interface_add(&m->interface, -1, NULL, pressure, z->data);
 }
 
 /* Sets a field's values at the fluid's nodes: `components` entries from `first` on. The pressure
@@ -263,7 +263,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   KARST__TRY(karst__ritz_rock_cells(&z, time, error));
   for (int corner = 0; corner <= m->dim; corner++)
     KARST__TRY(karst__ritz_rock_faces(&z, corner, corners, time, error));
-  karst__ritz_particular(&z, stepper->equations.felt);
+  karst__ritz_particular(&z, stepper->step.rock_pressure);
   KARST__TRY(karst__interpolate(m, &fields->fluid_velocity, time, 0, m->dim, guess, error));
   karst__set_entries(m->fixed_velocity, 1, guess, z.data);
 

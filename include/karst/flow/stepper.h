@@ -25,6 +25,7 @@ typedef enum karst_system_kind {
 typedef struct karst__stepper {
   karst__pool pool;
   karst__equations equations;
+  karst__step step;
   bool coupled, mixed;
   double rate; /* That the preconditioners were built for. */
   karst__preconditioner preconditioner;
@@ -52,7 +53,7 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   system.preconditioner = preconditioner;
   if (automatic)
     krylov.restart = anisotropic || plain.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
-  return karst__subsystem_init(own, &s->pool, &s->equations, plain, &system) &&
+  return karst__subsystem_init(own, &s->pool, &s->step, plain, &system) &&
          karst__sequence_init(
              &own->sequence, &s->pool, system, krylov,
              automatic && !anisotropic && !s->preconditioner.velocity.slippery ? 12 : 0, history);
@@ -115,6 +116,7 @@ static inline karst_status karst__stepper_init(karst__stepper *s, const karst__m
   s->mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;
   s->rate = m->stokes.form.rate;
   if (!karst__equations_init(&s->equations, &s->pool, m, s->coupled) ||
+      !karst__step_init(&s->step, &s->pool, &s->equations) ||
       (m->domain.count[0] > 0 && !karst__set_up_fluid(s, history)) ||
       (m->domain.count[1] > 0 && !s->coupled && !karst__set_up_rock(s, history)))
     return KARST__NO_MEMORY(error);
@@ -192,9 +194,9 @@ static inline void karst__rebase(const karst__equations *e, karst__stage stage) 
 static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, bool afresh) {
   const karst__model *m = s->equations.model;
   double *rock = stage.next + m->at.rock;
-  s->equations.past = stage.past;
-  s->equations.data = stage.data;
-  s->equations.next = stage.next;
+  s->step.past = stage.past;
+  s->step.data = stage.data;
+  s->step.next = stage.next;
   if (!afresh)
     return;
   karst__copy(m->at.rock, stage.now, stage.next);
@@ -237,7 +239,7 @@ static inline karst_status karst__advance(karst__stepper *s, karst__stage stage,
   karst__enter_stage(s, stage, true);
   karst__rebase(&s->equations, stage);
   if (!s->coupled)
-    karst__find_inflow(&s->equations, stage.now);
+    karst__find_inflow(&s->step, stage.now);
   KARST__TRY(karst__solve_system(s, KARST_ROCK_SYSTEM, stage, error));
   return karst__solve_system(s, KARST_FLUID_SYSTEM, stage, error);
 }

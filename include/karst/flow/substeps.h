@@ -53,7 +53,7 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
     karst__rebase(e, stage);
   const double *levels = flow->next + m->at.levels;
   for (karst_index f = 0; f < m->interface.count; f++)
-    (rock ? e->inflow : e->felt)[f] =
+    (rock ? s->step.inflow : s->step.rock_pressure)[f] =
         in[f] - (rock ? stage.data[m->at.fluxes + f]
                       : karst__level_of(&m->bodies, levels, m->passages[f].water));
   const karst_status status = karst__solve_system(s, kind, stage, error);
@@ -63,10 +63,11 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   }
   flow->tried[kind] = true;
   if (!rock)
-    karst__interface_flux(&m->interface, flow->next, e->inflow);
+    karst__interface_flux(&m->interface, flow->next, s->step.inflow);
   for (karst_index f = 0; f < m->interface.count; f++)
-    out[f] = rock ? e->felt[f] + karst__level_of(&m->bodies, levels, m->passages[f].water)
-                  : e->inflow[f];
+    out[f] =
+        rock ? s->step.rock_pressure[f] + karst__level_of(&m->bodies, levels, m->passages[f].water)
+             : s->step.inflow[f];
   return KARST_OK;
 }
 

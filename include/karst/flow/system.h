@@ -154,13 +154,13 @@ static inline karst_status karst_flow_system_load(karst_flow *flow, karst_system
   karst__drop_trials(flow);
   KARST__TRY(karst__open_step(flow, &stage, error));
   karst__enter_stage(s, stage, true);
-  karst__find_inflow(&s->equations, flow->now);
+  karst__find_inflow(&s->step, flow->now);
   const karst__subsystem *rock = &s->systems[KARST_ROCK_SYSTEM];
   if (rock->plain.size > 0)
-    rock->plain.residual(&s->equations, flow->next + rock->base,
+    rock->plain.residual(&s->step, flow->next + rock->base,
                          kind == KARST_ROCK_SYSTEM ? load : rock->sequence.step, energy);
   if (kind == KARST_FLUID_SYSTEM)
-    s->systems[kind].plain.residual(&s->equations, flow->next, load, energy);
+    s->systems[kind].plain.residual(&s->step, flow->next, load, energy);
   return KARST_OK;
 }
 

@@ -120,12 +120,12 @@ static inline double karst__mixed_apply(const karst__mixed *m, const karst__darc
     for (int i = 0; i <= d->dim; i++) {
       if (c->face[i] < 0)
         continue;
-      const double flux = x[c->node[i]], felt = x[m->cells + c->slot] + c->kappa[i] * flux;
+      const double flux = x[c->node[i]], pressure = x[m->cells + c->slot] + c->kappa[i] * flux;
       const double inflow = step ? step->inflow[c->face[i]] : 0, factor = step ? -1 : 1;
-      y[c->node[i]] += factor * (felt + c->kappa[i] * inflow);
+      y[c->node[i]] += factor * (pressure + c->kappa[i] * inflow);
       y[m->cells + c->slot] += factor * (flux + inflow);
       if (step)
-        step->on_interface[c->face[i]] = felt;
+        step->on_interface[c->face[i]] = pressure;
     }
   }
   return energy;

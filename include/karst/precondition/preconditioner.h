@@ -195,17 +195,17 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   karst__add_mortar_force(&m->mortar, 1, z + karst__first_multiplier(m), p->momentum);
   if (contacts) {
     karst__relax_contacts(&m->darcy, NULL, r + m->at.rock, rock);
-    karst__darcy_couple(&m->darcy, rock, NULL, NULL, e->felt);
-    karst__refer_to_fluid(e, z + m->at.levels, 0);
-    karst__interface_add(&m->interface, 1, NULL, e->felt, p->momentum);
+    karst__darcy_couple(&m->darcy, rock, NULL, NULL, e->face_pressure);
+    karst__refer_to_fluid(m, z + m->at.levels, 0, e->face_pressure);
+    karst__interface_add(&m->interface, 1, NULL, e->face_pressure, p->momentum);
   }
   karst__mix(m->stokes.size, 1, r, -1, p->momentum, p->momentum);
   karst__solve_momentum(p, p->constraints, z);
   if (form.transpose > 0)
     karst__add(m->stokes.size, -form.transpose, p->waves, z);
   if (contacts) {
-    karst__interface_flux(&m->interface, z, e->inflow);
-    karst__relax_contacts(&m->darcy, e->inflow, r + m->at.rock, rock);
+    karst__interface_flux(&m->interface, z, e->face_flux);
+    karst__relax_contacts(&m->darcy, e->face_flux, r + m->at.rock, rock);
   }
   if (p->coupled)
     karst__set_entries(m->fixed_head, 0, NULL, rock);
