@@ -71,14 +71,14 @@ static inline void karst__book_boundary(const karst__audit *a) {
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
   for (int c = 0; c < d->problem.condition_count; c++) {
-    const karst_condition_kind kind = d->problem.conditions[c].kind;
-    for (karst_size f = d->first_outer[c];
-         a->media[karst__on_rock(kind)] && f < d->first_outer[c + 1]; f++) {
+    const karst__traits traits = karst__traits_of(d->problem.conditions[c].kind);
+    for (karst_size f = d->first_outer[c]; a->media[traits.on_rock] && f < d->first_outer[c + 1];
+         f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
-      const double flux = kind == KARST_HEAD ? a->step->next[karst__flux_entry(m, side)]
-                          : kind == KARST_FLUX
-                              ? -a->step->data[m->at.rock + karst__rock_side_node(m, side)]
-                              : karst__row_times(&a->outflow, (karst_index)f, a->step->next);
+      const double flux =
+          !traits.on_rock  ? karst__row_times(&a->outflow, (karst_index)f, a->step->next)
+          : traits.anchors ? a->step->next[karst__flux_entry(m, side)]
+                           : -a->step->data[m->at.rock + karst__rock_side_node(m, side)];
       karst__book_loss(a, m->bodies.of_cell[side.cell], flux, fabs(flux));
     }
   }
@@ -207,7 +207,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
     }
   for (int c = 0; a->media[1] && c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
-         karst__condition_is(d, c, KARST_HEAD) && f < d->first_outer[c + 1]; f++) {
+         karst__is_open_to(d, c, true) && f < d->first_outer[c + 1]; f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
       a->account[m->bodies.of_cell[side.cell]].still +=
           KARST__STILL_TERMS * karst__side_conductance(d, side) *

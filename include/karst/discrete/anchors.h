@@ -19,11 +19,11 @@ static inline void karst__find_anchors(const karst__model *m) {
   const karst__domain *d = &m->domain;
   for (int c = 0; c < d->problem.condition_count; c++) {
     const karst_condition *condition = &d->problem.conditions[c];
+    const karst__traits traits = karst__traits_of(condition->kind);
     for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
       karst__body *body = &m->bodies.body[m->bodies.of_cell[side.cell]];
-      if (condition->kind != KARST_HEAD &&
-          (condition->kind != KARST_PRESSURE || !karst__side_is_open(m, side)))
+      if (!traits.anchors || (!traits.on_rock && !karst__side_is_open(m, side)))
         continue;
       body->follows = body->follows || (body->isobaric && !karst__is_constant(&condition->value));
       if (body->anchored)

@@ -42,7 +42,7 @@ static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {
   for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
     const karst__side side = karst__nth_side(&d->outer, f);
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    if (karst__is_rock(d, side.cell) || karst__condition_is(d, c, KARST_PRESSURE))
+    if (karst__is_rock(d, side.cell) || !karst__boundary_traits(d, c, false).essential)
       continue;
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
       if (still || m->held_by[nodes[k]] < 0)
@@ -231,7 +231,7 @@ static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__po
   for (int c = 0; c <= d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
       if (karst__is_rock(d, d->outer.cells[f]))
-        (karst__condition_is(d, c, KARST_HEAD)
+        (karst__boundary_traits(d, c, true).essential
              ? m->rock_fixed
              : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {

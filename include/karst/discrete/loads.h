@@ -9,12 +9,12 @@
 
 #include "model.h"
 
-/* The first four are the kinds of boundary condition. */
+/* What a term enters as. The last three are the sources on the interface. */
 typedef enum karst__feed_kind {
-  KARST__FEED_VELOCITY = KARST_VELOCITY,
-  KARST__FEED_PRESSURE = KARST_PRESSURE,
-  KARST__FEED_HEAD = KARST_HEAD,
-  KARST__FEED_FLUX = KARST_FLUX,
+  KARST__FEED_VELOCITY,
+  KARST__FEED_PRESSURE,
+  KARST__FEED_HEAD,
+  KARST__FEED_FLUX,
   KARST__FEED_FORCE,
   KARST__FEED_SOURCE,
   KARST__FEED_MASS,
@@ -272,11 +272,13 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
   const karst_condition *condition = &d->problem.conditions[c];
   const karst_index *body = m->bodies.of_cell, *cells = d->outer.cells;
   karst__feed feed = KARST__ZERO;
-  feed.kind = (karst__feed_kind)condition->kind;
+  const karst__traits traits = karst__traits_of(condition->kind);
+  feed.kind = traits.on_rock ? (traits.essential ? KARST__FEED_HEAD : KARST__FEED_FLUX)
+                             : (traits.essential ? KARST__FEED_VELOCITY : KARST__FEED_PRESSURE);
   feed.name = karst__name_condition(condition);
   feed.sites = karst__face_sites(m, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
-  if (condition->kind == KARST_VELOCITY || condition->kind == KARST_FLUX)
-    return (condition->kind == KARST_FLUX || karst__feed_nodes(&feed, pool, m, c)) &&
+  if (!traits.anchors)
+    return (feed.kind != KARST__FEED_VELOCITY || karst__feed_nodes(&feed, pool, m, c)) &&
            karst__add_feeds(l, pool, feed, &condition->value);
   for (karst_size first = d->first_outer[c], end = first; first < d->first_outer[c + 1];
        first = end) {

@@ -46,7 +46,7 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
         (bodies->body[b].water ? 0 : KARST__RESTRAINED);
   for (int c = 0; c <= d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
-         !karst__condition_is(d, c, KARST_PRESSURE) && f < d->first_outer[c + 1]; f++)
+         !karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++)
       touch[karst__find_set(set, bodies->of_cell[d->outer.cells[f]])] |= KARST__RESTRAINED;
   for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++) {
     const bool lagged = !coupled && c->conductance > 0;

@@ -23,7 +23,7 @@ static inline void karst__find_open(const karst__model *m, bool *on_interface, b
       on_interface[karst__interface_node(&m->interface, f, k)] = true;
   for (int c = 0; c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
-         karst__condition_is(d, c, KARST_PRESSURE) && f < d->first_outer[c + 1]; f++) {
+         karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++) {
       karst_index nodes[KARST__MAX_FACE_NODES] = {0};
       for (int k = karst__fluid_side_nodes(m, karst__nth_side(&d->outer, f), nodes) - 1; k >= 0;
            k--)

@@ -219,7 +219,7 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
       karst__emit_rock_cell(l, slot, assembly);
   for (int c = 0; l->fluid && c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
-         karst__condition_is(d, c, KARST_PRESSURE) && f < d->first_outer[c + 1]; f++)
+         karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++)
       karst__emit_tie(l, karst__nth_side(&d->outer, f), 0, -1, assembly);
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];

@@ -6,25 +6,7 @@
 
 #include "../solver/history.h"
 #include "../solver/krylov.h"
-#include "problem.h"
-
-static inline const char *karst__condition_name(karst_condition_kind kind) {
-  static const char *const names[] = {"velocity", "pressure", "head", "flux"};
-  return names[kind];
-}
-
-static inline bool karst__on_rock(karst_condition_kind kind) {
-  return kind == KARST_HEAD || kind == KARST_FLUX;
-}
-
-/* "the head on 'top'" */
-static inline karst__place karst__name_condition(const karst_condition *condition) {
-  karst__place place = {""};
-  karst__append(place.text, sizeof place.text, "the %s on '%s'",
-                karst__condition_name(condition->kind),
-                condition->group ? condition->group : "(null)");
-  return place;
-}
+#include "conditions.h"
 
 /* "region 'clay'" */
 static inline karst__place karst__name_region(const karst_region *region) {
@@ -91,7 +73,8 @@ static inline karst_status karst__check_data(int dim, const karst_problem *p, ka
   }
   for (int k = 0; k < p->condition_count; k++) {
     const karst_condition *c = &p->conditions[k];
-    KARST__TRY(karst__check_choice("kind of condition", (int)c->kind, KARST_FLUX, error));
+    KARST__TRY(
+        karst__check_choice("kind of condition", (int)c->kind, KARST__LAST_CONDITION, error));
     KARST__TRY(
         karst__within(karst__name_condition(c).text, karst__check_field(&c->value, error), error));
   }

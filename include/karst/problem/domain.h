@@ -192,7 +192,7 @@ static inline karst_status karst__assign_condition(const karst__domain *d, int c
   for (karst_index i = 0; i < group->count; i++) {
     const karst_index face = group->members[i], *cells = karst__face_cells(mesh, face);
     outer += cells[1] < 0;
-    if (cells[1] >= 0 || karst__is_rock(d, cells[0]) != karst__on_rock(own->kind))
+    if (cells[1] >= 0 || karst__is_rock(d, cells[0]) != karst__traits_of(own->kind).on_rock)
       continue;
     if (condition[face] >= 0)
       return KARST__REFUSE(error, "the face at %s has two conditions, %s and %s; drop one",
@@ -207,7 +207,7 @@ static inline karst_status karst__assign_condition(const karst__domain *d, int c
   return KARST__REFUSE(
       error, "%s applies to no face: %s", karst__name_condition(own).text,
       outer == 0 ? "that group is not on the outer boundary (the interface needs no condition)"
-      : karst__on_rock(own->kind)
+      : karst__traits_of(own->kind).on_rock
           ? "that group borders the fluid, which takes a velocity or a pressure"
           : "that group borders the rock, which takes a head or a flux");
 }
@@ -273,10 +273,18 @@ static inline karst_status karst__domain_init(karst__domain *d, karst__pool *poo
   return KARST_OK;
 }
 
-/* Whether outer faces with condition number `c`, which may be "none", have this kind of condition.
- */
-static inline bool karst__condition_is(const karst__domain *d, int c, karst_condition_kind kind) {
-  return c < d->problem.condition_count && d->problem.conditions[c].kind == kind;
+/* Of the outer faces of one medium that have condition number `c`. Those that have none, and come
+ * last, have no slip or no flow. */
+static inline karst__traits karst__boundary_traits(const karst__domain *d, int c, bool rock) {
+  return karst__traits_of(c < d->problem.condition_count ? d->problem.conditions[c].kind
+                          : rock                         ? KARST_FLUX
+                                                         : KARST_VELOCITY);
+}
+
+/* Whether the faces with condition number `c` are of this medium, and give it a pressure. */
+static inline bool karst__is_open_to(const karst__domain *d, int c, bool rock) {
+  const karst__traits traits = karst__boundary_traits(d, c, rock);
+  return traits.on_rock == rock && traits.anchors;
 }
 
 #endif

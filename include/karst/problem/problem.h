@@ -81,12 +81,26 @@ typedef enum karst_condition_kind {
 /**
  * A condition on those outer faces of a group that belong to its medium. Faces without one have no
  * slip, or no flow. Where velocities meet at a node, no slip wins, and then the one listed first.
+ * Build one with karst_boundary().
  */
 typedef struct karst_condition {
   karst_condition_kind kind; /**< What is prescribed. */
   const char *group;         /**< The name or number of a boundary of the mesh. */
   karst_field value;         /**< Its value. */
 } karst_condition;
+
+/**
+ * A boundary condition.
+ * @param kind What is prescribed.
+ * @param group The name or number of a boundary of the mesh. A flow copies it.
+ * @param value Its value.
+ * @return The condition.
+ */
+static inline karst_condition karst_boundary(karst_condition_kind kind, const char *group,
+                                             karst_field value) {
+  const karst_condition condition = {kind, group, value};
+  return condition;
+}
 
 /** The four fields of a flow: an initial state, or an exact solution. */
 typedef struct karst_fields {
