@@ -37,9 +37,9 @@ static void factor_all(baseline *b, karst_flow *flow, direct_kind kind) {
   karst__pool *pool = &flow->pool;
   const bool coupled = m->options.scheme != KARST_DECOUPLED;
   bool *fixed = NEW(pool, bool, m->at.bubbles);
-  memcpy(fixed + m->at.rock, m->rock_fixed, (size_t)karst__rock_size(m));
-  for (karst_index k = 0; k < m->fixed_velocity.count; k++)
-    fixed[m->fixed_velocity.index[k]] = true;
+  memcpy(fixed + m->at.rock, m->fixed.rock, (size_t)karst__rock_size(m));
+  for (karst_index k = 0; k < m->fixed.velocities.count; k++)
+    fixed[m->fixed.velocities.index[k]] = true;
   require(karst__equations_init(&b->equations, pool, m, coupled) &&
               karst__step_init(&b->step, pool, &b->equations),
           "out of memory");
@@ -69,8 +69,8 @@ static void step_directly(baseline *b, karst_flow *flow) {
   check(karst__loads_update(&flow->loads, m, karst__time_after(flow, ++flow->steps), &error));
   step->past = flow->now, step->next = flow->next;
   karst__copy(m->at.bubbles, flow->now, flow->next);
-  karst__set_entries(m->fixed_velocity, 1, step->data, flow->next);
-  karst__set_entries(m->fixed_head, 1, step->data + m->at.rock, flow->next + m->at.rock);
+  karst__set_entries(m->fixed.velocities, 1, step->data, flow->next);
+  karst__set_entries(m->fixed.heads, 1, step->data + m->at.rock, flow->next + m->at.rock);
   if (m->options.scheme == KARST_DECOUPLED) {
     karst__find_inflow(step, flow->now);
     solve_directly(&b->rock, karst__hybrid_equations, step, flow->next + m->at.rock);

@@ -202,7 +202,8 @@ static inline void karst__number_multipliers(karst__model *m, const karst__surfa
       for (int c = 0; c < m->dim; c++)
         s->normal[node][c] += karst__interface_area(f, face) * karst__interface_normal(f, face, c);
       if (s->multiplier[node] < 0 &&
-          (m->stokes.element == KARST_MINI ? m->held_by[node] < 0 : karst__side_is_open(m, side)))
+          (m->stokes.element == KARST_MINI ? m->fixed.held_by[node] < 0
+                                           : karst__side_is_open(m, side)))
         m->mortar.node[s->multiplier[node] = m->mortar.count++] = node;
     }
   }

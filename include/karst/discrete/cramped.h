@@ -16,7 +16,7 @@
 static inline void karst__find_roomy(const karst__model *m, bool *inside, bool *roomy) {
   const karst__partition *p = &m->stokes.partition;
   for (karst_index node = 0; node < p->nodes; node++)
-    inside[node] = m->held_by[node] < 0;
+    inside[node] = m->fixed.held_by[node] < 0;
   for (karst_index f = 0; f < m->interface.count; f++)
     for (int k = 0; k < m->dim; k++)
       inside[karst__interface_node(&m->interface, f, k)] = false;
@@ -54,7 +54,7 @@ static inline void karst__idle_row(const void *context, karst_index i, karst__ro
   for (karst__side side = {cell, 0}; side.corner <= m->dim; side.corner++) {
     const karst_index node = karst__slot_node(p, g->slot[i], side.corner);
     active += weight[side.corner] = g->active[node];
-    if (node == m->idle.index[i] / (m->dim + 1))
+    if (node == m->fixed.idle.index[i] / (m->dim + 1))
       karst__node_point(m, cell, side.corner, point);
     if (karst__is_all_active(g, karst__neighbour(m->domain.mesh, side)))
       from = m->slot[karst__neighbour(m->domain.mesh, side)];
@@ -78,7 +78,7 @@ static inline bool karst__find_idle(karst__model *m, karst__pool *pool, karst__p
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
     bool moves = false;
     for (int k = 0; k < p->corners; k++)
-      moves = moves || m->held_by[karst__slot_node(p, slot, k)] < 0;
+      moves = moves || m->fixed.held_by[karst__slot_node(p, slot, k)] < 0;
     for (int k = 0; p->cell[slot] >= 0 && k <= m->dim; k++) {
       const karst_size node = karst__slot_node(p, slot, k);
       active[node] = active[node] || moves;
@@ -86,27 +86,27 @@ static inline bool karst__find_idle(karst__model *m, karst__pool *pool, karst__p
       slots[node] = slot;
     }
   }
-  if (!karst__list_marked(&m->idle, pool, m->stokes.size, idle))
+  if (!karst__list_marked(&m->fixed.idle, pool, m->stokes.size, idle))
     return false;
-  for (karst_index i = 0; i < m->idle.count; i++)
-    slots[i] = slots[m->idle.index[i] / (m->dim + 1)];
+  for (karst_index i = 0; i < m->fixed.idle.count; i++)
+    slots[i] = slots[m->fixed.idle.index[i] / (m->dim + 1)];
   const karst__idling idling = {m, active, slots};
-  return m->idle.count == 0 ||
-         karst__sparse_by_rows(&m->idle_sources, pool, m->idle.count, (karst_index)m->stokes.size,
-                               karst__idle_row, &idling);
+  return m->fixed.idle.count == 0 ||
+         karst__sparse_by_rows(&m->fixed.idle_sources, pool, m->fixed.idle.count,
+                               (karst_index)m->stokes.size, karst__idle_row, &idling);
 }
 
 /* Shares out the idle pressures' entries of the fluid's residual. */
 static inline void karst__share_idle(const karst__model *m, double *r) {
-  for (karst_index i = 0; i < m->idle.count; i++) {
-    karst__add_sparse_row(&m->idle_sources, i, r[m->idle.index[i]], r);
-    r[m->idle.index[i]] = 0;
+  for (karst_index i = 0; i < m->fixed.idle.count; i++) {
+    karst__add_sparse_row(&m->fixed.idle_sources, i, r[m->fixed.idle.index[i]], r);
+    r[m->fixed.idle.index[i]] = 0;
   }
 }
 
 static inline void karst__fill_idle(const karst__model *m, double *x) {
-  for (karst_index i = 0; i < m->idle.count; i++)
-    x[m->idle.index[i]] = karst__row_times(&m->idle_sources, i, x);
+  for (karst_index i = 0; i < m->fixed.idle.count; i++)
+    x[m->fixed.idle.index[i]] = karst__row_times(&m->fixed.idle_sources, i, x);
 }
 
 #endif

@@ -6,7 +6,7 @@
 #define KARST_DISCRETE_DISCRETISE_H
 
 #include "../problem/lenses.h"
-#include "anchors.h"
+#include "constraints.h"
 #include "coupling.h"
 #include "cramped.h"
 
@@ -34,24 +34,6 @@ static inline void karst__set_up_interface(karst__model *m) {
   }
 }
 
-/* Marks the velocities that the faces of condition `c` fix. A wall takes a node from any other. */
-static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {
-  const karst__domain *d = &m->domain;
-  const int wall = d->problem.condition_count;
-  const bool still = c == wall || karst__is_zero(&d->problem.conditions[c].value);
-  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
-    const karst__side side = karst__nth_side(&d->outer, f);
-    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    if (karst__is_rock(d, side.cell) || !karst__boundary_traits(d, c, false).essential)
-      continue;
-    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
-      if (still || m->held_by[nodes[k]] < 0)
-        m->held_by[nodes[k]] = still ? wall : c;
-      memset(fixed + (karst_size)nodes[k] * (m->dim + 1), true, (size_t)m->dim);
-    }
-  }
-}
-
 /* The functions below return false if memory ran out. */
 
 static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
@@ -66,13 +48,13 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
     return false;
   karst__note_slots(m, &m->stokes.partition);
   karst__set_up_interface(m);
-  m->held_by = karst__new_unset(pool, m->stokes.partition.nodes);
+  m->fixed.held_by = karst__new_unset(pool, m->stokes.partition.nodes);
   bool *fixed = KARST__NEW(scratch, bool, m->stokes.size);
-  if (!m->held_by || !fixed)
+  if (!m->fixed.held_by || !fixed)
     return false;
   for (int c = 0; c <= d->problem.condition_count; c++)
     karst__hold_nodes(m, c, fixed);
-  return karst__list_marked(&m->fixed_velocity, pool, m->stokes.size, fixed) &&
+  return karst__list_marked(&m->fixed.velocities, pool, m->stokes.size, fixed) &&
          (m->options.element == KARST_MINI || karst__find_idle(m, pool, scratch)) &&
          (m->options.coupling == KARST_PENALTY || m->interface.count == 0 ||
           karst__mortar_init(m, pool, scratch));
@@ -221,30 +203,6 @@ static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__p
                                                 karst__tie_row, &tying);
 }
 
-static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__pool *scratch) {
-  const karst__domain *d = &m->domain;
-  const karst_index size = karst__rock_size(m);
-  bool *flux = KARST__NEW(scratch, bool, size);
-  m->rock_fixed = KARST__NEW(pool, bool, size);
-  if (!flux || !m->rock_fixed)
-    return false;
-  for (int c = 0; c <= d->problem.condition_count; c++)
-    for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
-      if (karst__is_rock(d, d->outer.cells[f]))
-        (karst__boundary_traits(d, c, true).essential
-             ? m->rock_fixed
-             : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
-  for (karst_index k = 0; k < m->darcy.contact_count; k++) {
-    const karst__contact *c = &m->darcy.contacts[k];
-    for (int i = c->hub + 1; i <= m->dim; i++)
-      m->rock_fixed[c->node[i]] = m->rock_fixed[c->node[i]] || c->face[i] >= 0;
-  }
-  for (karst_index k = 0; k < m->ties.count; k++)
-    m->rock_fixed[m->ties.tie[k].node] = true;
-  return karst__list_marked(&m->fixed_head, pool, size, m->rock_fixed) &&
-         karst__list_marked(&m->fixed_flux, pool, size, flux);
-}
-
 static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
                                           karst__pool *scratch) {
   const karst__domain *d = &m->domain;
@@ -318,8 +276,7 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   m->dim = mesh->dim;
   m->options = *options;
   m->options.coupling = karst__choose_coupling(&m->domain, options);
-  karst__symmetric_rule(m->dim, &m->cell_rule);
-  karst__symmetric_rule(m->dim - 1, &m->face_rule);
+  karst__sampling_init(&m->sampling, mesh, options->serial_callbacks);
   const karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);
   karst__release(&scratch);
   return status;

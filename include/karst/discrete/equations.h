@@ -94,14 +94,14 @@ static inline void karst__finish_rock(const karst__equations *e, double sign, co
       y[node] += e->capacity[node] * e->rise[m->body_of[m->at.rock + node]];
   }
   karst__untie(&m->ties, y);
-  karst__set_entries(m->fixed_head, 0, NULL, y);
+  karst__set_entries(m->fixed.heads, 0, NULL, y);
 }
 
 static inline void karst__stokes_matrix(void *context, const double *x, double *y) {
   const karst__model *m = ((const karst__equations *)context)->model;
   karst__stokes_apply(&m->stokes, x, y);
   karst__interface_add(&m->interface, 1, x, NULL, y);
-  karst__set_entries(m->fixed_velocity, 0, NULL, y);
+  karst__set_entries(m->fixed.velocities, 0, NULL, y);
 }
 
 /* With changes to the levels, or NULL. */
@@ -118,7 +118,7 @@ static inline void karst__hybrid_matrix(void *context, const double *x, double *
 static inline void karst__mixed_matrix(void *context, const double *x, double *y) {
   const karst__model *m = ((const karst__equations *)context)->model;
   (void)karst__mixed_apply(&m->mixed, NULL, x, y);
-  karst__set_entries(m->fixed_flux, 0, NULL, y);
+  karst__set_entries(m->fixed.fluxes, 0, NULL, y);
 }
 
 /* With changes to the levels, or NULL. */
@@ -138,7 +138,7 @@ static inline void karst__coupled_product(const karst__equations *e, const doubl
     karst__refer_to_fluid(m, levels, 0, e->face_pressure);
   }
   karst__interface_add(&m->interface, 1, x, e->face_pressure, y);
-  karst__set_entries(m->fixed_velocity, 0, NULL, y);
+  karst__set_entries(m->fixed.velocities, 0, NULL, y);
   karst__finish_rock(e, -1, levels, y + m->at.rock);
 }
 

@@ -12,7 +12,7 @@
 #ifndef KARST_DISCRETE_LEVELS_H
 #define KARST_DISCRETE_LEVELS_H
 
-#include "model.h"
+#include "state.h"
 
 typedef struct karst__levels {
   const karst__model *model;

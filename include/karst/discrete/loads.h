@@ -7,7 +7,7 @@
 #ifndef KARST_DISCRETE_LOADS_H
 #define KARST_DISCRETE_LOADS_H
 
-#include "model.h"
+#include "state.h"
 
 /* What a term enters as. The last three are the sources on the interface. */
 typedef enum karst__feed_kind {
@@ -69,7 +69,7 @@ static inline int karst__feed_functions(const karst__model *m, karst__feed_kind 
 /* Adds factor * force[dim] to the load of a fluid node, unless its velocity is fixed. */
 static inline void karst__push_node(const karst__model *m, karst_index node, double factor,
                                     const double *force, double *data) {
-  for (int c = 0; m->held_by[node] < 0 && c < m->dim; c++)
+  for (int c = 0; m->fixed.held_by[node] < 0 && c < m->dim; c++)
     data[(karst_size)node * (m->dim + 1) + c] += factor * force[c];
 }
 
@@ -235,7 +235,7 @@ static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const
     const karst__side side = karst__site_side(&faces, f);
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-      if (m->held_by[nodes[k]] == condition && !seen[nodes[k]]) {
+      if (m->fixed.held_by[nodes[k]] == condition && !seen[nodes[k]]) {
         seen[nodes[k]] = true;
         karst__node_point(m, side.cell, karst__face_node(m->dim, side.corner, k),
                           feed->points + (karst_size)feed->sites.count * m->dim);
@@ -276,7 +276,7 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
   feed.kind = traits.on_rock ? (traits.essential ? KARST__FEED_HEAD : KARST__FEED_FLUX)
                              : (traits.essential ? KARST__FEED_VELOCITY : KARST__FEED_PRESSURE);
   feed.name = karst__name_condition(condition);
-  feed.sites = karst__face_sites(m, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
+  feed.sites = karst__face_sites(&m->sampling, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
   if (!traits.anchors)
     return (feed.kind != KARST__FEED_VELOCITY || karst__feed_nodes(&feed, pool, m, c)) &&
            karst__add_feeds(l, pool, feed, &condition->value);
@@ -284,7 +284,7 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
        first = end) {
     while (end < d->first_outer[c + 1] && body[cells[end]] == body[cells[first]])
       end++;
-    feed.sites = karst__face_sites(m, &d->outer, first, end);
+    feed.sites = karst__face_sites(&m->sampling, &d->outer, first, end);
     if (!karst__feed_body(l, pool, m, feed, &condition->value))
       return false;
   }
@@ -302,9 +302,10 @@ static inline bool karst__feed_region(karst__loads *l, karst__pool *pool, const 
   feed.kind = region->porous ? KARST__FEED_SOURCE : KARST__FEED_FORCE;
   karst__append(feed.name.text, sizeof feed.name.text, "the source in %.100s",
                 karst__name_region(region).text);
-  feed.sites = group && group->count < d->count[region->porous]
-                   ? karst__cell_sites(m, group->count, group->members)
-                   : karst__cell_sites(m, d->count[region->porous], d->cells[region->porous]);
+  feed.sites =
+      group && group->count < d->count[region->porous]
+          ? karst__cell_sites(&m->sampling, group->count, group->members)
+          : karst__cell_sites(&m->sampling, d->count[region->porous], d->cells[region->porous]);
   return karst__add_feeds(l, pool, feed, &region->source);
 }
 
@@ -324,7 +325,8 @@ static inline bool karst__list_feeds(karst__loads *l, karst__pool *pool, const k
     karst__feed feed = KARST__ZERO;
     feed.kind = (karst__feed_kind)(KARST__FEED_MASS + k);
     feed.name = names[k];
-    feed.sites = karst__face_sites(m, &m->domain.fluid_side, 0, m->domain.fluid_side.count);
+    feed.sites =
+        karst__face_sites(&m->sampling, &m->domain.fluid_side, 0, m->domain.fluid_side.count);
     done = done && karst__add_feeds(l, pool, feed, sources[k]);
   }
   return done;

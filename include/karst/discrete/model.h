@@ -9,10 +9,9 @@
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
 #include "../operator/mortar.h"
-#include "../operator/patch.h"
 #include "../operator/ties.h"
 #include "../problem/bodies.h"
-#include "../problem/domain.h"
+#include "../problem/sampling.h"
 
 /* Where the sections of a state start. The fluid's vector is first, so it, the rock's and the
  * bodies' levels together are the coupled unknowns. Each pressure is relative to its body's level.
@@ -31,8 +30,19 @@ typedef struct karst__passage {
   double conductance; /* From the water to the middle of the rock's cell; 0 if nothing can cross. */
 } karst__passage;
 
+/* The unknowns that are not solved for. */
+typedef struct karst__constraints {
+  karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
+  bool *rock;           /* [rock nodes]: a prescribed head, or a tied or unused node. */
+  karst__entries velocities, heads; /* Those two, as lists. */
+  karst__entries fluxes;            /* In the mixed form, all outer faces without a head. */
+  karst__entries idle;              /* Pressures of Taylor-Hood that nothing acts on, */
+  karst__sparse idle_sources;       /* and what each is extrapolated from. */
+} karst__constraints;
+
 typedef struct karst__model {
   karst__domain domain;
+  karst__sampling sampling;
   int dim;
   karst_options options; /* With the coupling and the form of the rock that are in use. */
   karst__stokes stokes;
@@ -41,7 +51,6 @@ typedef struct karst__model {
   karst__darcy darcy;
   karst__mixed mixed; /* Only with KARST_MIXED. */
   karst__layout at;
-  karst__rule cell_rule, face_rule;
   karst__bodies bodies;
   karst__passage *passages; /* [interface] */
   /* A face on the border of a lens has a second node, for the outside, which is tied to the first.
@@ -51,23 +60,10 @@ typedef struct karst__model {
   karst_index *body_of;        /* [at.levels]: of each hybrid unknown; -1 where there is none. */
   karst__spans slot_bodies[2]; /* Of the fluid's slots, and of the rock's. */
   karst_index *slot;           /* [cells]: in the partition of the cell's medium. */
-  karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
-  bool *rock_fixed;     /* [rock nodes]: a prescribed head, or a tied or unused node. */
-  karst__entries fixed_velocity, fixed_head; /* The second lists `rock_fixed`. */
-  karst__entries idle;                       /* Pressures of Taylor-Hood that nothing acts on, */
-  karst__sparse idle_sources;                /* and what each is extrapolated from. */
-  karst__entries fixed_flux; /* In the mixed form, all outer faces without a head. */
+  karst__constraints fixed;
 } karst__model;
 
 static inline bool karst__has_mortar(const karst__model *m) { return m->mortar.shut != NULL; }
-
-static inline void karst__scaled_conductivity(const void *context, karst_index cell,
-                                              double k[3][3]) {
-  const karst__domain *d = (const karst__domain *)context;
-  karst__expand_tensor(d->mesh->dim,
-                       karst__region_tensor(&d->problem.regions[d->region[cell]], cell),
-                       1 / d->problem.gravity, k);
-}
 
 static inline int karst__fluid_side_nodes(const karst__model *m, karst__side side,
                                           karst_index *nodes) {
@@ -78,39 +74,13 @@ static inline karst_index karst__rock_side_node(const karst__model *m, karst__si
   return karst__slot_node(&m->darcy.partition, m->slot[side.cell], side.corner);
 }
 
-/* Where a state holds the flux out of a rock cell through one of its faces. */
-static inline karst_size karst__flux_entry(const karst__model *m, karst__side side) {
-  return m->at.fluxes + karst__lane_entry(m->slot[side.cell], m->dim + 1, side.corner);
-}
-
 /* Whether any node of a fluid face is free to move. */
 static inline bool karst__side_is_open(const karst__model *m, karst__side side) {
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   bool open = false;
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-    open = open || m->held_by[nodes[k]] < 0;
+    open = open || m->fixed.held_by[nodes[k]] < 0;
   return open;
-}
-
-/* The flux of the fluid's vector x out through a face. */
-static inline double karst__fluid_side_flux(const karst__model *m, karst__side side,
-                                            const double *x) {
-  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-  double mean = 0;
-  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-    for (int c = 0; c < karst__dimension(m->dim); c++)
-      mean +=
-          m->interface.form.mean[k] * facet.normal[c] * x[(karst_size)nodes[k] * (m->dim + 1) + c];
-  return facet.area * mean;
-}
-
-/* The conserved flux of a state from the fluid into the rock, through an interface face. */
-static inline double karst__passage_flux(const karst__model *m, const double *state,
-                                         karst_index f) {
-  return karst__has_mortar(m)
-             ? state[m->at.inflows + f]
-             : karst__fluid_side_flux(m, karst__nth_side(&m->domain.fluid_side, f), state);
 }
 
 /* The position of a fluid cell's node k. */
@@ -124,22 +94,6 @@ static inline void karst__node_point(const karst__model *m, karst_index cell, in
       karst__point(mesh, vertex[k <= m->dim ? k : karst__edge_end(k - m->dim - 1, 1)]);
   for (int c = 0; c < m->dim; c++)
     point[c] = (a[c] + b[c]) / 2;
-}
-
-static inline karst__sites karst__cell_sites(const karst__model *m, karst_index count,
-                                             const karst_index *cells) {
-  const karst__sites sites = {m->domain.mesh, count,         cells,
-                              NULL,           &m->cell_rule, m->options.serial_callbacks};
-  return sites;
-}
-
-/* The faces from `first` up to `end` of a list. */
-static inline karst__sites karst__face_sites(const karst__model *m, const karst__sides *sides,
-                                             karst_size first, karst_size end) {
-  const karst__sites sites = {m->domain.mesh,       (karst_index)(end - first),
-                              sides->cells + first, sides->corners + first,
-                              &m->face_rule,        m->options.serial_callbacks};
-  return sites;
 }
 
 /* The number of the rock's hybrid unknowns. */
@@ -160,53 +114,7 @@ static inline karst_index karst__tie_source(const karst__model *m, karst_index k
 /* Whether an entry of a state's unknowns is a pressure that the hybrid system solves for. */
 static inline bool karst__is_free_pressure(const karst__model *m, karst_size entry) {
   return m->body_of[entry] >= 0 &&
-         (entry < m->at.rock ? entry % (m->dim + 1) == m->dim : !m->rock_fixed[entry - m->at.rock]);
-}
-
-/* What a state's pressures in a cell are relative to. */
-static inline double karst__cell_level(const karst__model *m, const double *state,
-                                       karst_index cell) {
-  return karst__level_of(&m->bodies, state + m->at.levels, m->bodies.of_cell[cell]);
-}
-
-/* The mean pressure of a cell in a state, relative to its level. */
-static inline double karst__cell_pressure(const karst__model *m, const double *state,
-                                          karst_index cell) {
-  if (karst__is_rock(&m->domain, cell))
-    return state[m->at.pressures + m->slot[cell]];
-  double sum = 0;
-  for (int k = 0; k <= m->dim; k++)
-    sum +=
-        state[(karst_size)karst__slot_node(&m->stokes.partition, m->slot[cell], k) * (m->dim + 1) +
-              m->dim];
-  return sum / (m->dim + 1);
-}
-
-/* The level of an anchored body whose leader's boundary has this pressure, or this head. */
-static inline double karst__anchored_level(const karst__model *m, const karst__body *body,
-                                           double value) {
-  return m->bodies.body[body->leader].water ? value : m->domain.problem.gravity * value;
-}
-
-/* Gives the bodies of a state their levels at the start. */
-static inline void karst__set_first_levels(const karst__model *m, double *state) {
-  for (karst_index b = 0; b < m->bodies.count; b++) {
-    const karst__body *body = &m->bodies.body[b];
-    state[m->at.levels + b] = body->anchored ? karst__anchored_level(m, body, body->reference) : 0;
-  }
-}
-
-/* Gives the rock's unknowns in a state a first guess, from its cell pressures. */
-static inline void karst__guess_rock(const karst__model *m, double *state) {
-  const karst__partition *p = &m->darcy.partition;
-  karst__clear(m->at.levels - m->at.rock, state + m->at.rock);
-  if (m->options.darcy == KARST_MIXED)
-    karst__copy(karst__slot_count(p), state + m->at.pressures, state + m->at.rock + m->mixed.cells);
-  for (karst_index slot = 0; m->options.darcy == KARST_HYBRID && slot < karst__slot_count(p);
-       slot++)
-    for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++)
-      if (!m->rock_fixed[karst__slot_node(p, slot, i)])
-        state[m->at.rock + karst__slot_node(p, slot, i)] = state[m->at.pressures + slot];
+         (entry < m->at.rock ? entry % (m->dim + 1) == m->dim : !m->fixed.rock[entry - m->at.rock]);
 }
 
 /* Of an open interface face. The paper's terms feed the cell's storage directly, past the rock's

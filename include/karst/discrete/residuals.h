@@ -80,7 +80,7 @@ static inline double karst__fluid_residual(const karst__step *step, const double
   const double energy = karst__stokes_residual(&m->stokes, &sweep, step->data, x, r);
   karst__interface_add(&m->interface, -1, x, step->rock_pressure, r);
   karst__add_mortar_force(&m->mortar, -1, x + karst__first_multiplier(m), r);
-  karst__set_entries(m->fixed_velocity, 0, NULL, r);
+  karst__set_entries(m->fixed.velocities, 0, NULL, r);
   return energy;
 }
 
@@ -142,9 +142,9 @@ static inline void karst__mixed_equations(const karst__step *step, const double 
   energy[1] = karst__mixed_apply(&m->mixed, &sweep, x, r);
   karst__refer_to_fluid(m, step->next + m->at.levels, m->bodies.datum, step->rock_pressure);
   karst__copy(m->interface.count, step->inflow, step->next + m->at.inflows);
-  for (karst_index k = 0; k < m->fixed_head.count; k++)
-    r[m->fixed_head.index[k]] -= step->data[m->at.rock + m->fixed_head.index[k]];
-  karst__set_entries(m->fixed_flux, 0, NULL, r);
+  for (karst_index k = 0; k < m->fixed.heads.count; k++)
+    r[m->fixed.heads.index[k]] -= step->data[m->at.rock + m->fixed.heads.index[k]];
+  karst__set_entries(m->fixed.fluxes, 0, NULL, r);
   karst__remove_imbalance(&e->sealed, m->at.rock, m->mixed.size, e->diagonal + m->at.rock, r);
 }
 

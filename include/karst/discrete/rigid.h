@@ -29,8 +29,8 @@ static inline void karst__rigid_velocity(int dim, const karst__body *body, int k
 static inline void karst__find_loose(const karst__model *m, bool *loose) {
   for (karst_index b = 0; b < m->bodies.count; b++)
     loose[b] = m->bodies.body[b].water;
-  for (karst_index k = 0; k < m->fixed_velocity.count; k++)
-    loose[m->body_of[m->fixed_velocity.index[k]]] = false;
+  for (karst_index k = 0; k < m->fixed.velocities.count; k++)
+    loose[m->body_of[m->fixed.velocities.index[k]]] = false;
 }
 
 /* Sets the velocities of the fluid's vector x to motion k, in the loose bodies. */

@@ -5,7 +5,7 @@
 #ifndef KARST_DISCRETE_SEALED_H
 #define KARST_DISCRETE_SEALED_H
 
-#include "model.h"
+#include "state.h"
 
 typedef struct karst__sealed {
   karst_index count;
@@ -138,7 +138,7 @@ static inline double karst__prescribed_outflow(const karst__model *m, karst__sid
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   double outflow = *scale = 0;
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-    for (int c = 0; m->held_by[nodes[k]] >= 0 && c < m->dim; c++) {
+    for (int c = 0; m->fixed.held_by[nodes[k]] >= 0 && c < m->dim; c++) {
       const double share =
           facet.area * m->interface.form.mean[k] * data[(karst_size)nodes[k] * (m->dim + 1) + c];
       outflow += share * facet.normal[c];

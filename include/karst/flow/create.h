@@ -9,7 +9,8 @@
 static inline karst_status karst__start_from_means(karst_flow *flow, const karst_field *head,
                                                    karst_error *error) {
   const karst__model *m = &flow->model;
-  const karst__sites sites = karst__cell_sites(m, m->domain.count[1], m->domain.cells[1]);
+  const karst__sites sites =
+      karst__cell_sites(&m->sampling, m->domain.count[1], m->domain.cells[1]);
   double *integrals = flow->next, *pressures = flow->now + m->at.pressures;
   const bool constant = karst__is_constant(head);
   if (!constant)

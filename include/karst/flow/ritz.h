@@ -31,7 +31,8 @@ static inline void karst__ritz_fluid_point(const karst__ritz *z, karst_index cel
                                            const karst__shape *shape, int q, double du[3][3],
                                            double pressure, double *moments) {
   const karst__model *m = z->model;
-  const double weight = shape->volume * m->cell_rule.weight[q], *lambda = m->cell_rule.point[q];
+  const double weight = shape->volume * m->sampling.cell_rule.weight[q],
+               *lambda = m->sampling.cell_rule.point[q];
   const double level = karst__cell_level(m, z->data, cell);
   for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
     double gradient[3];
@@ -117,7 +118,8 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
 static inline karst_status karst__ritz_rock_cells(const karst__ritz *z, double time,
                                                   karst_error *error) {
   const karst__model *m = z->model;
-  const karst__sites sites = karst__cell_sites(m, m->domain.count[1], m->domain.cells[1]);
+  const karst__sites sites =
+      karst__cell_sites(&m->sampling, m->domain.count[1], m->domain.cells[1]);
   const int dim = m->dim, n = dim + 1;
   KARST__TRY(karst__integrate(&sites, &z->fields->porous_velocity, time, dim, KARST_MINI, n,
                               z->values, error));
@@ -149,7 +151,7 @@ static inline karst_status karst__ritz_rock_faces(const karst__ritz *z, int corn
                                                   double time, karst_error *error) {
   const karst__model *m = z->model;
   const karst__sides sides = {m->domain.count[1], m->domain.cells[1], corners};
-  const karst__sites sites = karst__face_sites(m, &sides, 0, sides.count);
+  const karst__sites sites = karst__face_sites(&m->sampling, &sides, 0, sides.count);
   double *heads = z->values + (karst_size)sides.count * m->dim;
   for (karst_index s = 0; s < sides.count; s++)
     corners[s] = corner;
@@ -168,7 +170,7 @@ static inline karst_status karst__ritz_rock_faces(const karst__ritz *z, int corn
     z->data[m->at.pressures + m->slot[side.cell]] += flux;
     if (karst__neighbour(sites.mesh, side) < 0)
       z->data[m->at.rock + node] =
-          m->rock_fixed[node] ? pressure - karst__cell_level(m, z->data, side.cell) : -flux;
+          m->fixed.rock[node] ? pressure - karst__cell_level(m, z->data, side.cell) : -flux;
   }
   return KARST_OK;
 }
@@ -199,7 +201,7 @@ static inline void karst__ritz_particular(const karst__ritz *z, double *pressure
         pressure[c.face[i]] = c.kappa[i] * flux[i];
       z->data[m->at.pressures + slot] -= c.face[i] < 0 ? flux[i] : 0;
       const karst__side side = {d->partition.cell[slot], i};
-      const bool prescribed = m->rock_fixed[node] && karst__neighbour(d->rock.mesh, side) < 0;
+      const bool prescribed = m->fixed.rock[node] && karst__neighbour(d->rock.mesh, side) < 0;
       z->data[m->at.rock + node] += c.face[i] < 0 && !prescribed ? flux[i] : 0;
     }
   }
@@ -255,8 +257,8 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   if (scratch->failed)
     return KARST__NO_MEMORY(error);
   karst__set_first_levels(m, z.data);
-  karst__sites cells = karst__cell_sites(m, d->count[0], d->cells[0]);
-  karst__sites faces = karst__face_sites(m, &d->fluid_side, 0, d->fluid_side.count);
+  karst__sites cells = karst__cell_sites(&m->sampling, d->count[0], d->cells[0]);
+  karst__sites faces = karst__face_sites(&m->sampling, &d->fluid_side, 0, d->fluid_side.count);
   cells.serial = faces.serial = true; /* Their patches add to shared nodes. */
   KARST__TRY(karst__for_patches(&cells, time, karst__ritz_fluid_patch, &z, NULL, error));
   KARST__TRY(karst__for_patches(&faces, time, karst__ritz_interface_patch, &z, NULL, error));
@@ -265,7 +267,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
     KARST__TRY(karst__ritz_rock_faces(&z, corner, corners, time, error));
   karst__ritz_particular(&z, stepper->step.rock_pressure);
   KARST__TRY(karst__interpolate(m, &fields->fluid_velocity, time, 0, m->dim, guess, error));
-  karst__set_entries(m->fixed_velocity, 1, guess, z.data);
+  karst__set_entries(m->fixed.velocities, 1, guess, z.data);
 
   const karst__stage stage = {
       guess, guess, z.data, flow->next, {m->options.rtol / 10, 1, false, false}, true, NULL, NULL};

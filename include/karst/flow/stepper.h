@@ -201,8 +201,8 @@ static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, boo
     return;
   karst__copy(m->at.rock, stage.now, stage.next);
   karst__copy(m->at.bubbles - m->at.rock, stage.now + m->at.rock, rock);
-  karst__set_entries(m->fixed_velocity, 1, stage.data, stage.next);
-  karst__set_entries(s->mixed ? m->fixed_flux : m->fixed_head, s->mixed ? -1 : 1,
+  karst__set_entries(m->fixed.velocities, 1, stage.data, stage.next);
+  karst__set_entries(s->mixed ? m->fixed.fluxes : m->fixed.heads, s->mixed ? -1 : 1,
                      stage.data + m->at.rock, rock);
   for (karst_index b = 0; b < m->bodies.count; b++)
     if (m->bodies.body[b].anchored)

@@ -27,7 +27,7 @@ static inline void karst__find_open(const karst__model *m, bool *on_interface, b
       karst_index nodes[KARST__MAX_FACE_NODES] = {0};
       for (int k = karst__fluid_side_nodes(m, karst__nth_side(&d->outer, f), nodes) - 1; k >= 0;
            k--)
-        if (m->held_by[nodes[k]] < 0 && !on_interface[nodes[k]])
+        if (m->fixed.held_by[nodes[k]] < 0 && !on_interface[nodes[k]])
           open[m->bodies.of_cell[d->outer.cells[f]]] = true;
     }
 }

@@ -20,7 +20,7 @@ typedef struct karst__darcy_preconditioner {
 
 static inline void karst__hybrid_cycle(void *context, const double *r, double *z) {
   karst__darcy_preconditioner *p = (karst__darcy_preconditioner *)context;
-  karst__set_entries(p->equations->model->fixed_head, 0, NULL, z);
+  karst__set_entries(p->equations->model->fixed.heads, 0, NULL, z);
   karst__multigrid_apply(&p->pressure.multigrid, r, z);
   karst__centre_insides(&p->equations->levels, p->equations->model->at.rock, z);
 }
@@ -59,7 +59,7 @@ static inline void karst__lump_fluxes(karst__darcy_preconditioner *p, double *di
         diagonal[d->contacts[k].node[i]] += d->contacts[k].kappa[i];
         p->sides[2 * (karst_size)d->contacts[k].node[i]] = 0;
       }
-  karst__set_entries(m->fixed_flux, 0, NULL, diagonal);
+  karst__set_entries(m->fixed.fluxes, 0, NULL, diagonal);
   for (karst_index face = 0; face < d->partition.nodes; face++)
     p->inverse_diagonal[face] = diagonal[face] > 0 ? 1 / diagonal[face] : 0;
 }

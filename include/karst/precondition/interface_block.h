@@ -103,12 +103,12 @@ static inline void karst__emit_divergence(const void *context, karst__assembly *
         const karst_index first = karst__slot_node(p, slot, k) * (m->dim + 1),
                           columns[3] = {first, first + 1, first + 2};
         double block[3] = {0, 0, 0}, gradient[3];
-        for (int q = 0; q < m->cell_rule.count; q++) {
-          karst__shape_gradient(m->stokes.element, m->dim, k, &shape, m->cell_rule.point[q],
-                                gradient);
+        for (int q = 0; q < m->sampling.cell_rule.count; q++) {
+          karst__shape_gradient(m->stokes.element, m->dim, k, &shape,
+                                m->sampling.cell_rule.point[q], gradient);
           for (int c = 0; c < 3; c++)
-            block[c] -=
-                shape.volume * m->cell_rule.weight[q] * m->cell_rule.point[q][i] * gradient[c];
+            block[c] -= shape.volume * m->sampling.cell_rule.weight[q] *
+                        m->sampling.cell_rule.point[q][i] * gradient[c];
         }
         karst__assemble_block(assembly, 1, &g->number[karst__slot_node(p, slot, i)], m->dim,
                               columns, block);
@@ -141,7 +141,7 @@ static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *po
     return false;
   for (karst_size e = 0; e < v->divergence.start[v->cramped.count]; e++) {
     const karst_index node = v->divergence.column[e] / (m->dim + 1);
-    marked[node] = m->held_by[node] < 0;
+    marked[node] = m->fixed.held_by[node] < 0;
   }
   return true;
 }
@@ -200,7 +200,7 @@ static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};
     needed = needed || bulk + stiffest > 4 * (bulk + softest);
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
-      marked[nodes[k]] = m->held_by[nodes[k]] < 0;
+      marked[nodes[k]] = m->fixed.held_by[nodes[k]] < 0;
       for (int c = 0; marked[nodes[k]] && c < m->dim; c++)
         diagonal[(karst_size)nodes[k] * (m->dim + 1) + c] +=
             facet.area * m->interface.form.mass[k][k] * lacking;

@@ -59,7 +59,7 @@ static inline karst_index karst__row_from(const karst__laplacian *l, karst_index
 static inline void karst__find_rock_rows(const karst__laplacian *l) {
   const karst__model *m = l->model;
   for (karst_index node = 0; node < m->darcy.partition.nodes; node++)
-    l->rock_row[node] = m->rock_fixed[node] ? -1 : l->fluid + node;
+    l->rock_row[node] = m->fixed.rock[node] ? -1 : l->fluid + node;
   for (karst_index k = 0; k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     l->rock_row[tie->node] =

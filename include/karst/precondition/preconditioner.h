@@ -111,7 +111,7 @@ static inline void karst__add_pressure_block(void *context, const double *r, dou
   for (karst_index i = 0; i < m->mortar.count; i++)
     z[first + i] += weight * mortar->passed[i] * p->waves[karst__pressure_beside(m, i)];
   karst__centre_insides(&p->equations->levels, 0, z);
-  karst__set_entries(m->fixed_head, 0, NULL, z + m->at.rock);
+  karst__set_entries(m->fixed.heads, 0, NULL, z + m->at.rock);
 }
 
 static inline void karst__add_velocity_block(void *context, const double *r, double *z) {
@@ -208,7 +208,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
     karst__relax_contacts(&m->darcy, e->face_flux, r + m->at.rock, rock);
   }
   if (p->coupled)
-    karst__set_entries(m->fixed_head, 0, NULL, rock);
+    karst__set_entries(m->fixed.heads, 0, NULL, rock);
   if (p->coupled && p->velocity.cramped.count > 0)
     karst__settle_levels(&e->levels, 0, z);
 }

@@ -130,7 +130,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
                                    m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
   }
   if (l.rock)
-    karst__set_entries(m->fixed_head, 0, NULL, diagonal + (karst_size)l.fluid * width);
+    karst__set_entries(m->fixed.heads, 0, NULL, diagonal + (karst_size)l.fluid * width);
   return karst__pin_laplacian(&matrix, scratch, &l, sealed) &&
          (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
          (!iterates || karst__set_up_inner(b, pool, &l, &matrix, position)) &&

@@ -138,7 +138,7 @@ static inline void karst__cycle_velocity(karst__velocity_block *v, double *r, do
         }
       for (int a = 0; !back && a < dim; a++)
         r[first + a] = part[0][a], s->vector[first + a] = part[1][a];
-      for (int a = 0; back && m->held_by[node] < 0 && a < dim; a++)
+      for (int a = 0; back && m->fixed.held_by[node] < 0 && a < dim; a++)
         z[first + a] = part[0][a] + part[1][a];
     }
     if (!back) {

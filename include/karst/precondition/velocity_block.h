@@ -68,7 +68,7 @@ static inline void karst__weigh_walls(const karst__levels *levels, double *diago
         const karst_size first = karst__interface_pressure(&m->interface, f, k) - m->dim;
         const double own =
             3 * facet.area * m->interface.form.mass[k][k] * karst__bulk_stiffness(m, &facet);
-        for (int c = 0; m->held_by[first / (m->dim + 1)] < 0 && c < m->dim; c++)
+        for (int c = 0; m->fixed.held_by[first / (m->dim + 1)] < 0 && c < m->dim; c++)
           diagonal[first + c] = adding ? diagonal[first + c] + own : 0;
       }
     }

@@ -90,10 +90,11 @@ typedef struct karst__shape_products {
 static inline void karst__find_shape_products(const karst__model *m, karst__shape_products *p) {
   const int nodes = m->stokes.partition.corners;
   memset(p, 0, sizeof *p);
-  for (int q = 0; q < m->cell_rule.count; q++)
+  for (int q = 0; q < m->sampling.cell_rule.count; q++)
     for (int kl = 0; kl < nodes * nodes; kl++) {
       double a[4], b[4];
-      const double *lambda = m->cell_rule.point[q], weight = m->cell_rule.weight[q];
+      const double *lambda = m->sampling.cell_rule.point[q],
+                   weight = m->sampling.cell_rule.weight[q];
       p->mass[kl / nodes][kl % nodes] +=
           weight * karst__shape_function(m->stokes.element, m->dim, kl / nodes, lambda, a) *
           karst__shape_function(m->stokes.element, m->dim, kl % nodes, lambda, b);
@@ -125,7 +126,7 @@ static inline void karst__scalar_cell_matrix(const karst__model *m, const karst_
 
 static inline void karst__drop_held(const karst__model *m, int count, karst_index *nodes) {
   for (int k = 0; k < count; k++)
-    nodes[k] = m->held_by[nodes[k]] < 0 ? nodes[k] : -1;
+    nodes[k] = m->fixed.held_by[nodes[k]] < 0 ? nodes[k] : -1;
 }
 
 /* Of a velocity block, with the friction that each face has. */

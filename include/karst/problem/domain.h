@@ -287,4 +287,12 @@ static inline bool karst__is_open_to(const karst__domain *d, int c, bool rock) {
   return traits.on_rock == rock && traits.anchors;
 }
 
+static inline void karst__scaled_conductivity(const void *context, karst_index cell,
+                                              double k[3][3]) {
+  const karst__domain *d = (const karst__domain *)context;
+  karst__expand_tensor(d->mesh->dim,
+                       karst__region_tensor(&d->problem.regions[d->region[cell]], cell),
+                       1 / d->problem.gravity, k);
+}
+
 #endif

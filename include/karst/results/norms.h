@@ -113,7 +113,8 @@ static inline karst_status karst_flow_errors(const karst_flow *flow, const karst
   KARST__TRY(karst__check_fields(exact, error));
   for (int rock = 0; rock < 2; rock++) {
     const karst_element element = rock ? KARST_MINI : m->stokes.element;
-    karst__sites sites = karst__cell_sites(m, m->domain.count[rock], m->domain.cells[rock]);
+    karst__sites sites =
+        karst__cell_sites(&m->sampling, m->domain.count[rock], m->domain.cells[rock]);
     karst__comparison c = {flow,
                            rock ? &exact->porous_velocity : &exact->fluid_velocity,
                            rock ? &exact->head : &exact->pressure,
@@ -225,7 +226,7 @@ static inline karst_status karst_flow_gradient_error(const karst_flow *flow,
   const karst__model *m = &flow->model;
   const karst__comparison c = {
       flow, velocity, NULL, karst__shape_count(m->stokes.element, m->dim), {{0}}};
-  karst__sites sites = karst__cell_sites(m, m->domain.count[0], m->domain.cells[0]);
+  karst__sites sites = karst__cell_sites(&m->sampling, m->domain.count[0], m->domain.cells[0]);
   double sums[KARST__PATCH_SUMS];
   karst__rule fine;
   karst__conical_rule(m->dim, &fine);

@@ -1,0 +1,98 @@
+/** @file
+ * What the boundary conditions fix: velocities, heads, and the level of each body that they anchor.
+ *
+ * That level is a value from the body's own boundary, and is taken off the data before they are
+ * integrated. Data that equal it then cancel exactly, however high the water stands.
+ */
+#ifndef KARST_DISCRETE_CONSTRAINTS_H
+#define KARST_DISCRETE_CONSTRAINTS_H
+
+#include "model.h"
+
+/* Marks the velocities that the faces of condition `c` fix. A wall takes a node from any other. */
+static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {
+  const karst__domain *d = &m->domain;
+  const int wall = d->problem.condition_count;
+  const bool still = c == wall || karst__is_zero(&d->problem.conditions[c].value);
+  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
+    const karst__side side = karst__nth_side(&d->outer, f);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    if (karst__is_rock(d, side.cell) || !karst__boundary_traits(d, c, false).essential)
+      continue;
+    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+      if (still || m->fixed.held_by[nodes[k]] < 0)
+        m->fixed.held_by[nodes[k]] = still ? wall : c;
+      memset(fixed + (karst_size)nodes[k] * (m->dim + 1), true, (size_t)m->dim);
+    }
+  }
+}
+
+/* False if memory ran out. */
+static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  const karst__domain *d = &m->domain;
+  const karst_index size = karst__rock_size(m);
+  bool *flux = KARST__NEW(scratch, bool, size);
+  m->fixed.rock = KARST__NEW(pool, bool, size);
+  if (!flux || !m->fixed.rock)
+    return false;
+  for (int c = 0; c <= d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
+      if (karst__is_rock(d, d->outer.cells[f]))
+        (karst__boundary_traits(d, c, true).essential
+             ? m->fixed.rock
+             : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
+  for (karst_index k = 0; k < m->darcy.contact_count; k++) {
+    const karst__contact *c = &m->darcy.contacts[k];
+    for (int i = c->hub + 1; i <= m->dim; i++)
+      m->fixed.rock[c->node[i]] = m->fixed.rock[c->node[i]] || c->face[i] >= 0;
+  }
+  for (karst_index k = 0; k < m->ties.count; k++)
+    m->fixed.rock[m->ties.tie[k].node] = true;
+  return karst__list_marked(&m->fixed.heads, pool, size, m->fixed.rock) &&
+         karst__list_marked(&m->fixed.fluxes, pool, size, flux);
+}
+
+/* The constant term of a field, or 0 if a factor of time scales that. */
+static inline double karst__constant_part(const karst_field *field) {
+  return field->factor ? 0 : field->value[0];
+}
+
+/* Anchors each body to the first face of its own that prescribes a pressure or a head. */
+static inline void karst__find_anchors(const karst__model *m) {
+  const karst__domain *d = &m->domain;
+  for (int c = 0; c < d->problem.condition_count; c++) {
+    const karst_condition *condition = &d->problem.conditions[c];
+    const karst__traits traits = karst__traits_of(condition->kind);
+    for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
+      const karst__side side = karst__nth_side(&d->outer, f);
+      karst__body *body = &m->bodies.body[m->bodies.of_cell[side.cell]];
+      if (!traits.anchors || (!traits.on_rock && !karst__side_is_open(m, side)))
+        continue;
+      body->follows = body->follows || (body->isobaric && !karst__is_constant(&condition->value));
+      if (body->anchored)
+        continue;
+      body->anchored = true;
+      body->leader = m->bodies.of_cell[side.cell];
+      body->anchor = side;
+      body->condition = c;
+      body->reference = karst__constant_part(&condition->value);
+    }
+  }
+}
+
+/* A body without an anchor of its own takes that of the first one inside it. */
+static inline void karst__anchor_bodies(karst__model *m, const karst_field *initial_head) {
+  karst__bodies *s = &m->bodies;
+  s->datum = m->domain.problem.gravity * karst__constant_part(initial_head);
+  karst__find_anchors(m);
+  for (const karst__body *body = s->body; body < s->body + s->count; body++)
+    if (body->anchored && body->parent >= 0 && !s->body[body->parent].anchored) {
+      karst__body *parent = &s->body[body->parent];
+      parent->anchored = true;
+      parent->leader = body->leader;
+      parent->reference = body->reference;
+      parent->follows = parent->isobaric && body->follows;
+    }
+}
+
+#endif
