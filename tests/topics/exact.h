@@ -101,6 +101,8 @@ START_TEST(the_interface_lists_its_faces) {
     ck_assert(f.flux == (from_fluid ? 1 : -1) * karst_flow_face_flux(s->flow, f.face));
     area += f.area, moment += f.area * f.centre[0], net += f.flux, gross += fabs(f.flux);
   }
+  const karst_index past_the_last = (karst_index)karst_flow_statistics(s->flow).interface_faces;
+  ck_assert_int_eq(karst_flow_interface_face(s->flow, past_the_last).face, -1);
   assert_near(area, 1, 1e-14);
   assert_near(moment, 0.5, 1e-14);
   assert_near(karst_flow_interface_flux(s->flow), net, 1e-14);

@@ -301,11 +301,14 @@ typedef struct karst_interface_face {
  * Describes one face of the interface.
  * @param flow The flow.
  * @param number From 0, and below karst_statistics::interface_faces.
- * @return The face, in the present state.
+ * @return The face, in the present state; for any other number, face -1 with zeros.
  */
 static inline karst_interface_face karst_flow_interface_face(const karst_flow *flow,
                                                              karst_index number) {
   const karst__model *m = &flow->model;
+  const karst_interface_face none = {-1, {0, 0, 0}, {0, 0, 0}, 0, 0};
+  if (number < 0 || number >= m->interface.count)
+    return none;
   const karst__side side = karst__nth_side(&m->domain.fluid_side, number);
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
   karst_interface_face face = {karst__side_face(m->domain.mesh, side),
