@@ -54,6 +54,14 @@ class HeldWater(Case):
                          "--scheme coupled --dt 1e-4 --steps 1 --coupling penalty")
         self.assertLess(got["iterations"]["max"], 80)
 
+    def test_nested_bodies_lie_still_until_the_front_arrives(self):
+        for rock, drive in product((1e-8, 1e-13), ("--head L=510", "--flux L=-1e-12")):
+            got = self.solve(f"tests/data/si/nested.msh {SI}--fluid cave --porous rock={rock} "
+                             f"--porous lens=1e-2 --porous core=1e-2 --head R=500 {drive} --dt 1 "
+                             "--steps 4 --scheme coupled --initial-head 500 --storativity 1e-5 "
+                             "--probe 250,235")
+            self.near(got["probes"][0]["head"], 500, 1e-9)
+
     def test_a_lens_takes_the_mean_head_in_every_scheme_and_form(self):
         steps = "--scheme decoupled --dt 1 --steps 1 "
         mild = self.solve(CAVE + "--porous cave=1e5 --porous rock=1 --darcy mixed " + HEADS[0] + steps)

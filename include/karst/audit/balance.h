@@ -9,9 +9,10 @@
 
 /* Volumes per time. */
 typedef struct karst__account {
-  double net;   /* What leaves or is stored, less what is supplied. */
-  double gross; /* The sum of the terms' sizes: twice what flows through. */
-  double still; /* A flow below this is taken for none. */
+  double net;    /* What leaves or is stored, less what is supplied. */
+  double gross;  /* The sum of the terms' sizes: twice what flows through. */
+  double still;  /* A flow below this is taken for none. */
+  double border; /* What its own border adds to that. */
 } karst__account;
 
 typedef struct karst__audit {
@@ -157,10 +158,10 @@ static inline void karst__book_cells(const karst__audit *a) {
 #define KARST__STILL_TERMS 1e-8
 
 /* Water that has just come to rest is judged by this share of what its last pressures could drive.
- * At a border, the rock's last pressures count with the second share, since storage passes their
- * rounding on. */
+ * At a border, the rock's last pressures, and those of the bodies inside it, count with the second
+ * share, since storage passes their rounding on. */
 #define KARST__STILL_PAST 1e-24
-#define KARST__STILL_PAST_ROCK 1e-4
+#define KARST__STILL_STORED 1e-4
 
 /* The flux that the largest speed or force in a fluid cell could drive through it. */
 static inline double karst__stirring(const karst__step *step, karst_index slot) {
@@ -175,6 +176,33 @@ static inline double karst__stirring(const karst__step *step, karst_index slot) 
                             (e->diagonal[i] > 0 ? fabs(step->data[i]) / e->diagonal[i] : 0));
   }
   return speed * pow(m->stokes.volume[slot], 1 - 1.0 / m->dim);
+}
+
+/* Adds the floor of each border to the accounts on its sides, from the largest pressure of each
+ * body in `range`. Storage may hold a front back, so that a body and its neighbour both lie still.
+ * What could reach them is then known only further off: inside a third body, or around them both.
+ */
+static inline void karst__still_borders(const karst__audit *a, double *range, bool stores) {
+  const karst__model *m = a->step->equations->model;
+  const karst__bodies *s = &m->bodies;
+  for (karst_index b = 0; stores && b < s->count; b++)
+    if (s->body[b].neighbour >= 0)
+      range[s->body[b].neighbour] =
+          fmax(range[s->body[b].neighbour], KARST__STILL_STORED * range[b]);
+  for (karst_index b = s->count - 1; b >= 0; b--) {
+    const karst_index other = s->body[b].neighbour;
+    if (other < 0)
+      continue;
+    const double step =
+        karst__level_difference(s, a->step->next + m->at.levels, s->datum, b, other);
+    const double leak = s->body[b].leak, around = s->body[other].leak;
+    double *border = &a->account[b].border;
+    *border = KARST__STILL_BORDER * leak * fmax(fabs(step), fmax(range[b], range[other]));
+    if (around > 0)
+      *border = fmax(*border, a->account[other].border * fmin(leak / around, 1));
+    a->account[b].still += *border;
+    a->account[other].still += *border;
+  }
 }
 
 /* Sets each account's `still`. range[bodies] is scratch. */
@@ -196,7 +224,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
                              m->dim];
       const double past = fabs(karst__cell_pressure(m, a->step->past, cell));
       range[b] =
-          fmax(range[b], fmax(pressure, rock && storage > 0 ? KARST__STILL_PAST_ROCK * past : 0));
+          fmax(range[b], fmax(pressure, rock && storage > 0 ? KARST__STILL_STORED * past : 0));
       a->account[b].still += KARST__STILL_PAST * conductance * past;
       if (rock) /* Rounding in a stored change does not add up from cell to cell as flows do. */
         a->account[b].still += 0.1 * KARST__STILL_TERMS * storage * m->darcy.volume[slot] *
@@ -217,16 +245,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
     a->account[m->passages[f].rock].still +=
         0.1 * KARST__STILL_TERMS * karst__interface_area(&m->interface, f) *
         karst__interface_speed(&m->interface, f, a->step->next);
-  for (karst_index b = 0; b < m->bodies.count; b++) {
-    const karst_index other = m->bodies.body[b].neighbour;
-    if (other < 0)
-      continue;
-    const double step = karst__level_difference(&m->bodies, levels, m->bodies.datum, b, other);
-    const double still = KARST__STILL_BORDER * m->bodies.body[b].leak *
-                         fmax(fabs(step), fmax(range[b], range[other]));
-    a->account[b].still += still;
-    a->account[other].still += still;
-  }
+  karst__still_borders(a, range, storage > 0);
 }
 
 /* Finds the worst imbalance. The whole is judged by the largest flow in it. */

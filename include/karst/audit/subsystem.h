@@ -80,6 +80,7 @@ static inline double karst__subsystem_audit(void *context, double rtol) {
   karst__subsystem *s = (karst__subsystem *)context;
   const double aim = fmax(5 * rtol, 1e-9);
   karst__run_audit(&s->audit, aim);
+  s->sequence.insists = s->audit.unexplained > karst__imbalance_limit(rtol);
   const double pointwise =
       s->plain.product ? karst__pointwise_error(&s->zoning, s->sequence.krylov.work) : 0;
   return fmax(s->audit.unexplained, pointwise) / aim;

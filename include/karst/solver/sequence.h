@@ -34,7 +34,8 @@ typedef struct karst__sequence {
   double *weights;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
 
-  bool stale; /* The matrix or the weights changed since the history was made. */
+  bool insists; /* Set by an audit that would fail this solve as it stands. */
+  bool stale;   /* The matrix or the weights changed since the history was made. */
   /* After a failure to converge: where it lay, and whether more iterations would be in vain. */
   karst_index culprit;
   bool hopeless;
@@ -102,14 +103,14 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
 }
 
 /* Sets the targets, and tells whether they are met. The estimates of rounding are rough, so once a
- * solve has stalled they get a wider margin. */
+ * solve has stalled they get a wider margin. Until then, one that insists ignores the noise. */
 static inline bool karst__on_target(const karst__sequence *s, const double *x,
                                     karst__request request, bool stalled) {
   karst__set_targets(&s->zones, request);
   if (karst__worst_zone(&s->zones) < 0)
     return true;
   s->system.rounding(s->system.context, x, s->zones.zone);
-  karst__allow_for_rounding(&s->zones, stalled ? 64 : 1);
+  karst__allow_for_rounding(&s->zones, stalled ? 64 : 1, stalled || !s->insists);
   return karst__worst_zone(&s->zones) < 0;
 }
 
@@ -195,6 +196,7 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
                                                  karst__request request, karst_error *error) {
   const double rtol = request.rtol;
   s->krylov.iterations = 0;
+  s->insists = false;
   KARST__TRY(karst__assess(s, x, error));
   for (karst__zone *z = s->zones.zone; z < s->zones.zone + s->zones.count; z++)
     z->change = z->residual, z->first_rounding = 0;
@@ -205,6 +207,7 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
       KARST__TRY(karst__assess(s, x, error));
   }
   for (int audits = 0; audits < 8; audits++) {
+
     KARST__TRY(karst__converge(s, x, request, error));
     const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
     if (shortfall <= 1)

@@ -63,9 +63,9 @@ static inline void karst__set_targets(const karst__zones *z, karst__request requ
 
 /* No target lies below `margin` times what rounding would leave. A solution of zero has no rounding
  * of its own, and is found to twice the digits of the guess. */
-static inline void karst__allow_for_rounding(const karst__zones *z, double margin) {
+static inline void karst__allow_for_rounding(const karst__zones *z, double margin, bool noise) {
   for (karst__zone *zone = z->zone; zone < z->zone + z->count; zone++)
-    zone->target = fmax(zone->target, margin * fmax(fmax(zone->rounding, zone->noise),
+    zone->target = fmax(zone->target, margin * fmax(fmax(zone->rounding, noise ? zone->noise : 0),
                                                     DBL_EPSILON * zone->first_rounding));
 }
 
