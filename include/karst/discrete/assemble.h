@@ -84,9 +84,10 @@ static inline void karst__sum_hybrid(const karst__summands *sum, karst__assembly
       karst__assemble_block(assembly, d->dim + 1, unknowns, d->dim + 1, unknowns, block);
   }
   for (karst_index k = 0; k < d->contact_count; k++) {
-    karst_index hub = karst__rock_start(sum) + d->contacts[k].node[d->contacts[k].hub];
+    karst_index cell_row =
+        karst__rock_start(sum) + d->contacts[k].node[d->contacts[k].pressure_face];
     const double storage = sign * d->contacts[k].storage;
-    karst__assemble_block(assembly, 1, &hub, 1, &hub, &storage);
+    karst__assemble_block(assembly, 1, &cell_row, 1, &cell_row, &storage);
   }
 }
 
@@ -168,9 +169,9 @@ static inline void karst__sum_contact(const karst__summands *sum, const karst__c
   for (int u = corners; u < n; u++) {
     const int i = face[u];
     for (int j = 0; j < corners; j++) {
-      const double weight = j == c->hub      ? karst__contact_weight(corners - 1, c, i)
-                            : c->face[j] < 0 ? -c->kappa[i] * c->inverse[i][j]
-                                             : 0;
+      const double weight = j == c->pressure_face ? karst__contact_weight(corners - 1, c, i)
+                            : c->face[j] < 0      ? -c->kappa[i] * c->inverse[i][j]
+                                                  : 0;
       block[u * n + j] = block[j * n + u] = flux[u] * weight;
     }
     for (int v = corners; v < n; v++)

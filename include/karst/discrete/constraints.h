@@ -43,7 +43,7 @@ static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__po
              : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
-    for (int i = c->hub + 1; i <= m->dim; i++)
+    for (int i = c->pressure_face + 1; i <= m->dim; i++)
       m->fixed.rock[c->node[i]] = m->fixed.rock[c->node[i]] || c->face[i] >= 0;
   }
   for (karst_index k = 0; k < m->ties.count; k++)

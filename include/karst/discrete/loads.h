@@ -144,9 +144,9 @@ static inline void karst__above_reference(void *context, const karst_points *at,
 }
 
 /* Adds `term`, as a feed of this kind, to the data. */
-static inline karst_status karst__pour(const karst__loads *l, const karst__model *m,
-                                       const karst__feed *feed, const karst_field *term,
-                                       double time, karst_error *error) {
+static inline karst_status karst__add_term(const karst__loads *l, const karst__model *m,
+                                           const karst__feed *feed, const karst_field *term,
+                                           double time, karst_error *error) {
   const int components = karst__feed_components(m, feed->kind),
             functions = karst__feed_functions(m, feed->kind);
   const karst_status status =
@@ -361,7 +361,7 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
       const karst_field bare = karst__bare_term(&feed->term);
       if (!karst__feed_is_fixed(feed) || (feed->term.factor == NULL) != (constant == 1))
         continue;
-      KARST__TRY(karst__pour(l, m, feed, &bare, m->options.start_time, error));
+      KARST__TRY(karst__add_term(l, m, feed, &bare, m->options.start_time, error));
       if (!constant && !karst__take_runs(&feed->cache, pool, size, l->data))
         return KARST__NO_MEMORY(error);
     }
@@ -408,7 +408,8 @@ static inline karst_status karst__loads_update(const karst__loads *l, const kars
     karst__feed *feed = &l->feeds[f];
     if (!karst__feed_is_fixed(feed)) {
       const karst_field relative = karst_varying(karst__above_reference, feed);
-      KARST__TRY(karst__pour(l, m, feed, feed->reference ? &relative : &feed->term, time, error));
+      KARST__TRY(
+          karst__add_term(l, m, feed, feed->reference ? &relative : &feed->term, time, error));
     } else if (feed->term.factor) {
       const double factor = feed->term.factor(feed->term.context, time);
       if (!karst__finite(factor))

@@ -181,7 +181,8 @@ static inline void karst__label_rock(const karst__model *m, bool mixed, karst_si
     karst__label(m->mixed.cells + slot, KARST_CELL_UNKNOWN, p->cell[slot], kinds, entities);
   for (karst_index k = 0; !mixed && k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
-    karst__label(first + c->node[c->hub], KARST_CELL_UNKNOWN, p->cell[c->slot], kinds, entities);
+    karst__label(first + c->node[c->pressure_face], KARST_CELL_UNKNOWN, p->cell[c->slot], kinds,
+                 entities);
   }
 }
 

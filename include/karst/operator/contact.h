@@ -9,7 +9,7 @@
  *
  * The cell's mass balance counts Q in place of U there, and the fluid feels the pressure
  * P + kappa U. The cell's pressure P stays an unknown. It takes the node of the first interface
- * face, the "hub"; the nodes of any others are unused.
+ * face; the nodes of any others are unused.
  */
 #ifndef KARST_OPERATOR_CONTACT_H
 #define KARST_OPERATOR_CONTACT_H
@@ -20,7 +20,7 @@
 typedef struct karst__contact {
   karst_index slot, node[4];
   karst_index face[4]; /* Each face's number within the interface, or -1. */
-  int hub;
+  int pressure_face;   /* The face whose node holds P. */
   double kappa[4];
   double inverse[4][4]; /* Of M + diag(kappa). */
   double storage;       /* The cell's capacity times the rate of the time scheme. */
@@ -35,16 +35,16 @@ static inline void karst__contact_invert(int dim, karst__contact *c, const karst
 }
 
 /* Completes a contact whose faces and kappas are set, and replaces the cell's conductances by those
- * between its other faces and the hub. */
+ * between its other faces and its own pressure. */
 static inline void karst__contact_setup(int dim, karst__contact *c, karst__rt0_cell *cell) {
   for (int i = dim; i >= 0; i--)
-    c->hub = c->face[i] >= 0 ? i : c->hub;
+    c->pressure_face = c->face[i] >= 0 ? i : c->pressure_face;
   karst__contact_invert(dim, c, cell);
   memset(cell->conductance, 0, sizeof cell->conductance);
   for (int i = 0; i <= dim; i++)
     for (int j = 0; c->face[i] < 0 && j <= dim; j++)
       if (c->face[j] < 0) {
-        cell->conductance[karst__edge_between(i, c->hub)] += c->inverse[i][j];
+        cell->conductance[karst__edge_between(i, c->pressure_face)] += c->inverse[i][j];
         if (i < j)
           cell->conductance[karst__edge_between(i, j)] = -c->inverse[i][j];
       }
@@ -57,8 +57,8 @@ KARST__INLINE double karst__contact_fluxes(int dim, const karst__contact *c, con
   double t[4], loss = 0;
   KARST__EACH (i, dim + 1) {
     const double q = c->face[i] >= 0 && inflow ? inflow[c->face[i]] : 0;
-    t[i] =
-        c->face[i] < 0 && lambda ? lambda[c->node[c->hub]] - lambda[c->node[i]] : -c->kappa[i] * q;
+    t[i] = c->face[i] < 0 && lambda ? lambda[c->node[c->pressure_face]] - lambda[c->node[i]]
+                                    : -c->kappa[i] * q;
     loss -= q;
   }
   KARST__EACH (i, dim + 1) {
@@ -78,7 +78,8 @@ KARST__INLINE void karst__contact_pressures(int dim, const karst__contact *c, do
       on_faces[c->face[i]] = pressure + c->kappa[i] * u[i];
 }
 
-/* How fast the cell loses fluid per unit of its own pressure: the diagonal entry of the hub. */
+/* How fast the cell loses fluid per unit of its own pressure: the diagonal entry of that unknown.
+ */
 static inline double karst__contact_leak(int dim, const karst__contact *c) {
   double leak = c->storage;
   for (int i = 0; i <= dim; i++)

@@ -231,7 +231,7 @@ static inline void karst__darcy_apply(const karst__darcy *d, double sign, const 
   (void)karst__sweep_run(&d->partition, 1, d->spill, karst__darcy_specialise, &call, NULL, y);
   for (karst_index k = 0; d->rock.storativity > 0 && k < d->contact_count; k++) {
     const karst__contact *c = &d->contacts[k];
-    y[c->node[c->hub]] += sign * c->storage * x[c->node[c->hub]];
+    y[c->node[c->pressure_face]] += sign * c->storage * x[c->node[c->pressure_face]];
   }
 }
 
@@ -239,7 +239,7 @@ static inline void karst__darcy_apply(const karst__darcy *d, double sign, const 
 KARST__INLINE void karst__contact_load(int dim, const karst__contact *c, const double *inflow,
                                        double *y) {
   double u[4];
-  y[c->node[c->hub]] -= karst__contact_fluxes(dim, c, NULL, inflow, u);
+  y[c->node[c->pressure_face]] -= karst__contact_fluxes(dim, c, NULL, inflow, u);
   KARST__EACH (i, dim + 1)
     y[c->node[i]] += c->face[i] < 0 ? u[i] : 0;
 }
@@ -252,7 +252,7 @@ KARST__INLINE void karst__couple_contacts(int dim, const karst__darcy *d, const 
     if (y)
       karst__contact_load(dim, c, inflow, y);
     (void)karst__contact_fluxes(dim, c, x, inflow, u);
-    karst__contact_pressures(dim, c, x[c->node[c->hub]], u, on_interface);
+    karst__contact_pressures(dim, c, x[c->node[c->pressure_face]], u, on_interface);
   }
 }
 
@@ -272,10 +272,10 @@ KARST__INLINE double karst__step_contacts(int dim, const karst__darcy *d,
   double energy = 0;
   for (karst_index k = 0; k < d->contact_count; k++) {
     const karst__contact *c = &d->contacts[k];
-    const double pressure = step->pressure[c->slot] = x[c->node[c->hub]];
+    const double pressure = step->pressure[c->slot] = x[c->node[c->pressure_face]];
     const double stored = c->storage * (pressure - step->past[c->slot]);
     double u[4];
-    r[c->node[c->hub]] += step->source[c->slot] - stored;
+    r[c->node[c->pressure_face]] += step->source[c->slot] - stored;
     karst__contact_load(dim, c, step->inflow, r);
     (void)karst__contact_fluxes(dim, c, x, step->inflow, u);
     karst__contact_pressures(dim, c, pressure, u, step->on_interface);

@@ -33,9 +33,9 @@ static inline void karst__load_wall(const karst__velocity_block *v, const karst_
   const karst__interface *f = &m->interface;
   const karst_size dim = m->dim;
   karst__clear(v->factor.size, v->load);
-  for (karst_size k = 0; k < v->skin.count; k++)
-    for (karst_size e = scalar->start[v->skin.index[k]]; e < scalar->start[v->skin.index[k] + 1];
-         e++)
+  for (karst_size k = 0; k < v->interface_nodes.count; k++)
+    for (karst_size e = scalar->start[v->interface_nodes.index[k]];
+         e < scalar->start[v->interface_nodes.index[k] + 1]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] += scalar->value[e] * mode[scalar->column[e] * (dim + 1) + c];
   for (karst_index face = 0; face < f->count; face++) {
@@ -43,7 +43,7 @@ static inline void karst__load_wall(const karst__velocity_block *v, const karst_
         karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, face));
     const double friction = facet.area * karst__scalar_friction(v, face, &facet);
     for (int ij = 0; ij < f->nodes * f->nodes; ij++) {
-      const karst_size row = v->in_skin[karst__interface_node(f, face, ij / f->nodes)],
+      const karst_size row = v->interface_place[karst__interface_node(f, face, ij / f->nodes)],
                        column = karst__interface_node(f, face, ij % f->nodes);
       for (int c = 0; row >= 0 && c < dim; c++)
         v->load[row * dim + c] -=
@@ -57,7 +57,7 @@ static inline void karst__load_wall(const karst__velocity_block *v, const karst_
 static inline void karst__bend_to_wall(const karst__velocity_block *v, double *mode, double *flux,
                                        double *force) {
   const karst__model *m = v->model;
-  karst__complete_skin(v, mode);
+  karst__solve_interface_block(v, mode);
   karst__stokes_apply(&m->stokes, mode, force);
   karst__interface_flux(&m->interface, mode, flux);
   for (karst_index f = 0; f < m->interface.count; f++)
@@ -65,7 +65,8 @@ static inline void karst__bend_to_wall(const karst__velocity_block *v, double *m
                                     : fmax(v->resistance[f] - m->interface.penalty, 0) /
                                           karst__interface_area(&m->interface, f);
   karst__interface_add(&m->interface, 1, mode, flux, force);
-  karst__add_mortar_force(&m->mortar, 1, v->load + (karst_size)v->skin.count * m->dim, force);
+  karst__add_mortar_force(&m->mortar, 1, v->load + (karst_size)v->interface_nodes.count * m->dim,
+                          force);
 }
 
 /* False if memory ran out. */

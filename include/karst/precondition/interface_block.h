@@ -1,5 +1,5 @@
 /** @file
- * The "skin" of the fluid: its free nodes on the interface. Their vector-valued matrix is factored
+ * The block of the velocity's free nodes on the interface. Their vector-valued matrix is factored
  * where the scalar one is a poor stand-in.
  */
 #ifndef KARST_PRECONDITION_INTERFACE_BLOCK_H
@@ -9,34 +9,35 @@
 #include "velocity_matrix.h"
 
 /* An interface face, as the exact solve sees it. */
-typedef struct karst__skin_face {
+typedef struct karst__block_face {
   int size;
   karst_index row[3 * KARST__MAX_FACE_NODES];
   karst__facet facet;
-} karst__skin_face;
+} karst__block_face;
 
-static inline karst__skin_face karst__skin_face_of(const karst__velocity_block *v, karst_index f) {
+static inline karst__block_face karst__block_face_of(const karst__velocity_block *v,
+                                                     karst_index f) {
   const karst__model *m = v->model;
   const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-  karst__skin_face face = {m->dim * karst__fluid_side_nodes(m, side, nodes),
-                           {0},
-                           karst__side_facet(m->domain.mesh, side)};
+  karst__block_face face = {m->dim * karst__fluid_side_nodes(m, side, nodes),
+                            {0},
+                            karst__side_facet(m->domain.mesh, side)};
   for (int i = 0; i < face.size; i++)
-    face.row[i] = v->in_skin[nodes[i / m->dim]] < 0
+    face.row[i] = v->interface_place[nodes[i / m->dim]] < 0
                       ? -1
-                      : v->in_skin[nodes[i / m->dim]] * m->dim + i % m->dim;
+                      : v->interface_place[nodes[i / m->dim]] * m->dim + i % m->dim;
   return face;
 }
 
 /* Adds the block between the interface faces i and j, where a unit flux through the second raises
  * the pressure on the first by `stiffness`. */
-static inline void karst__emit_skin_faces(const karst__velocity_block *v, karst_index i,
-                                          karst_index j, double stiffness,
-                                          karst__assembly *assembly) {
+static inline void karst__emit_face_pair(const karst__velocity_block *v, karst_index i,
+                                         karst_index j, double stiffness,
+                                         karst__assembly *assembly) {
   const karst__interface *f = &v->model->interface;
   const int dim = f->dim;
-  const karst__skin_face a = karst__skin_face_of(v, i), b = karst__skin_face_of(v, j);
+  const karst__block_face a = karst__block_face_of(v, i), b = karst__block_face_of(v, j);
   const double *n = a.facet.normal, slip = karst__interface_slip(f, i);
   const double scalar = karst__scalar_friction(v, i, &a.facet), rock = stiffness * b.facet.area;
   double block[9 * KARST__MAX_FACE_NODES * KARST__MAX_FACE_NODES];
@@ -58,7 +59,7 @@ static inline void karst__emit_constraint(const karst__velocity_block *v, const 
                                           karst__assembly *assembly) {
   const int dim = v->model->dim;
   for (karst_size e = c->start[i]; e < c->start[i + 1]; e++) {
-    const karst_index node = v->in_skin[c->column[e] / (dim + 1)],
+    const karst_index node = v->interface_place[c->column[e] / (dim + 1)],
                       column = node < 0 ? -1 : node * dim + c->column[e] % (dim + 1);
     karst__assemble_block(assembly, 1, &row, 1, &column, &c->value[e]);
     karst__assemble_block(assembly, 1, &column, 1, &row, &c->value[e]);
@@ -69,7 +70,7 @@ static inline void karst__emit_constraints(const karst__velocity_block *v,
                                            karst__assembly *assembly) {
   const karst__model *m = v->model;
   const karst__sparse *own = &v->mortar.own;
-  const karst_index first = v->skin.count * m->dim;
+  const karst_index first = v->interface_nodes.count * m->dim;
   const double zero = 0;
   for (karst_index i = 0; i < m->mortar.count; i++) {
     const karst_index row = first + i;
@@ -146,20 +147,21 @@ static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *po
   return true;
 }
 
-typedef struct karst__skin_source {
+typedef struct karst__interface_block_source {
   const karst__velocity_block *block;
   const karst__sparse *scalar;
-} karst__skin_source;
+} karst__interface_block_source;
 
-static inline void karst__emit_skin(const void *context, karst__assembly *assembly) {
-  const karst__velocity_block *v = ((const karst__skin_source *)context)->block;
-  const karst__sparse *a = ((const karst__skin_source *)context)->scalar;
+static inline void karst__emit_interface_block(const void *context, karst__assembly *assembly) {
+  const karst__velocity_block *v = ((const karst__interface_block_source *)context)->block;
+  const karst__sparse *a = ((const karst__interface_block_source *)context)->scalar;
   const karst__darcy *darcy = &v->model->darcy;
   const int dim = darcy->dim;
-  for (karst_index k = 0; k < v->skin.count; k++)
-    for (karst_size e = a->start[v->skin.index[k]]; e < a->start[v->skin.index[k] + 1]; e++)
-      for (int c = 0; v->in_skin[a->column[e]] >= 0 && c < dim; c++) {
-        const karst_index row = k * dim + c, column = v->in_skin[a->column[e]] * dim + c;
+  for (karst_index k = 0; k < v->interface_nodes.count; k++)
+    for (karst_size e = a->start[v->interface_nodes.index[k]];
+         e < a->start[v->interface_nodes.index[k] + 1]; e++)
+      for (int c = 0; v->interface_place[a->column[e]] >= 0 && c < dim; c++) {
+        const karst_index row = k * dim + c, column = v->interface_place[a->column[e]] * dim + c;
         karst__assemble_block(assembly, 1, &row, 1, &column, &a->value[e]);
       }
   for (karst_index k = 0; k < darcy->contact_count; k++)
@@ -167,26 +169,27 @@ static inline void karst__emit_skin(const void *context, karst__assembly *assemb
       const karst__contact *c = &darcy->contacts[k];
       const int i = ij / (dim + 1), j = ij % (dim + 1);
       if (c->face[i] >= 0 && c->face[j] >= 0)
-        karst__emit_skin_faces(v, c->face[i], c->face[j],
-                               v->coupled ? karst__contact_stiffness(dim, c, i, j) : 0, assembly);
+        karst__emit_face_pair(v, c->face[i], c->face[j],
+                              v->coupled ? karst__contact_stiffness(dim, c, i, j) : 0, assembly);
     }
   for (karst_index f = 0; karst__has_mortar(v->model) && f < v->model->interface.count; f++)
-    karst__emit_skin_faces(v, f, f, 0, assembly);
+    karst__emit_face_pair(v, f, f, 0, assembly);
   karst__emit_constraints(v, assembly);
 }
 
 static inline void karst__inward_row(const void *context, karst_index k, karst__row *row) {
-  const karst__velocity_block *v = ((const karst__skin_source *)context)->block;
-  const karst__sparse *a = ((const karst__skin_source *)context)->scalar;
-  for (karst_size e = a->start[v->skin.index[k]]; e < a->start[v->skin.index[k] + 1]; e++)
-    if (v->in_skin[a->column[e]] < 0)
+  const karst__velocity_block *v = ((const karst__interface_block_source *)context)->block;
+  const karst__sparse *a = ((const karst__interface_block_source *)context)->scalar;
+  for (karst_size e = a->start[v->interface_nodes.index[k]];
+       e < a->start[v->interface_nodes.index[k] + 1]; e++)
+    if (v->interface_place[a->column[e]] < 0)
       karst__row_add(row, a->column[e], a->value[e]);
 }
 
 /* Lists the free nodes of the faces where the scalar matrix is a poor stand-in, and adds what it
  * lacks to the diagonal. */
-static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked,
-                                    double *diagonal) {
+static inline void karst__mark_interface_block(const karst__velocity_block *v, bool *marked,
+                                               double *diagonal) {
   const karst__model *m = v->model;
   bool needed = karst__has_mortar(m) || v->slippery;
   for (karst_index f = 0; f < m->interface.count; f++) {
@@ -214,8 +217,8 @@ static inline void karst__mark_skin(const karst__velocity_block *v, bool *marked
 static inline bool karst__invert_nodal_blocks(karst__velocity_block *v, karst__pool *pool,
                                               const karst__sparse *a) {
   const int dim = v->model->dim;
-  v->nodal = (double(*)[3][3])KARST__NEW(pool, double, 9 * (karst_size)v->skin.count);
-  for (karst_index k = 0; v->nodal && k < v->skin.count; k++) {
+  v->nodal = (double(*)[3][3])KARST__NEW(pool, double, 9 * (karst_size)v->interface_nodes.count);
+  for (karst_index k = 0; v->nodal && k < v->interface_nodes.count; k++) {
     double work[3];
     for (int c = 0; c < dim; c++)
       for (karst_size e = a->start[k * dim + c]; e < a->start[k * dim + c + 1]; e++)
@@ -226,36 +229,37 @@ static inline bool karst__invert_nodal_blocks(karst__velocity_block *v, karst__p
   return v->nodal != NULL;
 }
 
-static inline bool karst__set_up_skin(karst__velocity_block *v, karst__pool *pool,
-                                      karst__pool *scratch, const karst__sparse *scalar,
-                                      double *diagonal) {
-  const karst__skin_source source = {v, scalar};
+static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst__pool *pool,
+                                                 karst__pool *scratch, const karst__sparse *scalar,
+                                                 double *diagonal) {
+  const karst__interface_block_source source = {v, scalar};
   const karst_index nodes = scalar->rows;
   karst__sparse matrix;
   bool *marked = KARST__NEW(scratch, bool, nodes);
   if (!marked)
     return false;
-  karst__mark_skin(v, marked, diagonal);
+  karst__mark_interface_block(v, marked, diagonal);
   if ((v->model->stokes.element != KARST_MINI && !karst__find_cramped(v, pool, scratch, marked)) ||
-      !karst__list_marked(&v->skin, pool, nodes, marked))
+      !karst__list_marked(&v->interface_nodes, pool, nodes, marked))
     return false;
-  if (v->skin.count == 0)
+  if (v->interface_nodes.count == 0)
     return true;
-  const karst_index velocities = v->skin.count * v->model->dim,
+  const karst_index velocities = v->interface_nodes.count * v->model->dim,
                     size = velocities + v->model->mortar.count + v->cramped.count;
   if (v->model->mortar.count > 0 &&
       !karst__mortar_block_init(&v->mortar, pool, scratch, v->model, diagonal))
     return false;
-  v->in_skin = karst__new_unset(pool, nodes);
+  v->interface_place = karst__new_unset(pool, nodes);
   v->load = KARST__NEW(pool, double, size);
   v->solution = KARST__NEW(pool, double, size);
   if (pool->failed)
     return false;
-  for (karst_index k = 0; k < v->skin.count; k++)
-    v->in_skin[v->skin.index[k]] = k;
-  return karst__sparse_by_rows(&v->inward, pool, v->skin.count, nodes, karst__inward_row,
+  for (karst_index k = 0; k < v->interface_nodes.count; k++)
+    v->interface_place[v->interface_nodes.index[k]] = k;
+  return karst__sparse_by_rows(&v->inward, pool, v->interface_nodes.count, nodes, karst__inward_row,
                                &source) &&
-         karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_skin, &source) &&
+         karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
+                                 &source) &&
          karst__envelope_init(&v->factor, pool, &matrix, velocities) &&
          (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix));
 }

@@ -143,7 +143,8 @@ static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, 
   }
 }
 
-/* The matrix `averaging`: the averaged ties from each fluid vertex to the hubs around it. */
+/* The matrix `averaging`: the averaged ties from each fluid vertex to the cell pressures around it.
+ */
 static inline void karst__emit_averaging(const void *context, karst__assembly *assembly) {
   const karst__laplacian *l = (const karst__laplacian *)context;
   const karst__model *m = l->model;
@@ -156,10 +157,10 @@ static inline void karst__emit_averaging(const void *context, karst__assembly *a
       const double tie =
                        karst__find_tie(l, side, l->velocity->resistance[c->face[i]], true).averaged,
                    block[3] = {tie, tie, tie};
-      const karst_index hub = tie > 0 ? l->fluid + c->node[c->hub] : -1;
+      const karst_index cell_row = tie > 0 ? l->fluid + c->node[c->pressure_face] : -1;
       karst_index nodes[KARST__MAX_FACE_NODES] = {0};
       (void)karst__fluid_side_nodes(m, side, nodes);
-      karst__assemble_block(assembly, m->dim, nodes, 1, &hub, block);
+      karst__assemble_block(assembly, m->dim, nodes, 1, &cell_row, block);
     }
 }
 
@@ -223,12 +224,12 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
       karst__emit_tie(l, karst__nth_side(&d->outer, f), 0, -1, assembly);
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
-    const karst_index hub = l->rock ? l->fluid + c->node[c->hub] : -1;
-    karst__assemble_block(assembly, 1, &hub, 1, &hub, &c->storage);
+    const karst_index cell_row = l->rock ? l->fluid + c->node[c->pressure_face] : -1;
+    karst__assemble_block(assembly, 1, &cell_row, 1, &cell_row, &c->storage);
     for (int i = 0; l->fluid && i <= m->dim; i++)
       if (c->face[i] >= 0)
         karst__emit_tie(l, karst__nth_side(&d->fluid_side, c->face[i]),
-                        l->velocity->resistance[c->face[i]], hub, assembly);
+                        l->velocity->resistance[c->face[i]], cell_row, assembly);
   }
   for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
     if (!m->mortar.shut[f] && !karst__has_wall(l->levels, m->passages[f].water))

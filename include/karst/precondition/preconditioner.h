@@ -132,11 +132,11 @@ static inline void karst__relax_contacts(const karst__darcy *d, const double *in
                                          const double *r, double *z) {
   for (karst_index k = 0; k < d->contact_count; k++) {
     const karst__contact *c = &d->contacts[k];
-    const karst_index hub = c->node[c->hub];
+    const karst_index cell_row = c->node[c->pressure_face];
     double u[4];
     const double loss = d->dim == 2 ? karst__contact_fluxes(2, c, z, inflow, u)
                                     : karst__contact_fluxes(3, c, z, inflow, u);
-    z[hub] -= (loss + c->storage * z[hub] + r[hub]) / karst__safe_leak(d->dim, c);
+    z[cell_row] -= (loss + c->storage * z[cell_row] + r[cell_row]) / karst__safe_leak(d->dim, c);
   }
 }
 

@@ -141,9 +141,9 @@ static inline void karst__weigh_inner(karst__pressure_block *b) {
   KARST__PARALLEL_FOR(b->laplacian.rows)
   for (karst_index i = 0; i < b->laplacian.rows; i++) {
     const double diagonal = karst__sparse_diagonal(&b->laplacian, i);
-    b->scale[i] = b->zones->zone[b->zone[i][1]].emphasis;
+    b->scale[i] = b->zones->zone[b->zone[i][1]].weight;
     b->weights[i] =
-        diagonal > 0 ? pow(b->zones->zone[b->zone[i][0]].emphasis / b->scale[i], 2) / diagonal : 0;
+        diagonal > 0 ? pow(b->zones->zone[b->zone[i][0]].weight / b->scale[i], 2) / diagonal : 0;
   }
   b->revision = b->zones->revision;
 }

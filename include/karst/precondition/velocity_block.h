@@ -135,7 +135,7 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
   for (karst_index i = 0; i < scalar->rows; i++)
     for (int c = 0; c < m->dim; c++)
       diagonal[(karst_size)i * (m->dim + 1) + c] = karst__sparse_diagonal(scalar, i);
-  if (!karst__set_up_skin(v, pool, scratch, scalar, diagonal))
+  if (!karst__set_up_interface_block(v, pool, scratch, scalar, diagonal))
     return false;
   karst__weigh_walls(levels, diagonal);
   return m->mortar.count == 0 ||
@@ -155,40 +155,40 @@ static inline karst_size karst__constraint_entry(const karst__velocity_block *v,
 }
 
 /* Solves the wall for `load` and the inner velocities of z, into z and `load`. */
-static inline void karst__complete_skin(const karst__velocity_block *v, double *z) {
+static inline void karst__solve_interface_block(const karst__velocity_block *v, double *z) {
   const karst__sparse *inward = &v->inward;
   const karst_size dim = v->model->dim, width = dim + 1;
-  for (karst_size k = 0; k < v->skin.count; k++)
+  for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
   karst__envelope_solve(&v->factor, v->load);
-  for (karst_size k = 0; k < v->skin.count; k++)
+  for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++)
-      z[v->skin.index[k] * width + c] = v->load[k * dim + c];
+      z[v->interface_nodes.index[k] * width + c] = v->load[k * dim + c];
 }
 
 /* Sets the free velocities of z from those of r, which it overwrites. Given the residual of each
  * constraint, it also adds their changes to z. */
 static inline void karst__velocity_block_apply(karst__velocity_block *v, double *r,
                                                const double *constraints, double *z) {
-  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  const karst_size first = (karst_size)v->interface_nodes.count * v->model->dim;
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->solution[first + i] = v->load[first + i] = constraints ? constraints[i] : 0;
   const karst__sparse *inward = &v->inward;
   const karst_size dim = v->model->dim, width = dim + 1;
-  for (karst_size k = 0; k < v->skin.count; k++)
+  for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++) {
-      v->solution[k * dim + c] = v->load[k * dim + c] = r[v->skin.index[k] * width + c];
-      r[v->skin.index[k] * width + c] = 0;
+      v->solution[k * dim + c] = v->load[k * dim + c] = r[v->interface_nodes.index[k] * width + c];
+      r[v->interface_nodes.index[k] * width + c] = 0;
     }
   karst__envelope_solve(&v->factor, v->solution);
-  for (karst_size k = 0; k < v->skin.count; k++)
+  for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
       for (int c = 0; c < dim; c++)
         r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
   karst__cycle_velocity(v, r, z);
-  karst__complete_skin(v, z);
+  karst__solve_interface_block(v, z);
   for (karst_index i = 0; constraints && i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] += v->load[first + i];
 }
@@ -199,8 +199,8 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
 static inline void karst__add_wall_motion(const karst__velocity_block *v, const double *r,
                                           double *z) {
   const int dim = v->model->dim;
-  for (karst_index k = 0; v->nodal && k < v->skin.count; k++) {
-    const karst_size first = (karst_size)v->skin.index[k] * (dim + 1);
+  for (karst_index k = 0; v->nodal && k < v->interface_nodes.count; k++) {
+    const karst_size first = (karst_size)v->interface_nodes.index[k] * (dim + 1);
     for (int ac = 0; ac < dim * dim; ac++)
       z[first + ac / dim] += v->nodal[k][ac / dim][ac % dim] * r[first + ac % dim];
   }
@@ -210,7 +210,7 @@ static inline void karst__add_wall_motion(const karst__velocity_block *v, const 
  */
 static inline void karst__add_wall_pressure(const karst__velocity_block *v, const double *r,
                                             double *z) {
-  const karst_size first = (karst_size)v->skin.count * v->model->dim;
+  const karst_size first = (karst_size)v->interface_nodes.count * v->model->dim;
   if (karst__constraint_count(v) == 0)
     return;
   karst__clear(first, v->load);

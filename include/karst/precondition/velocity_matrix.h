@@ -25,22 +25,23 @@ typedef struct karst__velocity_block {
   karst__sliding sliding;
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
   /* The exact solve on the interface. */
-  karst__entries skin;        /* Its free nodes; none if it is not needed. */
-  karst_index *in_skin;       /* [nodes]: the place in that list, or -1. */
-  karst__sparse inward;       /* The scalar matrix from those nodes to all others. */
-  karst__mortar_block mortar; /* The multipliers are solved with those nodes. */
+  karst__entries interface_nodes; /* Its free nodes; none if it is not needed. */
+  karst_index *interface_place;   /* [nodes]: the place in that list, or -1. */
+  karst__sparse inward;           /* The scalar matrix from those nodes to all others. */
+  karst__mortar_block mortar;     /* The multipliers are solved with those nodes. */
   /* So are Taylor-Hood's pressures in cramped places, with all the nodes that they act on. */
   karst__entries cramped;
   karst__sparse divergence; /* [cramped] rows of the Stokes matrix. */
   karst__envelope factor;
-  double (*nodal)[3][3];   /* [skin]: with any of those, the inverse of each node's own block. */
-  double *load, *solution; /* [skin][dim], then [multipliers] and [cramped] */
+  double (*nodal)[3][3];   /* [interface nodes]: with any of those, the inverse of each node's own
+                              block. */
+  double *load, *solution; /* [interface nodes][dim], then [multipliers] and [cramped] */
 } karst__velocity_block;
 
 /* The leak of a contact, kept positive for a lone cell of rock without storage. */
 static inline double karst__safe_leak(int dim, const karst__contact *c) {
   const double leak = karst__contact_leak(dim, c);
-  return leak > 0 ? leak : 1e-4 * c->inverse[c->hub][c->hub];
+  return leak > 0 ? leak : 1e-4 * c->inverse[c->pressure_face][c->pressure_face];
 }
 
 /* What a contact adds to the pressure on its face i per unit flux through its face j, with its own

@@ -22,7 +22,7 @@ typedef struct karst__vertex_space {
   karst_index (
       *side)[2];       /* [nodes]: the corners opposite a face, the more permeable first; or -1. */
   karst_index *column; /* [corners] */
-  bool *hub;           /* [nodes] */
+  bool *is_cell;       /* [nodes] */
 } karst__vertex_space;
 
 /* Fills in `side`, and `column` with each corner's vertex. Tells whether there are several bodies.
@@ -89,7 +89,7 @@ static inline bool karst__split_vertices(const karst__vertex_space *v, karst__po
   return true;
 }
 
-/* A face takes the mean of its vertices, and a hub that of its cell's. */
+/* A face takes the mean of its vertices, and a cell's pressure that of its cell's. */
 static inline void karst__vertex_space_row(const void *context, karst_index i, karst__row *row) {
   const karst__vertex_space *v = (const karst__vertex_space *)context;
   const karst_index node = i - v->first, n = v->model->dim + 1;
@@ -100,8 +100,8 @@ static inline void karst__vertex_space_row(const void *context, karst_index i, k
     return;
   const karst_index opposite = v->side[node][0];
   for (karst_index corner = opposite / n * n; corner < (opposite / n + 1) * n; corner++)
-    if (v->hub[node] || corner != opposite)
-      karst__row_add(row, v->column[corner], 1.0 / (v->hub[node] ? n : n - 1));
+    if (v->is_cell[node] || corner != opposite)
+      karst__row_add(row, v->column[corner], 1.0 / (v->is_cell[node] ? n : n - 1));
 }
 
 /* The prolongation to `rows` rows, of which the rock's nodes start at `first`. False if memory ran
@@ -129,7 +129,7 @@ static inline bool karst__vertex_prolongation(karst__sparse *prolongation, karst
       v.column[i] = *own = *own < 0 ? v.vertices++ : *own;
     }
   for (karst_index k = 0; done && k < m->darcy.contact_count; k++)
-    v.hub[m->darcy.contacts[k].node[m->darcy.contacts[k].hub]] = true;
+    v.is_cell[m->darcy.contacts[k].node[m->darcy.contacts[k].pressure_face]] = true;
   done = done && karst__sparse_by_rows(prolongation, pool, rows, v.vertices + rows - first - nodes,
                                        karst__vertex_space_row, &v);
   karst__release(&scratch);

@@ -110,12 +110,12 @@ static inline void karst__triangle_row(const void *context, karst_index here, ka
       chosen[count] = e;
       count += (there >= 0) & (there != here) & ((karst__turn(s, here, there) >= 0) == s->upper);
     }
-    for (int k = 0; out->rungs && k < count; k++) {
+    for (int k = 0; out->entries && k < count; k++) {
       const karst_index j = a->column[chosen[k]], there = level->place[j];
       karst__lane_add(out, there + (karst__turn(s, here, there) > 0) * level->length,
                       a->value[chosen[k]] * level->scale[i] * level->scale[j]);
     }
-    out->length += out->rungs ? 0 : count;
+    out->length += out->entries ? 0 : count;
   }
   if (s->upper && level->shortfall[i] != 0)
     karst__lane_add(out, here, level->shortfall[i]);

@@ -49,7 +49,7 @@ static inline void karst__set_weights(karst__sequence *s) {
   const karst__spans *spans = &s->system.zones;
   for (karst_size k = 0; k < spans->count; k++) {
     const karst__span span = spans->span[k];
-    const double factor = pow(s->zones.zone[span.label].emphasis, 2);
+    const double factor = pow(s->zones.zone[span.label].weight, 2);
     KARST__PARALLEL_FOR(span.end - span.first)
     for (karst_size i = span.first; i < span.end; i++)
       s->weights[i] = s->system.diagonal[i] > 0 ? factor / s->system.diagonal[i] : 0;
@@ -75,7 +75,7 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
   s->krylov.matrix = system.matrix;
   s->krylov.preconditioner = system.preconditioner;
   for (karst_index k = 0; k < system.zone_count; k++)
-    s->zones.zone[k].emphasis = 1;
+    s->zones.zone[k].weight = 1;
   for (karst_size k = 0; k < system.zones.count; k++)
     s->zones.zone[system.zones.span[k].label].present = true;
   karst__set_weights(s);
@@ -94,7 +94,7 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
     zones[spans->span[k].label].residual += karst__weighted_square(
         spans->span[k].first, spans->span[k].end, s->weights, s->krylov.work);
   for (karst_index k = 0; k < s->zones.count; k++) {
-    zones[k].residual = sqrt(zones[k].residual) / zones[k].emphasis;
+    zones[k].residual = sqrt(zones[k].residual) / zones[k].weight;
     total += zones[k].residual + zones[k].size;
   }
   return karst__finite(total) ? KARST_OK

@@ -23,15 +23,15 @@ typedef struct karst__zone {
   double first_expected, first_rounding; /* Before the first iteration of a solve. */
   double strictness;                     /* A factor on its tolerance, up to 1. */
   double target;
-  double emphasis; /* Its weights carry the square of this factor. */
-  bool present;    /* It has unknowns. */
-  bool masked;     /* The Krylov run under way takes its residual for zero. */
+  double weight; /* The weights of its unknowns carry the square of this. */
+  bool present;  /* It has unknowns. */
+  bool masked;   /* The Krylov run under way takes its residual for zero. */
 } karst__zone;
 
 typedef struct karst__zones {
   karst_index count;
   karst__zone *zone;
-  int revision; /* Counts the changes of emphasis. */
+  int revision; /* Counts the changes of weight. */
 } karst__zones;
 
 /* What one solve is asked for. */
@@ -93,7 +93,7 @@ static inline bool karst__far_off(const karst__zones *z) {
 static inline double karst__weighted_residual(const karst__zones *z) {
   double square = 0;
   for (const karst__zone *zone = z->zone; zone < z->zone + z->count; zone++)
-    square += zone->masked ? 0 : pow(zone->emphasis * zone->residual, 2);
+    square += zone->masked ? 0 : pow(zone->weight * zone->residual, 2);
   return sqrt(square);
 }
 
@@ -102,14 +102,14 @@ static inline double karst__weighted_residual(const karst__zones *z) {
 #define KARST__ZONES_AT_ONCE 1e4
 
 /* A preconditioner in single precision must still see the weakest zone's residual. */
-#define KARST__MOST_EMPHASIS 1e24
+#define KARST__MOST_WEIGHT 1e24
 
 /* What the next Krylov run measures a zone's residual against. */
 static inline double karst__zone_scale(const karst__zone *zone, bool far) {
   return !zone->present ? 0 : far ? fmax(zone->expected, zone->target) : zone->target;
 }
 
-/* Gives each zone an emphasis that makes their scales equal, unless the present ones do so within a
+/* Gives each zone a weight that makes their scales equal, unless the present ones do so within a
  * factor of 4. Returns the smallest scale then. With `in_turn`, it also masks zones. */
 static inline double karst__weigh_zones(karst__zones *z, bool far, bool in_turn) {
   double largest = 0, leading = 0, low = DBL_MAX, high = 0;
@@ -117,7 +117,7 @@ static inline double karst__weigh_zones(karst__zones *z, bool far, bool in_turn)
     largest = fmax(largest, karst__zone_scale(zone, far));
     leading = fmax(leading, zone->residual > zone->target ? karst__zone_scale(zone, far) : 0);
   }
-  const double least = in_turn ? leading / KARST__ZONES_AT_ONCE : largest / KARST__MOST_EMPHASIS;
+  const double least = in_turn ? leading / KARST__ZONES_AT_ONCE : largest / KARST__MOST_WEIGHT;
   for (int change = 0; change < 2; change++)
     for (karst__zone *zone = z->zone; zone < z->zone + z->count; zone++) {
       /* A zone that nothing has reached yet gets the least weight. */
@@ -125,10 +125,10 @@ static inline double karst__weigh_zones(karst__zones *z, bool far, bool in_turn)
       zone->masked =
           in_turn && zone->residual <= zone->target && own > KARST__ZONES_AT_ONCE * leading;
       if (!change && own > 0) {
-        low = fmin(low, zone->emphasis * scale);
-        high = fmax(high, zone->emphasis * scale);
+        low = fmin(low, zone->weight * scale);
+        high = fmax(high, zone->weight * scale);
       } else if (change && high > 4 * low) {
-        zone->emphasis = largest / scale;
+        zone->weight = largest / scale;
       }
     }
   z->revision += high > 4 * low;
