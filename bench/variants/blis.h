@@ -51,7 +51,7 @@ typedef karst_simd blis_block[BLIS_ROWS][BLIS_BATCHES * 3];
 KARST__INLINE void blis_pointwise(int dim, karst_fluid_form form, const karst_simd *geometry,
                                   const karst_simd *pressure, blis_block q, int column,
                                   karst_simd *continuity) {
-  const karst_simd volume = geometry[dim * dim];
+  const karst_simd volume = geometry[karst__volume_entry(dim)];
   karst_simd divergence[4] = {{0}}, total = {0};
   KARST__EACH (a, dim + 1) {
     karst_simd du[3][3] = {{{0}}}, stress[3][3];

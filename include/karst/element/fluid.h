@@ -21,6 +21,9 @@ typedef struct karst_fluid_form {
   double transpose; /**< The factor of its transpose: the viscosity, or 0 in the gradient form. */
 } karst_fluid_form;
 
+/* Where a batch's geometry has its volume, after the gradients. */
+KARST__INLINE int karst__volume_entry(int dim) { return dim * dim; }
+
 /**
  * Finds the geometry of a batch of cells.
  * @param mesh The mesh.
@@ -36,7 +39,7 @@ static inline void karst_batch_geometry(const karst_mesh *mesh, const karst_inde
     for (int i = 0; i < dim; i++)
       for (int c = 0; c < dim; c++)
         geometry[i * dim + c][lane] = shape.gradient[i + 1][c];
-    geometry[dim * dim][lane] = cells[lane] < 0 ? 0 : shape.volume;
+    geometry[karst__volume_entry(dim)][lane] = cells[lane] < 0 ? 0 : shape.volume;
   }
 }
 

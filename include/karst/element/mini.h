@@ -18,14 +18,24 @@
 KARST__INLINE double karst__bubble_mass(int dim) { return dim == 2 ? 10.0 / 7 : 56.0 / 33; }
 KARST__INLINE double karst__bubble_stiffness(int dim) { return dim == 2 ? 20 : 140.0 / 3; }
 
+/* Where the coefficients of a batch lie. The gradients come first. */
+typedef struct karst__mini_layout {
+  int viscous, mass, bubble_inverse, count;
+} karst__mini_layout;
+
+KARST__INLINE karst__mini_layout karst__mini_layout_of(int dim) {
+  const int gradients = dim * dim;
+  const karst__mini_layout at = {gradients, gradients + 1, gradients + 2,
+                                 gradients + 2 + karst__edge_count(dim)};
+  return at;
+}
+
 /**
  * The size of what karst_mini_setup() fills.
  * @param dim 2 or 3.
  * @return 9 or 17 SIMD vectors.
  */
-KARST__INLINE int karst_mini_coefficient_count(int dim) {
-  return dim * dim + 2 + karst__edge_count(dim);
-}
+KARST__INLINE int karst_mini_coefficient_count(int dim) { return karst__mini_layout_of(dim).count; }
 
 /**
  * Prepares a batch of cells for karst_mini_kernel().
@@ -38,15 +48,16 @@ KARST__INLINE int karst_mini_coefficient_count(int dim) {
  */
 KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_simd *geometry,
                                     karst_simd *coefficients) {
+  const karst__mini_layout at = karst__mini_layout_of(dim);
   const double eta = karst__bubble_stiffness(dim);
-  const karst_simd volume = geometry[dim * dim];
+  const karst_simd volume = geometry[karst__volume_entry(dim)];
   karst_simd g[4][3], m[3][3], cofactor[3][3], trace = {0}, per_volume = {0};
   KARST__EACH (lane, KARST_LANES)
     per_volume[lane] = volume[lane] > 0 ? 1 / volume[lane] : 0;
   KARST__EACH (k, dim * dim)
     coefficients[k] = volume * geometry[k];
-  coefficients[dim * dim] = form.viscosity * per_volume;
-  coefficients[dim * dim + 1] = form.rate / ((dim + 1) * (dim + 2)) * volume;
+  coefficients[at.viscous] = form.viscosity * per_volume;
+  coefficients[at.mass] = form.rate / ((dim + 1) * (dim + 2)) * volume;
 
   karst__corner_gradients(dim, geometry, g);
   KARST__EACH (i, dim + 1)
@@ -70,7 +81,7 @@ KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_
   const karst_simd scale = per_volume * inverse / karst__inner(dim, m[0], cofactor[0]);
   KARST__EACH (a, dim)
     KARST__EACH (c, a + 1)
-      coefficients[dim * dim + 2 + karst__packed(a, c)] = scale * cofactor[a][c];
+      coefficients[at.bubble_inverse + karst__packed(a, c)] = scale * cofactor[a][c];
 }
 
 /** What a time step adds to the MINI operator. */
@@ -98,9 +109,10 @@ typedef struct karst_mini_step {
  */
 KARST__INLINE void karst_mini_kernel(int dim, bool symmetric, const karst_simd *coefficients,
                                      karst_simd x[][4], karst_mini_step *step, karst_simd y[][4]) {
+  const karst__mini_layout at = karst__mini_layout_of(dim);
   const double share = 1.0 / (dim + 1), whole = (dim + 1) * (dim + 2);
-  const karst_simd viscous = coefficients[dim * dim], mass = coefficients[dim * dim + 1];
-  const karst_simd *inverse = coefficients + dim * dim + 2,
+  const karst_simd viscous = coefficients[at.viscous], mass = coefficients[at.mass];
+  const karst_simd *inverse = coefficients + at.bubble_inverse,
                    pressure = share * karst__node_sum(dim + 1, x, dim);
   karst_simd g[4][3],
       dx[4][3]; /* Times |T|: the gradients of lambda; of the velocity, then the pressure. */

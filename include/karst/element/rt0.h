@@ -90,14 +90,15 @@ static inline double karst__rt0_mass(int dim, const karst__rt0_cell *cell, int i
 KARST__INLINE void karst_rt0_kernel(int dim, const karst_simd *coefficients, karst_simd storage,
                                     const karst_simd *x, karst_simd *y) {
   const double share = 1.0 / (dim + 1);
+  const karst_simd *metric = coefficients, resistance = coefficients[karst__edge_count(dim)];
   karst_simd outflow = x[0], drag[3];
   KARST__EACH (i, dim)
     outflow += x[i + 1];
-  y[0] = coefficients[karst__edge_count(dim)] * outflow - x[dim + 1];
+  y[0] = resistance * outflow - x[dim + 1];
   KARST__EACH (a, dim) {
-    drag[a] = coefficients[karst__packed(a, 0)] * (share * outflow - x[1]);
+    drag[a] = metric[karst__packed(a, 0)] * (share * outflow - x[1]);
     KARST__EACH (b, dim - 1)
-      drag[a] += coefficients[karst__packed(a, b + 1)] * (share * outflow - x[b + 2]);
+      drag[a] += metric[karst__packed(a, b + 1)] * (share * outflow - x[b + 2]);
     y[0] += share * drag[a];
   }
   KARST__EACH (a, dim)

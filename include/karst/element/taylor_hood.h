@@ -59,7 +59,7 @@ KARST__INLINE void karst_taylor_hood_kernel(int dim, karst_fluid_form form,
                                             const karst_simd *geometry, karst_simd x[][4],
                                             karst_taylor_hood_step *step, karst_simd y[][4]) {
   const int nodes = karst__node_count(KARST_TAYLOR_HOOD, dim);
-  const karst_simd volume = geometry[dim * dim], zero = {0};
+  const karst_simd volume = geometry[karst__volume_entry(dim)], zero = {0};
   const karst_simd weight =
       volume * (1.0 / ((dim + 1) * (dim + 2))); /* Of the linear mass matrix. */
   karst_simd g[4][3], stress[4][3][3], divergence[4][4], energy = zero;
