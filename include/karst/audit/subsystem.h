@@ -78,6 +78,7 @@ static inline double karst__imbalance_limit(double rtol) { return fmax(10 * rtol
 /* It aims at half the limit of its own tolerance, as far as the floors for still water allow. */
 static inline double karst__subsystem_audit(void *context, double rtol) {
   karst__subsystem *s = (karst__subsystem *)context;
+  /* Fluxes that are differences of pressures keep about nine digits. */
   const double aim = fmax(5 * rtol, 1e-9);
   karst__run_audit(&s->audit, aim);
   s->sequence.insists = s->audit.unexplained > karst__imbalance_limit(rtol);

@@ -164,6 +164,7 @@ static inline karst_status karst__add_term(const karst__loads *l, const karst__m
 /* Moves the contents of `vector` into runs, leaving it zero. False if memory ran out. */
 static inline bool karst__take_runs(karst__runs *runs, karst__pool *pool, karst_size size,
                                     double *vector) {
+  /* Zeros within a cache line cost less than a new run. */
   const karst_size gap = 8;
   karst_size length = 0;
   for (karst_size i = 0; i < size; i++) {
@@ -194,6 +195,7 @@ static inline void karst__add_runs(const karst__runs *runs, double factor, doubl
   const double *values = runs->values;
   for (karst_size r = 0; r < runs->count; r++) {
     const karst_size first = runs->bounds[2 * r], length = runs->bounds[2 * r + 1] - first;
+    /* A short run is not worth the call. */
     if (length > 32)
       karst__add(length, factor, values, vector + first);
     else

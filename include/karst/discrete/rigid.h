@@ -138,6 +138,7 @@ static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unhe
                           holds[m->body_of[karst__first_multiplier(m) + i]].resisted);
   for (karst_index b = 0; done && b < m->bodies.count; b++) {
     const karst__hold *hold = &holds[b];
+    /* A share of 1e-12 is rounding. Facets tilt against a motion by less than 1 in 20. */
     if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->resisted, 1e-12))
       unheld->free = b;
     if (hold->whole[0][0] > 0 && !karst__holds_all(n, hold, hold->shape, 1.0 / (20 * 20)))

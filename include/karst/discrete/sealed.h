@@ -127,6 +127,7 @@ static inline void karst__count_inflow(const karst__sealed *s, karst_size part, 
                                        double scale) {
   if (part >= 0) {
     s->sums[2 * part] += inflow;
+    /* Times the least tolerance, the second term is a few units of rounding. */
     s->sums[2 * part + 1] += fabs(inflow) + 1e-6 * scale;
   }
 }

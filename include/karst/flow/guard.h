@@ -29,6 +29,7 @@ static inline double karst__spectral_radius(const karst__arnoldi *a, int n, doub
   for (int ij = 0; ij < n * n; ij++)
     square[ij / n][ij % n] = a->h[ij / n][ij % n] - (ij / n == ij % n ? shift : 0);
   *last = 0;
+  /* The power 2^24 leaves the radius an error of about 1e-6. */
   for (int doubling = 0; doubling < 24; doubling++) {
     double norm = 0;
     for (int ij = 0; ij < n * n; ij++)
@@ -103,6 +104,31 @@ static inline karst_status karst__arnoldi_step(karst__arnoldi *a, karst__stepper
   return KARST_OK;
 }
 
+/* What n steps tell of the leftmost eigenvalue: it lies within about `doubt` of -`overshoot`. */
+typedef struct karst__ritz_value {
+  int n;
+  double overshoot, doubt;
+} karst__ritz_value;
+
+/* The growth is known to 1%, for the message, and its distance from 1 to a tenth. Two steps can
+ * agree by chance, so it takes three. */
+static inline bool karst__is_clearly_unstable(karst__ritz_value v) {
+  return v.n >= 3 && v.overshoot > 1 && v.doubt < fmin(0.01 * v.overshoot, 0.1 * (v.overshoot - 1));
+}
+
+/* Ritz values approach the end of the spectrum from inside, so this verdict needs more evidence:
+ * three doubts of room, and a tenth more below 1. Before the sixth step a mode that the start
+ * hardly holds may not show yet, so hardly any overshoot is allowed. */
+static inline bool karst__is_clearly_stable(karst__ritz_value v) {
+  const double worst = v.overshoot + 3 * v.doubt;
+  return v.n >= 6 ? worst < 0.9 : v.n >= 4 && worst < 0.1;
+}
+
+/* The tolerance of the solves: for a verdict well below its margins, and otherwise the usual one.
+ */
+#define KARST__VERDICT_RTOL 3e-3
+#define KARST__GROWTH_RTOL 1e-6
+
 /* With `verdict`, stops as soon as it is clear on which side of 1 the growth lies. */
 static inline karst_status karst__run_arnoldi(karst__arnoldi *a, karst__stepper *stepper,
                                               bool verdict, double *growth, karst_error *error) {
@@ -113,14 +139,15 @@ static inline karst_status karst__run_arnoldi(karst__arnoldi *a, karst__stepper 
   karst__scale(a->size, 1 / norm, a->basis, a->basis);
   for (int n = 1; n <= KARST__ARNOLDI_STEPS; n++) {
     double last, unused;
-    KARST__TRY(karst__arnoldi_step(a, stepper, n - 1, verdict ? 3e-3 : 1e-6, error));
-    const double overshoot = karst__spectral_radius(a, n, 1, &last) - 1,
-                 doubt = last * a->h[n][n - 1];
+    KARST__TRY(karst__arnoldi_step(a, stepper, n - 1,
+                                   verdict ? KARST__VERDICT_RTOL : KARST__GROWTH_RTOL, error));
+    const double overshoot = karst__spectral_radius(a, n, 1, &last) - 1;
+    const karst__ritz_value leftmost = {n, overshoot, last * a->h[n][n - 1]};
     const double radius = karst__spectral_radius(a, n, 0, &unused);
     *growth = overshoot > 1 ? overshoot : fmin(radius, 1);
-    const bool unstable = overshoot > 1 && doubt < fmin(0.01 * overshoot, 0.1 * (overshoot - 1));
-    const bool stable = verdict && n >= 4 && overshoot + 3 * doubt < (n < 6 ? 0.1 : 0.9);
-    if ((n >= 3 && unstable) || stable || a->h[n][n - 1] <= 1e-10 * radius)
+    const bool exhausted = a->h[n][n - 1] <= 1e-10 * radius; /* The basis spans every mode. */
+    if (karst__is_clearly_unstable(leftmost) || (verdict && karst__is_clearly_stable(leftmost)) ||
+        exhausted)
       break;
   }
   return KARST_OK;

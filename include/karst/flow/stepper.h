@@ -38,6 +38,10 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
     karst__release(&s->pool);
 }
 
+/* The lengths of GMRES's cycles: the short one, and the longest that a large system may fill memory
+ * with, at two vectors to an iteration. */
+enum { KARST__SHORT_CYCLE = 12, KARST__LARGE_SYSTEM = 1000000, KARST__LARGE_CYCLE = 48 };
+
 /* Short cycles of GMRES converge as fast as long ones here, and memory that is never touched costs
  * nothing. But anisotropic rock and slippery walls leave outlying modes, which a restart would
  * forget. */
@@ -52,11 +56,14 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   karst__system system = KARST__ZERO;
   system.preconditioner = preconditioner;
   if (automatic)
-    krylov.restart = anisotropic || plain.size < 1000000 ? KARST__MAX_BASIS - 1 : 48;
+    krylov.restart =
+        anisotropic || plain.size < KARST__LARGE_SYSTEM ? KARST__MAX_BASIS - 1 : KARST__LARGE_CYCLE;
   return karst__subsystem_init(own, &s->pool, &s->step, plain, &system) &&
-         karst__sequence_init(
-             &own->sequence, &s->pool, system, krylov,
-             automatic && !anisotropic && !s->preconditioner.velocity.slippery ? 12 : 0, history);
+         karst__sequence_init(&own->sequence, &s->pool, system, krylov,
+                              automatic && !anisotropic && !s->preconditioner.velocity.slippery
+                                  ? KARST__SHORT_CYCLE
+                                  : 0,
+                              history);
 }
 
 static inline bool karst__set_up_fluid(karst__stepper *s, int history) {

@@ -49,6 +49,7 @@ static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index c
   for (karst_index first = 0, end = 0; first < count; first = end) {
     while (end < count && keys[end] >> 32 == keys[first] >> 32)
       end++;
+    /* So few cells are local in any order. */
     if (end - first > 64 && end - first < count)
       karst__sort_along_curve(mesh, end - first, cells + first, keys + first, spare);
   }

@@ -153,6 +153,7 @@ static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
       conductance += d->conductance[karst__lane_entry(slot, edges, e)];
     strong += conductance * d->resistance[slot] > 8 * regular;
   }
+  /* A cell counts from 8 times the regular measure, and the rock from one cell in 20. */
   return 20 * strong > d->partition.cells;
 }
 

@@ -197,6 +197,7 @@ static inline karst_status karst__differentiate(const karst__sites *sites,
     for (int sign = -1; sign <= 1; sign += 2) {
       for (int q = 0; q < moved.count; q++) {
         const double *lambda = sites->rule->point[q];
+        /* Small enough for a central difference of 7 digits, and inside the cell. */
         step[q] = fmin(5e-4, fmin(lambda[0], lambda[corner]) / 2);
         moved.point[q][0] = lambda[0] - sign * step[q];
         moved.point[q][corner] = lambda[corner] + sign * step[q];

@@ -41,6 +41,7 @@ static inline void karst__prepare_rows(const karst__sweep *s, karst_index *ready
 
 static inline double karst__sweep_part(const karst__sweep *s, const karst__part *part) {
   const karst__partition *p = s->partition;
+  /* A stretch of about 2048 corners finds the nodes that were just cleared still in cache. */
   const karst_index length = KARST__MAX(2048 / KARST_LANES / p->corners, 1);
   karst_index ready = part->first_node;
   double sum = 0;

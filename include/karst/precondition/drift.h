@@ -100,6 +100,7 @@ static inline bool karst__drift_init(karst__drift *d, karst__pool *pool, karst__
         d->inverse[b][k][j] = d->inverse[b][j][k] = d->sums[b][j];
   }
   for (karst_index b = 0; b < count; b++)
+    /* Motions that the body lacks, or that the others span but for rounding, are dropped. */
     (void)karst__dense_invert(KARST__MAX_MOTIONS, &d->inverse[b][0][0], 1e-10, work);
 
   return true;

@@ -104,6 +104,16 @@ typedef struct karst__conductance {
   double averaged; /* Acts on the mean pressure of the faces around the vertex. */
 } karst__conductance;
 
+/* The share of a tie that acts on the face's own pressure. The fluid moves at its nodes, so it
+ * cannot feel pressures that alternate from face to face; that only matters where anisotropic rock
+ * hardly resists them either. Such a mode divides between the rock's resistance and the fluid's as
+ * between two in series. The weight of the fluid's is tuned, and the least share keeps every cell's
+ * pressure tied, so that the matrix stays definite. */
+static inline double karst__direct_share(double rock, double fluid) {
+  const double fluid_weight = 4, least = 0.02;
+  return fmax(rock / (rock + fluid_weight * fluid), least);
+}
+
 /* Through the fluid's own resistance, and a further one. */
 static inline karst__conductance karst__find_tie(const karst__laplacian *l, karst__side side,
                                                  double resistance, bool to_rock) {
@@ -114,13 +124,12 @@ static inline karst__conductance karst__find_tie(const karst__laplacian *l, kars
    * the Brinkman length, and is taken there. */
   const double viscous =
       to_rock ? 3 * sqrt(m->stokes.form.viscosity * resistance / facet.height) : 0;
+  /* The pressure that drives a flux out of the fluid drops over about a quarter of a cell. */
   const double own = 0.25 * facet.height / karst__cell_mobility(l, side.cell, &shape) + viscous;
   const bool open = (to_rock && karst__has_mortar(m)) || karst__side_is_open(m, side);
   const double whole = open ? facet.area / m->dim / (own + resistance) : 0;
-  /* The fluid moves at its nodes, so it cannot feel pressures that alternate from face to face.
-   * That only matters where anisotropic rock hardly resists them either. */
   const double share =
-      l->averaging ? fmax(resistance / (resistance + 4 * (own + m->interface.penalty)), 0.02) : 1;
+      l->averaging ? karst__direct_share(resistance, own + m->interface.penalty) : 1;
   const karst__conductance tie = {to_rock ? share * whole : whole,
                                   to_rock ? (1 - share) * whole : 0};
   return tie;

@@ -61,6 +61,11 @@ static inline void karst__emit_short_waves(const void *context, karst__assembly 
   }
 }
 
+/* The inner CG only has to stand in for a good cycle, and a flexible method forgives a solve that
+ * stops early. */
+#define KARST__INNER_RTOL 0.1
+enum { KARST__INNER_LIMIT = 100 };
+
 /* Keeps what the inner iteration needs, and turns `position` into the identity. */
 static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *pool,
                                        const karst__laplacian *l, const karst__sparse *a,
@@ -71,7 +76,7 @@ static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *po
   b->zone = (karst_index(*)[2])KARST__NEW(pool, karst_index, 2 * (karst_size)a->rows);
   b->revision = -1;
   options.method = KARST_CG;
-  options.max_iterations = 100;
+  options.max_iterations = KARST__INNER_LIMIT;
 
   b->laplacian = *a;
   b->laplacian.start = KARST__COPY(pool, karst_size, a->start, a->rows + 1);
@@ -165,7 +170,7 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, const doubl
   const double norm = karst__residual_norm(&b->inner, b->inner.work);
   b->inner.iterations = 0;
   if (norm > 0)
-    (void)karst__krylov_run(&b->inner, norm, 0.1 * norm, b->solution);
+    (void)karst__krylov_run(&b->inner, norm, KARST__INNER_RTOL * norm, b->solution);
   b->inner_iterations += b->inner.iterations;
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++)

@@ -63,6 +63,8 @@ static inline double karst__bulk_stiffness(const karst__model *m, const karst__f
  * wall. Under the mortar more would drown the fluid's own, which is all that the normal has. */
 static inline double karst__scalar_friction(const karst__velocity_block *v, karst_index f,
                                             const karst__facet *facet) {
+  /* A geometric mean of the two. `least` keeps a stiffness that the fluid's own hides anyway from
+   * pulling it to zero. */
   const double bulk = karst__bulk_stiffness(v->model, facet), least = bulk / 16,
                tangential = v->slippery ? 0 : (v->model->dim - 1.0) / v->model->dim;
   const double mean = pow(least + karst__interface_slip(&v->model->interface, f), tangential) *

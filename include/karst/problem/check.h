@@ -31,6 +31,7 @@ static inline bool karst__is_positive_definite(int dim, const karst_tensor *tens
     for (int b = 0; b < 3; b++)
       k[a][b] = k[a][b] / root[a] / root[b];
   karst__cross(k[0], k[1], cofactor);
+  /* Minors below 1e-14 are the rounding of a singular tensor. */
   return cofactor[2] > 1e-14 && karst__dot3(cofactor, k[2]) > 1e-14;
 }
 

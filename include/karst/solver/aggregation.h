@@ -86,6 +86,7 @@ static inline karst_index karst__nearest_aggregate(const karst__aggregation *g, 
 /* `spare` holds an index for each row. */
 static inline void karst__aggregate(karst__aggregation *g, karst_index *spare) {
   const karst_index rows = g->matrix->rows;
+  /* Whole neighbourhoods first; then those that are at least half free. */
   const double taken[2] = {0, 0.5};
   for (karst_index i = 0; i < rows; i++)
     if (g->strongest[i] > 0 && karst__is_long_row(g->matrix, i)) {
@@ -118,6 +119,7 @@ static inline void karst__aggregate(karst__aggregation *g, karst_index *spare) {
 static inline void karst__prolongation_row(const void *context, karst_index i, karst__row *row) {
   const karst__aggregation *g = (const karst__aggregation *)context;
   const karst__sparse *a = g->matrix;
+  /* The usual 4 / (3 radius), for the radius near 1.7 of a Laplacian over its diagonal. */
   const double damping = 0.8, strong = 0.2 * g->strongest[i];
   double sum = 0, pull = 0;
   if (g->aggregate[i] >= 0 && g->strongest[i] == 0) {

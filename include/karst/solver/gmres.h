@@ -21,6 +21,7 @@ static inline double karst__orthogonalise(const karst_krylov *k, int count, doub
       removed += products[i] * products[i];
     }
     norm = karst__residual_norm(k, w);
+    /* A pass that keeps 3% of the norm has lost under two digits of orthogonality. */
     if (norm * norm > 1e-3 * removed)
       break;
   }

@@ -83,6 +83,7 @@ static inline void karst__history_compress(karst__history *h) {
         row[i] -= overlap * change[k % kept][i];
     }
     const double after = karst__short_dot(row, row);
+    /* What is left below 1e-14 of its norm is rounding. */
     if (after <= 1e-28 * before)
       continue;
     for (int i = 0; i < h->count; i++)
@@ -117,6 +118,7 @@ static inline void karst__history_append(karst__history *h, karst_operator matri
   for (int k = 0; k < h->count; k++)
     removed += coefficients[k] * coefficients[k];
   const double square = karst__dot(h->size, h->weights, image, image);
+  /* A remainder below 1e-4 of the norm would be orthogonal to too few digits after one pass. */
   if (!karst__finite(square) || square <= 1e-8 * removed || square < DBL_MIN)
     return;
   karst__scale(h->size, 1 / sqrt(square), image, image);

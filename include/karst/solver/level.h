@@ -29,31 +29,36 @@ static inline karst_index karst__first_slice(const karst__level *level, int part
   return (karst_index)((karst_size)level->slices * part / parts);
 }
 
+/* Rows are coloured this many at a time: enough to fill slices with one colour, and few enough to
+ * stay in the first cache. */
+enum { KARST__WINDOW = 512 };
+
 /* Orders the `count` rows at `rows` by colour, and those of one colour by length. */
 static inline void karst__colour_window(const karst__sparse *a, karst_index count,
                                         karst_index *rows) {
-  enum { WINDOW = 512 };
   const karst_index first = rows[0];
-  unsigned char colour[4 * WINDOW] = {0}; /* From 1; rows further on are seen as uncoloured. */
-  uint64_t keys[WINDOW], spare[WINDOW];
+  unsigned char colour[4 * KARST__WINDOW] = {
+      0}; /* From 1; rows further on are seen as uncoloured. */
+  uint64_t keys[KARST__WINDOW], spare[KARST__WINDOW];
   for (karst_index k = 0; k < count; k++) {
     const karst_index i = rows[k];
     uint64_t used = 1;
     for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
       const karst_index offset = a->column[e] - first;
-      used |= offset >= 0 && offset < 4 * WINDOW ? (uint64_t)1 << colour[offset] : 0;
+      used |= offset >= 0 && offset < 4 * KARST__WINDOW ? (uint64_t)1 << colour[offset] : 0;
     }
     const int chosen = __builtin_ctzll(~used | (uint64_t)1 << 63);
-    if (i - first < 4 * WINDOW)
+    if (i - first < 4 * KARST__WINDOW)
       colour[i - first] = (unsigned char)chosen;
   }
   for (karst_index k = 0; k < count; k++) {
     const karst_index i = rows[k];
-    const uint64_t own = i - first < 4 * WINDOW ? colour[i - first] : 0;
+    const uint64_t own = i - first < 4 * KARST__WINDOW ? colour[i - first] : 0;
     uint64_t earlier = 0;
     for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
       const karst_index offset = a->column[e] - first;
-      earlier += offset < 0 || (offset < 4 * WINDOW && colour[offset] && colour[offset] < own);
+      earlier +=
+          offset < 0 || (offset < 4 * KARST__WINDOW && colour[offset] && colour[offset] < own);
     }
     keys[k] = own << 40 | KARST__MIN(earlier, (uint64_t)255) << 32 | (uint64_t)i;
   }
@@ -70,13 +75,21 @@ typedef struct karst__splitting {
   bool upper;
 } karst__splitting;
 
-/* How a sweep at one place treats its coupling with another: 0 as in Jacobi's method, or else -1 or
- * 1 if that is in an earlier or a later slice of the same part. An empty row gives 0. */
-KARST__INLINE int karst__turn(const karst__splitting *s, karst_index here, karst_index there) {
+/* Where a coupling leads, as a sweep sees it. A lagging one takes the old value, as in Jacobi's
+ * method: it is within the same slice, or with another part or an empty row. */
+typedef enum karst__turn { KARST__EARLIER = -1, KARST__LAGGING = 0, KARST__LATER = 1 } karst__turn;
+
+KARST__INLINE karst__turn karst__turn_of(const karst__splitting *s, karst_index here,
+                                         karst_index there) {
   const karst_index own = here / KARST__SLICE, *bounds = s->bounds + s->part[own];
-  return ((there >= (own + 1) * KARST__SLICE) & (there < bounds[1])) -
-         ((there < own * KARST__SLICE) & (there >= bounds[0]));
+  const bool later = (there >= (own + 1) * KARST__SLICE) & (there < bounds[1]),
+             earlier = (there < own * KARST__SLICE) & (there >= bounds[0]);
+  return (karst__turn)(later - earlier);
 }
+
+/* A sweep converges while a row's lagging couplings sum to less than twice its diagonal. This
+ * leaves a margin, so that it also smooths. */
+#define KARST__MOST_LAGGING 1.6
 
 /* Scales by the diagonal, raised where the lagging couplings could make the sweep diverge. */
 static inline void karst__scale_level(karst__level *level, const karst__splitting *s) {
@@ -86,10 +99,11 @@ static inline void karst__scale_level(karst__level *level, const karst__splittin
     double diagonal = 0, lagging = 0;
     for (karst_size e = a->start[i]; level->place[i] >= 0 && e < a->start[i + 1]; e++) {
       diagonal = a->column[e] == i ? a->value[e] : diagonal;
-      lagging +=
-          karst__turn(s, level->place[i], level->place[a->column[e]]) == 0 ? fabs(a->value[e]) : 0;
+      lagging += karst__turn_of(s, level->place[i], level->place[a->column[e]]) == KARST__LAGGING
+                     ? fabs(a->value[e])
+                     : 0;
     }
-    const double raised = KARST__MAX(diagonal, lagging / 1.6);
+    const double raised = KARST__MAX(diagonal, lagging / KARST__MOST_LAGGING);
     level->scale[i] = diagonal > 0 ? 1 / sqrt(raised) : 0;
     level->shortfall[i] = diagonal > 0 ? (float)(diagonal / raised - 1) : 0;
   }
@@ -107,12 +121,15 @@ static inline void karst__triangle_row(const void *context, karst_index here, ka
     int count = 0; /* Entries are chosen first, without a branch that no predictor could guess. */
     for (; e < a->start[i + 1] && count < 64; e++) {
       const karst_index there = level->place[a->column[e]];
-      chosen[count] = e;
-      count += (there >= 0) & (there != here) & ((karst__turn(s, here, there) >= 0) == s->upper);
+      const bool coupling = (there >= 0) & (there != here),
+                 upper = karst__turn_of(s, here, there) != KARST__EARLIER;
+      chosen[count] = e; /* The next one overwrites it, unless it counts. */
+      count += coupling & (upper == s->upper);
     }
     for (int k = 0; out->entries && k < count; k++) {
       const karst_index j = a->column[chosen[k]], there = level->place[j];
-      karst__lane_add(out, there + (karst__turn(s, here, there) > 0) * level->length,
+      const bool renewed = karst__turn_of(s, here, there) == KARST__LATER;
+      karst__lane_add(out, there + renewed * level->length,
                       a->value[chosen[k]] * level->scale[i] * level->scale[j]);
     }
     out->length += out->entries ? 0 : count;
@@ -124,7 +141,7 @@ static inline void karst__triangle_row(const void *context, karst_index here, ka
 /* False if memory ran out. `scratch` holds what only the set-up needs. */
 static inline bool karst__level_init(karst__level *level, karst__pool *pool, karst__pool *scratch,
                                      const karst__sparse *a, int width) {
-  const karst_index window = 512;
+  const karst_index window = KARST__WINDOW;
   karst_index active = 0;
   level->row = karst__new_unset(scratch, karst__round_up(a->rows, KARST__SLICE) + KARST__SLICE);
   level->place = karst__new_unset(scratch, a->rows);

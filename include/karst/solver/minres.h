@@ -41,6 +41,7 @@ static inline bool karst__minres(karst_krylov *k, double norm, double target, do
     karst__apply(k->preconditioner, n, v, spare);
     const double square = karst__pairing(k, v, spare), next = sqrt(fabs(square));
     const double unrotated = c * alpha - c_old * s * beta, diagonal = hypot(unrotated, next);
+    /* A preconditioner in single precision may seem indefinite by rounding, up to 1e-6. */
     if (diagonal == 0 || (square < 0 && next > 1e-6 * fabs(alpha)))
       return false;
     karst__mix(n, 1 / (beta * diagonal), z, -s_old * beta / diagonal, w_old, w_old);

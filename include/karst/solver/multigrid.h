@@ -44,6 +44,7 @@ static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *poo
         mg->inverse[level->place[i] * n + level->place[j]] =
             a->value[e] * level->scale[i] * level->scale[j];
     }
+  /* A pivot this small is the rounding of a singular mode, as of a sealed part. */
   (void)karst__dense_invert(n, mg->inverse, 1e-13, work);
   return true;
 }

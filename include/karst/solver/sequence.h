@@ -45,6 +45,13 @@ typedef struct karst__sequence {
  * the directions that its own norm makes little of, and must start again from the true residual. */
 #define KARST__MINRES_GAIN 1e-7
 
+/* A Krylov run that leaves more than the first share of the residual has met rounding, and one that
+ * leaves the second has stalled. The estimates of rounding are rough, so they then get this margin.
+ */
+#define KARST__SLOW_RUN 0.7
+#define KARST__STALLED_RUN 0.9
+#define KARST__ROUNDING_MARGIN 64
+
 static inline void karst__set_weights(karst__sequence *s) {
   const karst__spans *spans = &s->system.zones;
   for (karst_size k = 0; k < spans->count; k++) {
@@ -102,15 +109,16 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
                                             "the %s solution is no longer finite", s->system.name);
 }
 
-/* Sets the targets, and tells whether they are met. The estimates of rounding are rough, so once a
- * solve has stalled they get a wider margin. Until then, one that insists ignores the noise. */
+/* Sets the targets, and tells whether they are met. A solve that insists ignores the noise until it
+ * slows. */
 static inline bool karst__on_target(const karst__sequence *s, const double *x,
                                     karst__request request, bool stalled) {
   karst__set_targets(&s->zones, request);
   if (karst__worst_zone(&s->zones) < 0)
     return true;
   s->system.rounding(s->system.context, x, s->zones.zone);
-  karst__allow_for_rounding(&s->zones, stalled ? 64 : 1, stalled || !s->insists);
+  karst__allow_for_rounding(&s->zones, stalled ? KARST__ROUNDING_MARGIN : 1,
+                            stalled || !s->insists);
   return karst__worst_zone(&s->zones) < 0;
 }
 
@@ -131,7 +139,8 @@ static inline double karst__aim(karst__sequence *s, karst__request request) {
   for (const karst__span *span = spans->span; span < spans->span + spans->count; span++)
     if (s->zones.zone[span->label].masked)
       karst__clear(span->end - span->first, s->krylov.work + span->first);
-  /* Three digits tell the sizes of several zones well enough to weigh them. */
+  /* Three digits tell the sizes of several zones well enough to weigh them. A near run aims at half
+   * its target, since its own residual is only an estimate. */
   return far ? karst__weighted_residual(&s->zones) *
                    fmax(request.rtol, spans->count > 1 ? 1e-3 : 1e-10)
              : 0.5 * scale;
@@ -150,7 +159,7 @@ static inline karst_status karst__give_up(karst__sequence *s, const char *verb, 
 }
 
 /* Runs the Krylov method until the targets are met, summing its changes to x in `correction`. It
- * has stalled when three runs in a row each leave more than 0.9 of the residual. A breakdown only
+ * gives up when three runs in a row have stalled. A breakdown only
  * ends a run, since rounding can bring one about near the end. */
 static inline karst_status karst__converge(karst__sequence *s, double *x, karst__request request,
                                            karst_error *error) {
@@ -171,8 +180,8 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
     karst__add(k->size, 1, s->step, s->correction);
     KARST__TRY(karst__assess(s, x, error));
     const double after = karst__weighted_residual(&s->zones);
-    slow = after > 0.7 * before;
-    stalls = after > 0.9 * before ? stalls + 1 : 0;
+    slow = after > KARST__SLOW_RUN * before;
+    stalls = after > KARST__STALLED_RUN * before ? stalls + 1 : 0;
   }
   s->culprit = k->iterations > 0 ? karst__runaway_zone(&s->zones) : -1;
   s->hopeless = true;
@@ -212,6 +221,7 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
     const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
     if (shortfall <= 1)
       break;
+    /* Aim past the shortfall, so that one more run is enough; but by four digits at a time. */
     request.rtol /= fmin(4 * shortfall, 1e4);
   }
   if (request.remembers && s->krylov.iterations > 0) {
