@@ -5,11 +5,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Iterator
 
-LAYERS = ("core", "mesh", "element", "solver", "operator", "problem", "discrete", "audit",
-          "precondition", "flow", "results", "io")
+LAYERS = ("api", "core", "mesh", "element", "solver", "operator", "problem", "discrete",
+          "audit", "precondition", "flow", "results", "io")
 FORWARDER = "/* A path of release "
-FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE)\s+([\w\s*]*?)"
-                      r"\b(karst_\w+)\(([^{;]*?)\)\s*\{", re.S | re.M)
+FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"
+                      r"\s+([\w\s*]*?)\b(karst_\w+)\(([^{;]*?)\)\s*[{;]", re.S | re.M)
 
 
 def upward_includes(path: Path, text: str) -> Iterator[str]:

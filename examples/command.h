@@ -4,7 +4,9 @@
 
 #include <karst/karst.h>
 
+#include <errno.h>
 #include <limits.h>
+#include <stdarg.h>
 #include <time.h>
 #include <unistd.h>
 

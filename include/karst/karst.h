@@ -1,10 +1,29 @@
 /** @file
- * karst: coupled Stokes-Darcy flow. This header includes all the others.
+ * karst: coupled Stokes-Darcy flow. The headers in api/ declare all that it offers, but for the
+ * element kernels.
+ *
+ * By default this header brings the definitions too. With KARST_COMPILED defined it leaves them
+ * out, and the program links libkarst.
  */
 #ifndef KARST_KARST_H
 #define KARST_KARST_H
 
+#define KARST__PROTOTYPES
+
+#include "api/files.h"
+#include "api/results.h"
+#include "api/substeps.h"
+#include "api/system.h"
 #include "core/version.h"
+
+/* Programs may count on these in either mode. */
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#ifndef KARST_COMPILED
 #include "flow/create.h"
 #include "flow/substeps.h"
 #include "io/checkpoint.h"
@@ -16,5 +35,6 @@
 #include "mesh/refine.h"
 #include "results/norms.h"
 #include "solver/lanczos.h"
+#endif
 
 #endif

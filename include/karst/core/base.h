@@ -6,21 +6,14 @@
 #ifndef KARST_CORE_BASE_H
 #define KARST_CORE_BASE_H
 
+#include "../api/base.h"
+
 #include <float.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
-
-/** The number of a vertex, a cell, a face or a node, from 0. */
-typedef int32_t karst_index;
-
-/** The length of an array, or a position in one. */
-typedef ptrdiff_t karst_size;
-
-/** The most cells, and the most vertices, that a mesh may have. */
-#define KARST_MAX_CELLS 200000000
 
 /* For functions that take a constant `dim` or `width`: inlining is what specialises them. */
 #define KARST__INLINE static inline __attribute__((always_inline))

@@ -7,7 +7,7 @@
 #ifndef KARST_CORE_DENSE_H
 #define KARST_CORE_DENSE_H
 
-#include "base.h"
+#include "simd.h"
 
 #include <pthread.h>
 
@@ -22,11 +22,9 @@
 #undef pthread_barrierattr_t
 #endif
 
-/**
- * Tells which kernels BLIS chose for this processor.
- * @return Their name, which BLIS owns; "generic" is its slow fallback.
- */
-static inline const char *karst_blis_kernels(void) {
+KARST__DEFINE int karst_simd_lanes(void) { return KARST_LANES; }
+
+KARST__DEFINE const char *karst_blis_kernels(void) {
   bli_init();
   return bli_arch_string(bli_arch_query_id());
 }

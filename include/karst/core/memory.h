@@ -42,14 +42,6 @@ typedef struct karst__block {
   size_t bytes;     /* Of the array. */
 } karst__block;
 
-/* Zero is an empty pool. Allocate several arrays, then test `failed` once. */
-typedef struct karst__pool {
-  karst__block *newest;
-  char *spare; /* The unused end of the newest mapping. */
-  size_t spare_bytes;
-  bool failed;
-} karst__pool;
-
 /* Finds `bytes` of zeroed memory, and notes in `block` how to give it back. */
 static inline char *karst__obtain(karst__pool *pool, size_t bytes, karst__block *block) {
 #ifdef KARST__HUGE_PAGES

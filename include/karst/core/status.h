@@ -9,23 +9,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-/** What a fallible function returns. */
-typedef enum karst_status {
-  KARST_OK = 0,        /**< Success. */
-  KARST_BAD_INPUT,     /**< An argument, a file to read, a mesh or a callback's value is wrong. */
-  KARST_OUT_OF_MEMORY, /**< An allocation failed. */
-  KARST_WRITE_FAILED,  /**< A file could not be written. */
-  KARST_NOT_CONVERGED, /**< A linear solve missed its tolerance. */
-  KARST_NOT_FINITE,    /**< The computation overflowed or produced a NaN. */
-  KARST_UNSTABLE       /**< The decoupled scheme amplifies errors at this time step. */
-} karst_status;
-
-/** Filled in when a call fails, and left alone otherwise. Pass NULL to go without the message. */
-typedef struct karst_error {
-  karst_status status; /**< The status that the call returned. */
-  char message[1024];  /**< The cause, and where there is one the remedy. */
-} karst_error;
-
 /* Adds to the string in `text`, cutting it at `capacity`. */
 __attribute__((format(printf, 3, 4))) static inline void karst__append(char *text, size_t capacity,
                                                                        const char *format, ...) {

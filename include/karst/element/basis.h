@@ -7,14 +7,9 @@
 #ifndef KARST_ELEMENT_BASIS_H
 #define KARST_ELEMENT_BASIS_H
 
+#include "../api/problem.h"
 #include "../mesh/geometry.h"
 #include "quadrature.h"
-
-/** The finite element in the fluid. The pressure is continuous and linear in both. */
-typedef enum karst_element {
-  KARST_MINI,       /**< Linear velocity plus a bubble. */
-  KARST_TAYLOR_HOOD /**< Quadratic velocity. */
-} karst_element;
 
 enum { KARST__MAX_NODES = 10, KARST__MAX_FACE_NODES = 6 };
 

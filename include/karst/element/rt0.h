@@ -15,13 +15,9 @@
 #ifndef KARST_ELEMENT_RT0_H
 #define KARST_ELEMENT_RT0_H
 
+#include "../api/problem.h"
 #include "../core/simd.h"
 #include "../mesh/geometry.h"
-
-/** A symmetric tensor. In 2D, entries with a z are ignored. */
-typedef struct karst_tensor {
-  double xx, xy, xz, yy, yz, zz;
-} karst_tensor;
 
 /* In 2D, completed by the identity. */
 static inline void karst__expand_tensor(int dim, const karst_tensor *t, double scale,

@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_CREATE_H
 #define KARST_FLOW_CREATE_H
 
+#include "../api/flow.h"
 #include "ritz.h"
 
 static inline karst_status karst__start_from_means(karst_flow *flow, const karst_field *head,
@@ -89,20 +90,7 @@ static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *
   return karst__guard(flow->stepper, error);
 }
 
-/**
- * Sets up a problem on a mesh: operators, preconditioners, loads and the initial state. The work is
- * shared out for the number of OpenMP threads in force now.
- * @param mesh The mesh. It must outlive the flow, unchanged; several flows may share it.
- * @param problem The problem, which is copied. The contexts of its callbacks must outlive the flow.
- * @param options The options, which are copied.
- * @param flow Receives the flow, or NULL. Free it with karst_flow_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a parameter that is not physical, an unknown group, a cell or a face
- * that is assigned twice or a cell that is not at all, or a singular problem whose data do not
- * balance; KARST_UNSTABLE if the decoupled scheme would explode; KARST_NOT_CONVERGED;
- * KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,
+KARST__DEFINE karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,
                                              const karst_options *options, karst_flow **flow,
                                              karst_error *error) {
   *flow = NULL;

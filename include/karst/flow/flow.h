@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_FLOW_H
 #define KARST_FLOW_FLOW_H
 
+#include "../api/flow.h"
 #include "../discrete/discretise.h"
 #include "../discrete/loads.h"
 #include "stepper.h"
@@ -16,8 +17,7 @@ typedef struct karst__view {
   double *scratch;
 } karst__view;
 
-/** A problem on a mesh, with its solvers and its present state. Opaque. */
-typedef struct karst_flow {
+struct karst_flow {
   karst__pool pool;
   karst__model model;
   karst__loads loads;
@@ -38,57 +38,24 @@ typedef struct karst_flow {
   karst_solve_counts counts[2];
   karst_operator preconditioners[2]; /* The user's. */
   karst__view views[2];
-} karst_flow;
+};
 
-/** The size of a flow, and the work done on it so far. */
-typedef struct karst_statistics {
-  int64_t steps;           /**< Steps taken. */
-  int64_t fluid_cells;     /**< Cells of fluid. */
-  int64_t porous_cells;    /**< Cells of rock. */
-  int64_t interface_faces; /**< Faces between the two. */
-  int64_t unknowns;     /**< Velocities with bubbles, pressures, fluxes and heads, fixed or not. */
-  int64_t sealed_parts; /**< Parts whose pressure is free up to a constant. Its mean is set to 0. */
-  karst_solve_counts fluid; /**< The Stokes solves, or the coupled ones. */
-  karst_solve_counts rock;  /**< The Darcy solves. */
-} karst_statistics;
-
-/**
- * Frees a flow, but not its mesh.
- * @param flow The flow, or NULL.
- */
-static inline void karst_flow_destroy(karst_flow *flow) {
+KARST__DEFINE void karst_flow_destroy(karst_flow *flow) {
   if (!flow)
     return;
   karst__stepper_destroy(flow->stepper);
   karst__release(&flow->pool);
 }
 
-/**
- * The mesh that a flow was made on.
- * @param flow The flow.
- * @return The mesh, which the caller still owns.
- */
-static inline const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
+KARST__DEFINE const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
   return flow->model.domain.mesh;
 }
 
-/**
- * The terms that join a flow's fluid to its rock.
- * @param flow The flow.
- * @return KARST_PENALTY or KARST_MORTAR.
- */
-static inline karst_coupling karst_flow_coupling(const karst_flow *flow) {
+KARST__DEFINE karst_coupling karst_flow_coupling(const karst_flow *flow) {
   return flow->model.options.coupling;
 }
 
-/**
- * What a user should know about a flow's results, the mesh's own warning included. Most are known
- * once the flow is made, but a step may add one at the end. Show them all to the user.
- * @param flow The flow.
- * @param number From 0.
- * @return A sentence with the cause and a remedy, which the flow owns; NULL past the last.
- */
-static inline const char *karst_flow_warning(const karst_flow *flow, int number) {
+KARST__DEFINE const char *karst_flow_warning(const karst_flow *flow, int number) {
   return number >= 0 && number < flow->warnings.count ? flow->warnings.text[number] : NULL;
 }
 
@@ -98,21 +65,11 @@ static inline double karst__time_after(const karst_flow *flow, int64_t steps) {
          (options->scheme == KARST_STEADY ? 0 : (double)(steps - flow->epoch) * options->dt);
 }
 
-/**
- * The time of the present state.
- * @param flow The flow.
- * @return The time.
- */
-static inline double karst_flow_time(const karst_flow *flow) {
+KARST__DEFINE double karst_flow_time(const karst_flow *flow) {
   return karst__time_after(flow, flow->steps);
 }
 
-/**
- * The size of a flow, and the work done on it so far.
- * @param flow The flow.
- * @return The counts. The solves of the guard and of a projection are not among them.
- */
-static inline karst_statistics karst_flow_statistics(const karst_flow *flow) {
+KARST__DEFINE karst_statistics karst_flow_statistics(const karst_flow *flow) {
   const karst__model *m = &flow->model;
   const karst__domain *d = &m->domain;
   karst_statistics s = {flow->steps,

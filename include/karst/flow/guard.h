@@ -9,6 +9,7 @@
 #ifndef KARST_FLOW_GUARD_H
 #define KARST_FLOW_GUARD_H
 
+#include "../api/flow.h"
 #include "flow.h"
 
 enum { KARST__ARNOLDI_STEPS = 24 };
@@ -188,18 +189,7 @@ static inline karst_status karst__guard(karst__stepper *stepper, karst_error *er
                      options->dt, growth);
 }
 
-/**
- * Estimates the factor by which one step of the decoupled scheme can amplify an error. Above 1 the
- * run would explode, and the estimate is good to a few percent. Up to 1 it is stable, and the value
- * is only a rough decay factor. This costs up to 24 steps, and leaves the state alone.
- *
- * To probe an unstable step, create the flow with karst_options::guard off.
- * @param flow The flow.
- * @param growth Receives the factor; 0 if there is no interface.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for another scheme; KARST_NOT_CONVERGED; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_growth(karst_flow *flow, double *growth, karst_error *error) {
+KARST__DEFINE karst_status karst_flow_growth(karst_flow *flow, double *growth, karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   if (flow->model.options.scheme != KARST_DECOUPLED)
     return KARST__REFUSE(

@@ -9,6 +9,7 @@
 #ifndef KARST_FLOW_RITZ_H
 #define KARST_FLOW_RITZ_H
 
+#include "../api/flow.h"
 #include "step.h"
 
 typedef struct karst__ritz {
@@ -282,18 +283,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   return KARST_OK;
 }
 
-/**
- * Replaces the state by the Stokes-Darcy Ritz projection of four fields at the flow's time: the
- * discrete fields that the steady equations cannot tell from them. The fluid's velocity takes the
- * given one's values on the walls and on velocity boundaries, and sealed parts keep its mean
- * pressure. The gradient of the fluid's velocity is found by differences inside each cell.
- * @param flow The flow. After a failure it keeps its state.
- * @param fields The fields. They need not solve any equation.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a value that is not finite or a fluid that touches no wall and no
- * rock; KARST_NOT_CONVERGED; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_project(karst_flow *flow, const karst_fields *fields,
+KARST__DEFINE karst_status karst_flow_project(karst_flow *flow, const karst_fields *fields,
                                               karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const double rate = flow->model.stokes.form.rate;

@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_STEP_H
 #define KARST_FLOW_STEP_H
 
+#include "../api/flow.h"
 #include "guard.h"
 
 /* The rate that most steps of this size have. */
@@ -73,14 +74,7 @@ static inline void karst__close_step(karst_flow *flow) {
   flow->last_dt = flow->model.options.dt;
 }
 
-/**
- * Takes one time step, or with the steady scheme finds the solution. It allocates nothing.
- * @param flow The flow. After a failure it keeps its last state and time.
- * @param error Receives the cause of a failure.
- * @return KARST_NOT_CONVERGED; KARST_NOT_FINITE; KARST_BAD_INPUT if a callback gives a value that
- * is not finite, or the data of a sealed part do not balance.
- */
-static inline karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
+KARST__DEFINE karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
   karst__stage stage;
   char where[64];
   KARST__TRY(karst__check_build(flow, error));
@@ -97,17 +91,7 @@ static inline karst_status karst_flow_step(karst_flow *flow, karst_error *error)
   return karst__within(where, status, error);
 }
 
-/**
- * Changes the time step. The preconditioners are rebuilt once it has moved by a factor of 2, and a
- * larger step of the decoupled scheme passes the stability guard again. BDF2 stays second order; it
- * is stable as long as the step does not keep growing by more than a factor of 2.4.
- * @param flow The flow. After a failure it keeps its old step.
- * @param dt The new time step.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a steady flow or a step that is not positive; KARST_UNSTABLE;
- * KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
+KARST__DEFINE karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
                                                     karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   karst_options *options = &flow->model.options;

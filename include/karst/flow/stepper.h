@@ -4,23 +4,10 @@
 #ifndef KARST_FLOW_STEPPER_H
 #define KARST_FLOW_STEPPER_H
 
+#include "../api/flow.h"
 #include "../audit/verdict.h"
 #include "../precondition/darcy_block.h"
 #include "../precondition/preconditioner.h"
-
-/** Counts of the work of linear solves. */
-typedef struct karst_solve_counts {
-  int64_t solves;           /**< How many there were. */
-  int64_t iterations;       /**< Their outer Krylov iterations together. */
-  int64_t inner_iterations; /**< Those inside the preconditioner, for strongly anisotropic rock. */
-  int most_iterations;      /**< Those of the hardest one. */
-} karst_solve_counts;
-
-/** The linear systems of a flow. */
-typedef enum karst_system_kind {
-  KARST_FLUID_SYSTEM, /**< Stokes in the decoupled scheme; otherwise the coupled system. */
-  KARST_ROCK_SYSTEM   /**< Darcy, in the decoupled scheme or where there is no interface. */
-} karst_system_kind;
 
 typedef struct karst__stepper {
   karst__pool pool;

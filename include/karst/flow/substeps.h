@@ -1,26 +1,13 @@
 /** @file
- * The two halves of a decoupled step, for writing other time schemes.
- *
- * Each half solves its medium from the present state over one time step, under interface values
- * that the caller chooses. It only makes a trial, and may be repeated, until karst_flow_accept().
- * The paper's scheme is the Darcy half with the present fluxes, the Stokes half with the pressures
- * that come out of it, and then acceptance. The stability guard judges that scheme, so turn it off
- * for one of your own.
- *
- * Arrays here have one entry for each of the karst_statistics::interface_faces.
+ * The two halves of a decoupled step, each as a trial.
  */
 #ifndef KARST_FLOW_SUBSTEPS_H
 #define KARST_FLOW_SUBSTEPS_H
 
+#include "../api/substeps.h"
 #include "step.h"
 
-/**
- * Describes the interface in the present state.
- * @param flow The flow.
- * @param faces Receives the mesh's number of each face, or NULL.
- * @param flux Receives the volume per time from the fluid into the rock through each, or NULL.
- */
-static inline void karst_flow_interface(const karst_flow *flow, karst_index *faces, double *flux) {
+KARST__DEFINE void karst_flow_interface(const karst_flow *flow, karst_index *faces, double *flux) {
   const karst__domain *d = &flow->model.domain;
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     if (faces)
@@ -71,41 +58,17 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   return KARST_OK;
 }
 
-/**
- * Tries the rock's half of the next step.
- * @param flow A flow of the decoupled scheme. A failure drops the trials of both halves.
- * @param flux The volume per time that the fluid gives to the rock through each face.
- * @param pressure Receives what the fluid feels on each: gravity times the head, plus the rock's
- * part of the penalty.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for another scheme, and otherwise as karst_flow_step().
- */
-static inline karst_status karst_flow_try_darcy(karst_flow *flow, const double *flux,
+KARST__DEFINE karst_status karst_flow_try_darcy(karst_flow *flow, const double *flux,
                                                 double *pressure, karst_error *error) {
   return karst__substep(flow, KARST_ROCK_SYSTEM, flux, pressure, error);
 }
 
-/**
- * Tries the fluid's half of the next step.
- * @param flow A flow of the decoupled scheme. A failure drops the trials of both halves.
- * @param pressure What the fluid feels on each face, as from karst_flow_try_darcy().
- * @param flux Receives the volume per time that it then gives to the rock through each.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for another scheme, and otherwise as karst_flow_step().
- */
-static inline karst_status karst_flow_try_stokes(karst_flow *flow, const double *pressure,
+KARST__DEFINE karst_status karst_flow_try_stokes(karst_flow *flow, const double *pressure,
                                                  double *flux, karst_error *error) {
   return karst__substep(flow, KARST_FLUID_SYSTEM, pressure, flux, error);
 }
 
-/**
- * Makes the latest trials of both halves the present state, one time step on.
- * @param flow The flow.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT unless both have been tried since the state or the time step last
- * changed.
- */
-static inline karst_status karst_flow_accept(karst_flow *flow, karst_error *error) {
+KARST__DEFINE karst_status karst_flow_accept(karst_flow *flow, karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   if (!flow->tried[0] || !flow->tried[1])
     return KARST__REFUSE(error, "the %s half of this step has not been tried",

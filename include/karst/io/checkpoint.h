@@ -7,6 +7,7 @@
 #ifndef KARST_IO_CHECKPOINT_H
 #define KARST_IO_CHECKPOINT_H
 
+#include "../api/files.h"
 #include "../flow/flow.h"
 #include "file.h"
 #include "hash.h"
@@ -149,14 +150,7 @@ static inline void karst__save_entry(void *context, karst_size entry, karst__sto
       s, karst__real_word(s->state[entry] + (kind == KARST__STORED_FLOW ? 0 : level - s->datum)));
 }
 
-/**
- * Writes a checkpoint: the state, the time and the count of steps.
- * @param flow The flow.
- * @param path The file. An existing one is replaced only once the new one is safely on the disk.
- * @param error Receives the cause of a failure.
- * @return KARST_WRITE_FAILED.
- */
-static inline karst_status karst_flow_save(const karst_flow *flow, const char *path,
+KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *path,
                                            karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
@@ -273,15 +267,7 @@ static inline void karst__load_inflows(const karst__model *m, const char *bytes,
   }
 }
 
-/**
- * Continues from the bytes of a checkpoint, like karst_flow_load().
- * @param flow The flow. After a failure it is unchanged.
- * @param bytes [length] the contents of the file.
- * @param length How many bytes there are.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT.
- */
-static inline karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
+KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
                                               karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
@@ -311,16 +297,7 @@ static inline karst_status karst_flow_restore(karst_flow *flow, const void *byte
   return KARST_OK;
 }
 
-/**
- * Continues from a checkpoint. The flow must have the mesh, the division into fluid and rock, and
- * the element of the one that was saved. Its parameters, data, scheme and time step may differ.
- * @param flow The flow. After a failure it is unchanged.
- * @param path The file.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a file that is missing, damaged or of another mesh;
- * KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error) {
+KARST__DEFINE karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error) {
   karst__pool pool = KARST__ZERO;
   char *bytes;
   size_t length;

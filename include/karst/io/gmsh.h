@@ -4,6 +4,7 @@
 #ifndef KARST_IO_GMSH_H
 #define KARST_IO_GMSH_H
 
+#include "../api/mesh.h"
 #include "../mesh/create.h"
 #include "../mesh/group.h"
 #include "file.h"
@@ -207,15 +208,7 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
   return karst__gmsh_check_names(g, mesh, error);
 }
 
-/**
- * Reads a mesh from the bytes of a Gmsh file, like karst_mesh_read_gmsh().
- * @param bytes [length] the contents of the file.
- * @param length How many bytes there are.
- * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_parse_gmsh(const void *bytes, size_t length,
+KARST__DEFINE karst_status karst_mesh_parse_gmsh(const void *bytes, size_t length,
                                                  karst_mesh **mesh, karst_error *error) {
   karst__gmsh g = KARST__ZERO;
   *mesh = NULL;
@@ -232,19 +225,7 @@ static inline karst_status karst_mesh_parse_gmsh(const void *bytes, size_t lengt
   return karst__mesh_deliver(status, mesh);
 }
 
-/**
- * Reads a Gmsh file of format 2.2 or 4.1, text or binary.
- *
- * The cells are its tetrahedra, or if it has none its triangles. Vertices and cells are numbered in
- * the order of the file, and keep its tags. Physical groups of cells and of faces become groups.
- * Show the user the mesh's `warning`, if there is one.
- * @param path The file.
- * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
- * @param error Receives the cause of a failure, and its place in the file.
- * @return KARST_BAD_INPUT for a file that is missing, damaged, no simplicial mesh or only one
- * partition of one; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_read_gmsh(const char *path, karst_mesh **mesh,
+KARST__DEFINE karst_status karst_mesh_read_gmsh(const char *path, karst_mesh **mesh,
                                                 karst_error *error) {
   karst__pool pool = KARST__ZERO;
   char *bytes;

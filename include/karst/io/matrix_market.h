@@ -4,6 +4,7 @@
 #ifndef KARST_IO_MATRIX_MARKET_H
 #define KARST_IO_MATRIX_MARKET_H
 
+#include "../api/system.h"
 #include "../discrete/assemble.h"
 #include "../flow/system.h"
 #include "file.h"
@@ -62,17 +63,7 @@ static inline karst_status karst__write_block(const karst_flow *flow, karst_syst
   return karst__writer_close(&w, false, error);
 }
 
-/**
- * Assembles a system's matrix, and writes one block of it. The chosen unknowns keep their order.
- * @param flow The flow.
- * @param kind Which system.
- * @param rows A set of karst_unknown bits: KARST_ANY_UNKNOWN, say, or KARST_PRESSURE_UNKNOWN.
- * @param columns Likewise.
- * @param path The file.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if the flow has no such system; KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_write_matrix(const karst_flow *flow, karst_system_kind kind,
+KARST__DEFINE karst_status karst_flow_write_matrix(const karst_flow *flow, karst_system_kind kind,
                                                    int rows, int columns, const char *path,
                                                    karst_error *error) {
   const int wanted[2] = {rows, columns};

@@ -5,6 +5,7 @@
 #ifndef KARST_IO_SERIES_H
 #define KARST_IO_SERIES_H
 
+#include "../api/files.h"
 #include "scanner.h"
 #include "vtu.h"
 
@@ -13,19 +14,14 @@ typedef struct karst__frame {
   double time;
 } karst__frame;
 
-/** Writes `flow-STEP.vtu` and `flow.pvd` into a folder. Opaque. */
-typedef struct karst_series {
+struct karst_series {
   karst__pool pool;
   char folder[KARST__MAX_PATH];
   karst_size count;
   karst__frame *frames;
-} karst_series;
+};
 
-/**
- * Frees a series. Its files are complete already.
- * @param series The series, or NULL.
- */
-static inline void karst_series_destroy(karst_series *series) {
+KARST__DEFINE void karst_series_destroy(karst_series *series) {
   if (series)
     karst__release(&series->pool);
 }
@@ -67,16 +63,7 @@ static inline karst_status karst__resume_series(karst_series *series, int64_t la
   return status;
 }
 
-/**
- * Starts a series for a flow. If the flow has taken steps, as after a restart, the files up to then
- * that the folder's list names stay on it.
- * @param flow The flow.
- * @param folder The folder, which is made if need be.
- * @param series Receives the series, or NULL. Free it with karst_series_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_series_create(const karst_flow *flow, const char *folder,
+KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const char *folder,
                                                karst_series **series, karst_error *error) {
   *series = NULL;
   if (!folder || !*folder || strlen(folder) + 64 > KARST__MAX_PATH)
@@ -95,14 +82,7 @@ static inline karst_status karst_series_create(const karst_flow *flow, const cha
   return status;
 }
 
-/**
- * Adds the present state to a series, as karst_flow_write_vtu() writes it.
- * @param series The series. After a failure its list is as it was.
- * @param flow The flow.
- * @param error Receives the cause of a failure.
- * @return KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_series_write(karst_series *series, const karst_flow *flow,
+KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_flow *flow,
                                               karst_error *error) {
   const karst__frame frame = {flow->steps, karst_flow_time(flow)};
   char path[KARST__MAX_PATH + 32];

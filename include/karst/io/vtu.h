@@ -4,6 +4,7 @@
 #ifndef KARST_IO_VTU_H
 #define KARST_IO_VTU_H
 
+#include "../api/files.h"
 #include "../results/results.h"
 #include "file.h"
 
@@ -117,18 +118,7 @@ static inline void karst__vtu_data(karst__writer *w, const karst_flow *flow, int
   karst__write(w, buffer, used);
 }
 
-/**
- * Writes the present state, in the mesh's numbering.
- *
- * On the points are `fluid_velocity` and `pressure`, which are zero outside the fluid. On the cells
- * are the means `velocity` and `head` of both media, the flag `porous`, and `region`, which counts
- * the problem's regions from 0.
- * @param flow The flow.
- * @param path The file. An existing one is replaced only once the new one is complete.
- * @param error Receives the cause of a failure.
- * @return KARST_WRITE_FAILED.
- */
-static inline karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
+KARST__DEFINE karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
                                                 karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst_mesh *mesh = karst_flow_mesh(flow);

@@ -4,25 +4,11 @@
 #ifndef KARST_MESH_BOX_H
 #define KARST_MESH_BOX_H
 
+#include "../api/mesh.h"
 #include "create.h"
 #include "group.h"
 
-/** Describes a box. The last of its `dim` axes points up. */
-typedef struct karst_box {
-  int dim;           /**< 2 or 3. */
-  int divisions[3];  /**< Squares or cubes along each axis. */
-  int porous_layers; /**< How many of the lowest layers form the region "porous". */
-  double lower[3];   /**< One corner. */
-  double upper[3];   /**< The opposite corner. */
-} karst_box;
-
-/**
- * The unit box of fluid above height 0 and the unit box of rock below it.
- * @param dim 2 or 3.
- * @param n Divisions per unit of length.
- * @return The description, to adjust or to give to karst_mesh_box().
- */
-static inline karst_box karst_box_defaults(int dim, int n) {
+KARST__DEFINE karst_box karst_box_defaults(int dim, int n) {
   karst_box box = {dim, {n, n, n}, n, {0, 0, 0}, {1, 1, 1}};
   const int up = dim == 2 ? 1 : 2;
   box.divisions[up] = n <= INT32_MAX / 2 && n > 0 ? 2 * n : n;
@@ -97,17 +83,7 @@ static inline karst_status karst__name_box(const karst_box *box, const karst_ind
   return karst__add_group(mesh, KARST_FACES, "sides", 0, sides, list, error);
 }
 
-/**
- * Meshes a box. All simplices of a square or cube share its diagonal along (1, ..., 1).
- *
- * The regions are "porous" and "fluid". The boundaries are "bottom" and "top"; "left" and "right"
- * along x; in 3D "front" and "back" along y; and "sides", which is all but the bottom and the top.
- * @param box The box, from karst_box_defaults().
- * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for an empty box or too many cells; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_box(const karst_box *box, karst_mesh **mesh,
+KARST__DEFINE karst_status karst_mesh_box(const karst_box *box, karst_mesh **mesh,
                                           karst_error *error) {
   *mesh = NULL;
   if (box->dim != 2 && box->dim != 3)

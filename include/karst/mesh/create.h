@@ -4,6 +4,7 @@
 #ifndef KARST_MESH_CREATE_H
 #define KARST_MESH_CREATE_H
 
+#include "../api/mesh.h"
 #include "seams.h"
 
 /* A mesh with room for its points and cells. */
@@ -121,20 +122,7 @@ static inline karst_status karst__mesh_complete(karst_mesh *mesh, karst_error *e
   return status != KARST_OK || karst__find_seam(mesh) ? status : KARST__NO_MEMORY(error);
 }
 
-/**
- * Makes a mesh from arrays, which it copies. Add its groups with karst_mesh_add_region() and
- * karst_mesh_add_boundary().
- * @param dim 2 or 3.
- * @param vertex_count How many vertices there are.
- * @param points [vertex_count][dim] coordinates.
- * @param cell_count How many cells there are.
- * @param cells [cell_count][dim + 1] vertices, counted from 0, in either orientation.
- * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a vertex out of range, a coordinate that is not finite, or cells that
- * are degenerate or overlap; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_create(int dim, karst_index vertex_count,
+KARST__DEFINE karst_status karst_mesh_create(int dim, karst_index vertex_count,
                                              const double *points, karst_index cell_count,
                                              const karst_index *cells, karst_mesh **mesh,
                                              karst_error *error) {
@@ -150,15 +138,7 @@ static inline karst_status karst_mesh_create(int dim, karst_index vertex_count,
   return karst__mesh_deliver(status, mesh);
 }
 
-/**
- * Moves every vertex, for instance to bend a box into a landscape. No flow may be using the mesh.
- * @param mesh The mesh. It is unchanged after a failure.
- * @param move Changes the [dim] coordinates at `point` in place.
- * @param context Passed to `move`.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if cells would be degenerate or overlap; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_move(karst_mesh *mesh,
+KARST__DEFINE karst_status karst_mesh_move(karst_mesh *mesh,
                                            void (*move)(void *context, double *point),
                                            void *context, karst_error *error) {
   const karst_size length = (karst_size)mesh->vertex_count * mesh->dim;

@@ -4,6 +4,7 @@
 #ifndef KARST_MESH_GROUP_H
 #define KARST_MESH_GROUP_H
 
+#include "../api/mesh.h"
 #include "topology.h"
 
 static inline const char *karst__kind_name(karst_group_kind kind) {
@@ -26,16 +27,7 @@ static inline const karst_group *karst__lookup_group(const karst_mesh *mesh, kar
   return numbered;
 }
 
-/**
- * Finds a group by its name or its number.
- * @param mesh The mesh.
- * @param kind Whether to look among the regions or the boundaries.
- * @param name The name, or the number in decimal.
- * @param group Receives the group, or NULL. It is valid until a group is added to the mesh.
- * @param error Receives the cause of a failure, with the groups that do exist.
- * @return KARST_BAD_INPUT if there is no such group.
- */
-static inline karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_group_kind kind,
+KARST__DEFINE karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_group_kind kind,
                                                  const char *name, const karst_group **group,
                                                  karst_error *error) {
   *group = name ? karst__lookup_group(mesh, kind, name) : NULL;
@@ -98,16 +90,7 @@ static inline karst_status karst__check_new_group(const karst_mesh *mesh, karst_
   return KARST_OK;
 }
 
-/**
- * Names a set of cells.
- * @param mesh The mesh.
- * @param name A name that no other region has. It is copied.
- * @param count How many cells there are.
- * @param cells [count] cells, in any order.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a name in use or a cell out of range; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_add_region(karst_mesh *mesh, const char *name,
+KARST__DEFINE karst_status karst_mesh_add_region(karst_mesh *mesh, const char *name,
                                                  karst_index count, const karst_index *cells,
                                                  karst_error *error) {
   KARST__TRY(karst__check_new_group(mesh, KARST_CELLS, name, count, cells, error));
@@ -118,16 +101,7 @@ static inline karst_status karst_mesh_add_region(karst_mesh *mesh, const char *n
   return karst__add_group(mesh, KARST_CELLS, name, 0, count, cells, error);
 }
 
-/**
- * Names a set of faces.
- * @param mesh The mesh.
- * @param name A name that no other boundary has. It is copied.
- * @param count How many faces there are.
- * @param vertices [count][dim]: the vertices of each face, in any order.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a name in use or vertices that form no face; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_add_boundary(karst_mesh *mesh, const char *name,
+KARST__DEFINE karst_status karst_mesh_add_boundary(karst_mesh *mesh, const char *name,
                                                    karst_index count, const karst_index *vertices,
                                                    karst_error *error) {
   KARST__TRY(karst__check_new_group(mesh, KARST_FACES, name, count, vertices, error));

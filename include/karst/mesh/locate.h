@@ -4,6 +4,7 @@
 #ifndef KARST_MESH_LOCATE_H
 #define KARST_MESH_LOCATE_H
 
+#include "../api/mesh.h"
 #include "../core/sort.h"
 #include "geometry.h"
 
@@ -178,17 +179,7 @@ static inline karst_status karst__locate_among(const karst_mesh *mesh, karst__ce
   return built ? KARST_OK : KARST__NO_MEMORY(error);
 }
 
-/**
- * Finds the cell of each point, in one pass over the mesh; so give it all points at once. A point
- * on a face gets the cell with the lower number.
- * @param mesh The mesh.
- * @param count How many points there are.
- * @param points [count][dim] coordinates.
- * @param cells Receives [count] cells, with -1 for a point outside the mesh.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a coordinate that is not finite; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index count,
+KARST__DEFINE karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index count,
                                              const double *points, karst_index *cells,
                                              karst_error *error) {
   const karst__cell_list all = {mesh->cell_count, NULL};

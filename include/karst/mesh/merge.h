@@ -4,6 +4,7 @@
 #ifndef KARST_MESH_MERGE_H
 #define KARST_MESH_MERGE_H
 
+#include "../api/mesh.h"
 #include "create.h"
 #include "group.h"
 
@@ -87,15 +88,7 @@ static inline karst_status karst__merge_into(const karst_mesh *from, karst__pool
   return KARST_OK;
 }
 
-/**
- * Replaces a mesh by one in which coincident vertices of the outer boundary are one vertex. They
- * coincide within 1e-5 of the length of their edges. Cells and vertices keep their numbers, and the
- * vertices that were merged away belong to no cell.
- * @param mesh The mesh, which no flow may be using. It is unchanged after a failure.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if cells then overlap; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_merge_vertices(karst_mesh **mesh, karst_error *error) {
+KARST__DEFINE karst_status karst_mesh_merge_vertices(karst_mesh **mesh, karst_error *error) {
   karst__pool scratch = KARST__ZERO;
   karst_mesh *merged;
   karst_status status = karst__mesh_allocate((*mesh)->dim, (*mesh)->vertex_count,

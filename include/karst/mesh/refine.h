@@ -5,6 +5,7 @@
 #ifndef KARST_MESH_REFINE_H
 #define KARST_MESH_REFINE_H
 
+#include "../api/mesh.h"
 #include "create.h"
 #include "group.h"
 
@@ -137,17 +138,7 @@ static inline karst_status karst__refine_once(const karst_mesh *coarse, karst_me
   return karst__mesh_deliver(status, fine);
 }
 
-/**
- * Replaces a mesh by its uniform refinement, which halves every edge `times` times.
- *
- * Old vertices keep their numbers, and cell `c` descends from cell `c >> (dim * times)`. Groups are
- * inherited; the tags of a file are dropped. Curved boundaries stay the polygons they were.
- * @param mesh The mesh, which no flow may be using. It is unchanged after a failure.
- * @param times How often to refine; 0 does nothing.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT past KARST_MAX_CELLS; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_mesh_refine(karst_mesh **mesh, int times, karst_error *error) {
+KARST__DEFINE karst_status karst_mesh_refine(karst_mesh **mesh, int times, karst_error *error) {
   if (times < 0)
     return KARST__REFUSE(error, "cannot refine %d times", times);
   if ((*mesh)->cell_count * pow(1 << (*mesh)->dim, times) > KARST_MAX_CELLS)

@@ -4,19 +4,8 @@
 #ifndef KARST_RESULTS_NORMS_H
 #define KARST_RESULTS_NORMS_H
 
+#include "../api/results.h"
 #include "results.h"
-
-/**
- * An L2 norm for each field of the discrete solution, over its own medium. The fluid's velocity
- * includes its bubbles, the head is constant in each cell, and under the penalty the rock's
- * velocity is the paper's, with its own flux on the interface.
- */
-typedef struct karst_norms {
-  double fluid_velocity;  /**< Over the fluid. */
-  double pressure;        /**< Over the fluid. */
-  double porous_velocity; /**< Over the rock. */
-  double head;            /**< Over the rock. */
-} karst_norms;
 
 /* One medium's vector and scalar, as sums of basis functions. */
 typedef struct karst__comparison {
@@ -93,16 +82,7 @@ static inline karst_status karst__compare_patch(const void *context, const karst
   return KARST_OK;
 }
 
-/**
- * The distance of the state from given fields at its time.
- * @param flow The flow.
- * @param exact The fields.
- * @param errors Receives the norms of the differences.
- * @param sizes Receives the norms of the given fields, for relative errors. May be NULL.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if a field is not finite.
- */
-static inline karst_status karst_flow_errors(const karst_flow *flow, const karst_fields *exact,
+KARST__DEFINE karst_status karst_flow_errors(const karst_flow *flow, const karst_fields *exact,
                                              karst_norms *errors, karst_norms *sizes,
                                              karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
@@ -171,12 +151,7 @@ static inline void karst__square_norms(const karst_flow *flow, int rock, double 
     sums[k % 2] += partial[k / 2][k % 2];
 }
 
-/**
- * The norms of the present state.
- * @param flow The flow.
- * @return The norms; 0 for a medium that is absent.
- */
-static inline karst_norms karst_flow_norms(const karst_flow *flow) {
+KARST__DEFINE karst_norms karst_flow_norms(const karst_flow *flow) {
   double sums[4] = {0, 0, 0, 0};
   karst__square_norms(flow, 0, sums);
   karst__square_norms(flow, 1, sums + 2);
@@ -210,16 +185,7 @@ static inline karst_status karst__compare_gradients(const void *context, const k
   return KARST_OK;
 }
 
-/**
- * The H1 seminorm of the difference between the fluid's velocity and a given one, whose gradient is
- * found by differences inside each cell.
- * @param flow The flow.
- * @param velocity The given velocity.
- * @param distance Receives the L2 norm of the difference of the gradients.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if the field is not finite.
- */
-static inline karst_status karst_flow_gradient_error(const karst_flow *flow,
+KARST__DEFINE karst_status karst_flow_gradient_error(const karst_flow *flow,
                                                      const karst_field *velocity, double *distance,
                                                      karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));

@@ -4,16 +4,9 @@
 #ifndef KARST_RESULTS_RESULTS_H
 #define KARST_RESULTS_RESULTS_H
 
+#include "../api/results.h"
 #include "../flow/flow.h"
 #include "../mesh/locate.h"
-
-/** The flow at one place. */
-typedef struct karst_sample {
-  bool porous;        /**< Whether it lies in the rock. */
-  double velocity[3]; /**< The fluid's velocity, or the Darcy velocity that balances mass. */
-  double pressure;    /**< In the rock, gravity times the head. */
-  double head;        /**< In the fluid, the pressure over gravity. It is linear in each cell. */
-} karst_sample;
 
 static inline void karst__rock_cell_fluxes(const karst_flow *flow, karst_index cell,
                                            double flux[4]) {
@@ -73,17 +66,7 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
   return sample;
 }
 
-/**
- * The flow at a point whose cell is known, from karst_mesh_locate() say. This is the cheap way to
- * follow a point over many steps.
- * @param flow The flow.
- * @param cell A cell of its mesh.
- * @param point [dim] coordinates in that cell, or NULL for the mean over the cell.
- * @param sample Receives the values.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a cell out of range.
- */
-static inline karst_status karst_flow_sample(const karst_flow *flow, karst_index cell,
+KARST__DEFINE karst_status karst_flow_sample(const karst_flow *flow, karst_index cell,
                                              const double *point, karst_sample *sample,
                                              karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
@@ -98,24 +81,7 @@ static inline karst_status karst_flow_sample(const karst_flow *flow, karst_index
   return KARST_OK;
 }
 
-/** Which side a point on the interface is taken on. */
-typedef enum karst_medium {
-  KARST_EITHER_MEDIUM, /**< That of the cell with the lower number. */
-  KARST_IN_FLUID,      /**< The fluid's. */
-  KARST_IN_ROCK        /**< The rock's. */
-} karst_medium;
-
-/**
- * The flow at given points in one medium. It searches that medium's cells once.
- * @param flow The flow.
- * @param medium Where the points lie.
- * @param count How many points there are.
- * @param points [count][dim] coordinates.
- * @param samples Receives [count] values.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a point outside the medium; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_probe_in(const karst_flow *flow, karst_medium medium,
+KARST__DEFINE karst_status karst_flow_probe_in(const karst_flow *flow, karst_medium medium,
                                                karst_index count, const double *points,
                                                karst_sample *samples, karst_error *error) {
   static const char *const names[] = {"mesh", "fluid", "rock"};
@@ -140,16 +106,7 @@ static inline karst_status karst_flow_probe_in(const karst_flow *flow, karst_med
   return status;
 }
 
-/**
- * The flow at given points, in either medium. It searches the whole mesh once.
- * @param flow The flow.
- * @param count How many points there are.
- * @param points [count][dim] coordinates.
- * @param samples Receives [count] values.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for a point outside the mesh; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_flow_probe(const karst_flow *flow, karst_index count,
+KARST__DEFINE karst_status karst_flow_probe(const karst_flow *flow, karst_index count,
                                             const double *points, karst_sample *samples,
                                             karst_error *error) {
   return karst_flow_probe_in(flow, KARST_EITHER_MEDIUM, count, points, samples, error);
@@ -170,13 +127,7 @@ static inline double karst__vertex_pressure(const karst_flow *flow, karst_index 
                 : 0;
 }
 
-/**
- * The fluid's fields at the vertices of the mesh, with zero at those outside the fluid.
- * @param flow The flow.
- * @param velocity Receives [vertex_count][dim], or NULL.
- * @param pressure Receives [vertex_count], or NULL.
- */
-static inline void karst_flow_vertex_fields(const karst_flow *flow, double *velocity,
+KARST__DEFINE void karst_flow_vertex_fields(const karst_flow *flow, double *velocity,
                                             double *pressure) {
   const int dim = flow->model.dim;
   for (karst_index vertex = 0; vertex < karst_flow_mesh(flow)->vertex_count; vertex++) {
@@ -188,13 +139,7 @@ static inline void karst_flow_vertex_fields(const karst_flow *flow, double *velo
   }
 }
 
-/**
- * The means over each cell of the mesh, in both media.
- * @param flow The flow.
- * @param velocity Receives [cell_count][dim], or NULL.
- * @param head Receives [cell_count], or NULL. In the fluid it is the pressure over gravity.
- */
-static inline void karst_flow_cell_fields(const karst_flow *flow, double *velocity, double *head) {
+KARST__DEFINE void karst_flow_cell_fields(const karst_flow *flow, double *velocity, double *head) {
   const karst_mesh *mesh = karst_flow_mesh(flow);
   KARST__PARALLEL_FOR(mesh->cell_count)
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
@@ -206,13 +151,7 @@ static inline void karst_flow_cell_fields(const karst_flow *flow, double *veloci
   }
 }
 
-/**
- * The largest speed of the fluid at a node: a vertex, or with Taylor-Hood the middle of an edge
- * too.
- * @param flow The flow.
- * @return The speed; 0 if there is no fluid.
- */
-static inline double karst_flow_max_speed(const karst_flow *flow) {
+KARST__DEFINE double karst_flow_max_speed(const karst_flow *flow) {
   const karst__model *m = &flow->model;
   double largest = 0;
   for (const double *u = flow->now; u < flow->now + m->stokes.size; u += m->dim + 1)
@@ -220,17 +159,7 @@ static inline double karst_flow_max_speed(const karst_flow *flow) {
   return sqrt(largest);
 }
 
-/**
- * The volume per time that crosses a face, out of the first of its `face_cells`.
- *
- * On the interface this is the conserved flux: the fluid's under the penalty, and the rock's under
- * the mortar. With it, each cell of rock balances its storage and its source to the solver's
- * tolerance. In the decoupled scheme the rock receives that flux one step later.
- * @param flow The flow.
- * @param face A face of its mesh.
- * @return The flux.
- */
-static inline double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
+KARST__DEFINE double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
   const karst__model *m = &flow->model;
   const int sides = karst__face_cells(m->domain.mesh, face)[1] < 0 ? 1 : 2;
   const karst_index shared = m->domain.interface[face];
@@ -252,15 +181,7 @@ static inline double karst_flow_face_flux(const karst_flow *flow, karst_index fa
   return sum / sides;
 }
 
-/**
- * The volume per time that leaves through the outer faces of a group.
- * @param flow The flow.
- * @param name The name or number of a boundary.
- * @param flux Receives the flux.
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if there is no such group, or none of its faces is on the outer boundary.
- */
-static inline karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
+KARST__DEFINE karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
                                                     double *flux, karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst_mesh *mesh = karst_flow_mesh(flow);
@@ -276,34 +197,14 @@ static inline karst_status karst_flow_boundary_flux(const karst_flow *flow, cons
   return outer ? KARST_OK : KARST__REFUSE(error, "'%s' is not on the outer boundary", name);
 }
 
-/**
- * The flux through the whole interface.
- * @param flow The flow.
- * @return The volume per time from the fluid to the rock.
- */
-static inline double karst_flow_interface_flux(const karst_flow *flow) {
+KARST__DEFINE double karst_flow_interface_flux(const karst_flow *flow) {
   double sum = 0;
   for (karst_index f = 0; f < flow->model.interface.count; f++)
     sum += karst__passage_flux(&flow->model, flow->now, f);
   return sum;
 }
 
-/** One face of the interface. */
-typedef struct karst_interface_face {
-  karst_index face; /**< Its number in the mesh. */
-  double centre[3]; /**< The mean of its vertices. */
-  double normal[3]; /**< Of unit length, out of the fluid. */
-  double area;      /**< In 2D, its length. */
-  double flux;      /**< The conserved volume per time, from the fluid into the rock. */
-} karst_interface_face;
-
-/**
- * Describes one face of the interface.
- * @param flow The flow.
- * @param number From 0, and below karst_statistics::interface_faces.
- * @return The face, in the present state; for any other number, face -1 with zeros.
- */
-static inline karst_interface_face karst_flow_interface_face(const karst_flow *flow,
+KARST__DEFINE karst_interface_face karst_flow_interface_face(const karst_flow *flow,
                                                              karst_index number) {
   const karst__model *m = &flow->model;
   const karst_interface_face none = {-1, {0, 0, 0}, {0, 0, 0}, 0, 0};
@@ -322,25 +223,13 @@ static inline karst_interface_face karst_flow_interface_face(const karst_flow *f
   return face;
 }
 
-/**
- * The gross exchange between the fluid and the rock.
- * @param flow The flow.
- * @return Half the sum of the sizes of the interface faces' fluxes, a volume per time.
- */
-static inline double karst_flow_interface_exchange(const karst_flow *flow) {
+KARST__DEFINE double karst_flow_interface_exchange(const karst_flow *flow) {
   double sum = 0;
   for (karst_index f = 0; f < flow->model.interface.count; f++)
     sum += fabs(karst__passage_flux(&flow->model, flow->now, f));
   return sum / 2;
 }
 
-/**
- * How well the last step balanced mass. It is checked from the fluxes, not from the solver's
- * residual, and a step fails if it exceeds both ten times the tolerance and 1e-6.
- * @param flow The flow.
- * @return The worst imbalance of the whole, of any body of water and of any lens or other part of
- * the rock, over what flows through that; 0 before the first step.
- */
-static inline double karst_flow_mass_balance(const karst_flow *flow) { return flow->imbalance; }
+KARST__DEFINE double karst_flow_mass_balance(const karst_flow *flow) { return flow->imbalance; }
 
 #endif

@@ -4,56 +4,17 @@
 #ifndef KARST_SOLVER_ITERATION_H
 #define KARST_SOLVER_ITERATION_H
 
+#include "../api/solver.h"
 #include "../core/memory.h"
 #include "../core/status.h"
 #include "operator.h"
 
-/** A Krylov method. */
-typedef enum karst_method {
-  KARST_GMRES,  /**< Restarted flexible GMRES: any matrix, and a preconditioner that may vary. */
-  KARST_MINRES, /**< A symmetric matrix and a positive definite preconditioner. */
-  KARST_CG      /**< A positive definite matrix and preconditioner. */
-} karst_method;
-
-/** What a monitor learns of one iteration. */
-typedef struct karst_iteration {
-  int number;      /**< From 1 in each solve. */
-  double residual; /**< The method's running estimate of the residual's norm. */
-  double alpha;    /**< MINRES and CG: the new diagonal entry of the Lanczos matrix. */
-  double beta;     /**< The entry to its left; 0 where the method starts or restarts. */
-} karst_iteration;
-
-/** Watches a solve. */
-typedef struct karst_monitor {
-  void (*call)(void *context,
-               const karst_iteration *iteration); /**< After each iteration, or NULL. */
-  void *context;                                  /**< Passed to `call`. */
-} karst_monitor;
-
-/** How to solve. Start from karst_krylov_defaults(). */
-typedef struct karst_krylov_options {
-  karst_method method;   /**< Default KARST_GMRES. */
-  int restart;           /**< GMRES keeps twice this many vectors; 1 to 100, default 30. */
-  int max_iterations;    /**< Default 1000. */
-  double rtol;           /**< Stop at this share of the right-hand side's norm; default 1e-8. */
-  double atol;           /**< Or at this norm, if it is larger; default 0. */
-  const double *weights; /**< [size] weights of the squares in the residual's norm, or NULL. They
-                              are read during each solve, not copied. */
-  karst_inner_product inner_product; /**< Default: the plain sum. */
-  karst_monitor monitor;             /**< Default: none. */
-} karst_krylov_options;
-
-/**
- * The default options of a Krylov solver.
- * @return The options, to adjust.
- */
-static inline karst_krylov_options karst_krylov_defaults(void) {
+KARST__DEFINE karst_krylov_options karst_krylov_defaults(void) {
   karst_krylov_options options = {KARST_GMRES, 30, 1000, 1e-8, 0, NULL, {NULL, NULL}, {NULL, NULL}};
   return options;
 }
 
-/** A Krylov solver and its workspace. Opaque. */
-typedef struct karst_krylov {
+struct karst_krylov {
   karst__pool pool;
   karst_krylov_options options;
   karst_size size, stride;
@@ -63,7 +24,7 @@ typedef struct karst_krylov {
   /* The solve under way. */
   karst_operator matrix, preconditioner;
   int iterations;
-} karst_krylov;
+};
 
 /* Vector k of the workspace. A method finds the residual in vector 0, and may overwrite it. */
 static inline double *karst__work(const karst_krylov *k, int index) {

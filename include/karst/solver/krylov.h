@@ -4,15 +4,10 @@
 #ifndef KARST_SOLVER_KRYLOV_H
 #define KARST_SOLVER_KRYLOV_H
 
+#include "../api/solver.h"
 #include "cg.h"
 #include "gmres.h"
 #include "minres.h"
-
-/** How a solve went. */
-typedef struct karst_krylov_report {
-  int iterations;  /**< Each applies the matrix and the preconditioner once. */
-  double residual; /**< The norm of b - A x, computed afresh. */
-} karst_krylov_report;
 
 static inline const char *karst__method_name(karst_method method) {
   return method == KARST_GMRES ? "GMRES" : method == KARST_MINRES ? "MINRES" : "CG";
@@ -62,24 +57,12 @@ static inline bool karst__krylov_run(karst_krylov *k, double norm, double target
   }
 }
 
-/**
- * Frees a solver.
- * @param solver The solver, or NULL.
- */
-static inline void karst_krylov_destroy(karst_krylov *solver) {
+KARST__DEFINE void karst_krylov_destroy(karst_krylov *solver) {
   if (solver)
     karst__release(&solver->pool);
 }
 
-/**
- * Makes a solver, with all the workspace that it will need.
- * @param size The number of unknowns.
- * @param options The options, which are copied.
- * @param solver Receives the solver, or NULL. Free it with karst_krylov_destroy().
- * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT for an option out of range; KARST_OUT_OF_MEMORY.
- */
-static inline karst_status karst_krylov_create(karst_size size, const karst_krylov_options *options,
+KARST__DEFINE karst_status karst_krylov_create(karst_size size, const karst_krylov_options *options,
                                                karst_krylov **solver, karst_error *error) {
   *solver = NULL;
   if (size < 0 || size > PTRDIFF_MAX / 1024)
@@ -94,18 +77,7 @@ static inline karst_status karst_krylov_create(karst_size size, const karst_kryl
   return KARST_OK;
 }
 
-/**
- * Solves A x = b, without allocating. Success is judged on the true residual.
- * @param solver The solver.
- * @param matrix A.
- * @param preconditioner An approximation of the inverse of A.
- * @param b [size] the right-hand side.
- * @param x [size] the initial guess; receives the last iterate, also after a failure.
- * @param report Receives the outcome, also after a failure. May be NULL.
- * @param error Receives the cause of a failure.
- * @return KARST_NOT_CONVERGED at the iteration limit or on a breakdown; KARST_NOT_FINITE.
- */
-static inline karst_status karst_krylov_solve(karst_krylov *solver, karst_operator matrix,
+KARST__DEFINE karst_status karst_krylov_solve(karst_krylov *solver, karst_operator matrix,
                                               karst_operator preconditioner, const double *b,
                                               double *x, karst_krylov_report *report,
                                               karst_error *error) {

@@ -4,6 +4,7 @@
 #ifndef KARST_SOLVER_LANCZOS_H
 #define KARST_SOLVER_LANCZOS_H
 
+#include "../api/solver.h"
 #include "iteration.h"
 
 /* How many eigenvalues lie below x: the negative pivots of the matrix less x. */
@@ -19,15 +20,7 @@ static inline int karst__eigenvalues_below(int count, const karst_iteration *ite
   return below;
 }
 
-/**
- * An eigenvalue of the Lanczos matrix of a solve. The outermost ones soon approach those of the
- * preconditioned operator, from within.
- * @param count How many iterations there are.
- * @param iterations [count], as a monitor of MINRES or CG received them, in order.
- * @param rank Which one: 0 for the lowest, up to count - 1 for the highest.
- * @return The eigenvalue, or NaN if there is none of that rank.
- */
-static inline double karst_lanczos_eigenvalue(int count, const karst_iteration *iterations,
+KARST__DEFINE double karst_lanczos_eigenvalue(int count, const karst_iteration *iterations,
                                               int rank) {
   double high = 0;
   if (rank < 0 || rank >= count)

@@ -1,0 +1,89 @@
+/** @file
+ * The files of a flow: VTU, time series and checkpoints. docs/files.md has their formats.
+ */
+#ifndef KARST_API_FILES_H
+#define KARST_API_FILES_H
+
+#include "flow.h"
+
+/** Writes `flow-STEP.vtu` and `flow.pvd` into a folder. Opaque. */
+typedef struct karst_series karst_series;
+
+#ifdef KARST__PROTOTYPES
+
+/**
+ * Writes the present state, in the mesh's numbering.
+ *
+ * On the points are `fluid_velocity` and `pressure`, which are zero outside the fluid. On the cells
+ * are the means `velocity` and `head` of both media, the flag `porous`, and `region`, which counts
+ * the problem's regions from 0.
+ * @param flow The flow.
+ * @param path The file. An existing one is replaced only once the new one is complete.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED.
+ */
+KARST_API karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
+                                            karst_error *error);
+
+/**
+ * Frees a series. Its files are complete already.
+ * @param series The series, or NULL.
+ */
+KARST_API void karst_series_destroy(karst_series *series);
+
+/**
+ * Starts a series for a flow. If the flow has taken steps, as after a restart, the files up to then
+ * that the folder's list names stay on it.
+ * @param flow The flow.
+ * @param folder The folder, which is made if need be.
+ * @param series Receives the series, or NULL. Free it with karst_series_destroy().
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_series_create(const karst_flow *flow, const char *folder,
+                                           karst_series **series, karst_error *error);
+
+/**
+ * Adds the present state to a series, as karst_flow_write_vtu() writes it.
+ * @param series The series. After a failure its list is as it was.
+ * @param flow The flow.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_series_write(karst_series *series, const karst_flow *flow,
+                                          karst_error *error);
+
+/**
+ * Writes a checkpoint: the state, the time and the count of steps.
+ * @param flow The flow.
+ * @param path The file. An existing one is replaced only once the new one is safely on the disk.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED.
+ */
+KARST_API karst_status karst_flow_save(const karst_flow *flow, const char *path,
+                                       karst_error *error);
+
+/**
+ * Continues from the bytes of a checkpoint, like karst_flow_load().
+ * @param flow The flow. After a failure it is unchanged.
+ * @param bytes [length] the contents of the file.
+ * @param length How many bytes there are.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT.
+ */
+KARST_API karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
+                                          karst_error *error);
+
+/**
+ * Continues from a checkpoint. The flow must have the mesh, the division into fluid and rock, and
+ * the element of the one that was saved. Its parameters, data, scheme and time step may differ.
+ * @param flow The flow. After a failure it is unchanged.
+ * @param path The file.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for a file that is missing, damaged or of another mesh;
+ * KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error);
+
+#endif
+#endif
