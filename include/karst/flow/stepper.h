@@ -29,9 +29,22 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
  * with, at two vectors to an iteration. */
 enum { KARST__SHORT_CYCLE = 12, KARST__LARGE_SYSTEM = 1000000, KARST__LARGE_CYCLE = 48 };
 
-/* Short cycles of GMRES converge as fast as long ones here, and memory that is never touched costs
- * nothing. But anisotropic rock and slippery walls leave outlying modes, which a restart would
- * forget. */
+/* Short cycles of GMRES converge as fast as long ones on plain problems. Anisotropic rock and
+ * slippery walls leave outlying modes, which a restart would forget. Lenses and water that only
+ * rock holds may leave a few, so there a cycle must have shown that it does not need them. */
+static inline karst__short_cycle karst__choose_short_cycle(const karst__stepper *s,
+                                                           bool anisotropic) {
+  const karst__model *m = s->equations.model;
+  const bool allowed =
+      m->options.restart == 0 && !anisotropic && !s->preconditioner.velocity.slippery;
+  bool plain = true;
+  for (const karst__body *body = m->bodies.body; body < m->bodies.body + m->bodies.count; body++)
+    plain = plain && !karst__is_lens(body) && (!body->water || body->anchored || !s->coupled);
+  const karst__short_cycle cycle = {allowed ? KARST__SHORT_CYCLE : 0, plain ? 1e-1 : 1e-2};
+  return cycle;
+}
+
+/* A long basis is always there, since memory that is never touched costs nothing. */
 static inline bool karst__start_system(karst__stepper *s, karst__plain_system plain,
                                        karst_operator preconditioner, karst_method method,
                                        int history) {
@@ -47,10 +60,7 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
         anisotropic || plain.size < KARST__LARGE_SYSTEM ? KARST__MAX_BASIS - 1 : KARST__LARGE_CYCLE;
   return karst__subsystem_init(own, &s->pool, &s->step, plain, &system) &&
          karst__sequence_init(&own->sequence, &s->pool, system, krylov,
-                              automatic && !anisotropic && !s->preconditioner.velocity.slippery
-                                  ? KARST__SHORT_CYCLE
-                                  : 0,
-                              history);
+                              karst__choose_short_cycle(s, anisotropic), history);
 }
 
 static inline bool karst__set_up_fluid(karst__stepper *s, int history) {

@@ -28,9 +28,6 @@ static inline double karst__orthogonalise(const karst_krylov *k, int count, doub
   return norm;
 }
 
-/* A short cycle is cheaper, and a restart loses little if the cycle has gained this much. */
-#define KARST__CYCLE_GAIN 1e-1
-
 /* Improves x, whose residual is `norm` times work vector 0, until that is down to `target` or the
  * cycle ends. Returns false if the preconditioned matrix is singular. */
 static inline bool karst__gmres(karst_krylov *k, double norm, double target, double *x) {
@@ -58,7 +55,7 @@ static inline bool karst__gmres(karst_krylov *k, double norm, double target, dou
     g[count + 1] = -s[count] * g[count];
     g[count] *= c[count];
     more = karst__iterated(k, fabs(g[count + 1]), 0, 0, target) && count + 1 < restart &&
-           !(count + 1 == k->short_cycle && fabs(g[count + 1]) < KARST__CYCLE_GAIN * norm);
+           !(count + 1 == k->short_cycle.length && fabs(g[count + 1]) < k->short_cycle.gain * norm);
     if (more)
       karst__scale(k->size, 1 / below, w, w);
   }

@@ -14,12 +14,19 @@ KARST__DEFINE karst_krylov_options karst_krylov_defaults(void) {
   return options;
 }
 
+/* GMRES restarts at this length already, unless it is 0, if the residual has fallen by this factor.
+ * A short cycle is cheaper, and a restart loses little where convergence is steady. */
+typedef struct karst__short_cycle {
+  int length;
+  double gain;
+} karst__short_cycle;
+
 struct karst_krylov {
   karst__pool pool;
   karst_krylov_options options;
   karst_size size, stride;
   double *work;
-  int short_cycle;  /* GMRES restarts at this length already if it converges fast; or 0. */
+  karst__short_cycle short_cycle;
   double most_gain; /* MINRES ends a run once its own norm has fallen by this factor; or 0. */
   /* The solve under way. */
   karst_operator matrix, preconditioner;

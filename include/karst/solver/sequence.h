@@ -66,8 +66,8 @@ static inline void karst__set_weights(karst__sequence *s) {
 
 /* False if memory ran out. */
 static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, karst__system system,
-                                        karst_krylov_options options, int short_cycle,
-                                        int history) {
+                                        karst_krylov_options options,
+                                        karst__short_cycle short_cycle, int history) {
   s->system = system;
   options.weights = s->weights = KARST__NEW(pool, double, system.size);
   s->step = KARST__NEW(pool, double, system.size);
