@@ -27,7 +27,8 @@ MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
 endif
 
 HEADERS := $(wildcard include/karst/*.h include/karst/*/*.h)
-PROGRAMS := $(patsubst examples/%.c,$(BUILD)/karst-%,$(wildcard examples/*.c))
+PROGRAMS := $(addprefix $(BUILD)/karst-,solve converge riverbed)
+PROGRAM_INPUTS := $(wildcard examples/*.h examples/programs/*.h) $(HEADERS)
 
 .PHONY: all clean demo deps pictures test
 all: $(PROGRAMS)
@@ -36,7 +37,8 @@ all: $(PROGRAMS)
 $(BUILD)/.ready: Makefile | $(filter deps%,$(MAKECMDGOALS))
 	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour && touch $@
 
-$(BUILD)/karst-%: examples/%.c $(wildcard examples/*.h) $(HEADERS) | $(BUILD)/.ready
+vpath %.c examples examples/programs
+$(BUILD)/karst-%: %.c $(PROGRAM_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
 
 clean:

@@ -3,7 +3,7 @@
 DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake8 mypy doxygen cmake git \
   libsuitesparse-dev libmumps-seq-dev
 
-C_SOURCES := $(wildcard examples/*.c examples/tour/*.c bench/*.c)
+C_SOURCES := $(wildcard examples/*.c examples/*/*.c bench/*.c)
 C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h examples/*/*.h tests/*.[ch] tests/*/*.[ch] tests/*/*.cpp bench/*.h bench/*/*.h)
 PYTHON_SOURCES := $(wildcard examples/*.py examples/*/*.py bench/*.py .ci/*.py)
 STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror

@@ -16,7 +16,7 @@ $(BUILD)/bench/variants.h: bench/variants | $(BUILD)/.ready
 
 $(BUILD)/bench/kernels: $(BUILD)/bench/variants.h $(wildcard bench/variants/*.h)
 $(BUILD)/bench/runs: PEERS = -lcholmod -ldmumps_seq -lopenblas
-$(BUILD)/bench/%: bench/%.c $(wildcard bench/*.h examples/*.h) $(HEADERS) | $(BUILD)/.ready
+$(BUILD)/bench/%: bench/%.c $(wildcard bench/*.h) $(PROGRAM_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(ARCH) $(BENCH_FLAGS) $< -o $@ $(PEERS) $(LINK)
 
 bench: $(BENCH_PROGRAMS)

@@ -3,7 +3,7 @@
 #ifndef BENCH_HARNESS_H
 #define BENCH_HARNESS_H
 
-#include "../examples/command.h"
+#include "../examples/programs/command.h"
 
 static karst_error error;
 

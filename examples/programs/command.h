@@ -1,6 +1,6 @@
 /* What the programs share: reading a command line, the progress line, and JSON text. */
-#ifndef EXAMPLES_COMMAND_H
-#define EXAMPLES_COMMAND_H
+#ifndef EXAMPLES_PROGRAMS_COMMAND_H
+#define EXAMPLES_PROGRAMS_COMMAND_H
 
 #include <karst/karst.h>
 

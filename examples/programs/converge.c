@@ -1,6 +1,6 @@
 /* karst-converge: convergence tables for problems with exact solutions. */
+#include "../manufactured.h"
 #include "command.h"
-#include "manufactured.h"
 
 static const char help[] =
     "usage: karst-converge [options]\n"

@@ -1,6 +1,6 @@
 /* The command line of karst-solve. */
-#ifndef EXAMPLES_SOLVE_FLAGS_H
-#define EXAMPLES_SOLVE_FLAGS_H
+#ifndef EXAMPLES_PROGRAMS_SOLVE_FLAGS_H
+#define EXAMPLES_PROGRAMS_SOLVE_FLAGS_H
 
 #include "command.h"
 

@@ -1,6 +1,6 @@
 /* What karst-solve tells its user: warnings, the summary as text or JSON, and the interface. */
-#ifndef EXAMPLES_SOLVE_REPORT_H
-#define EXAMPLES_SOLVE_REPORT_H
+#ifndef EXAMPLES_PROGRAMS_SOLVE_REPORT_H
+#define EXAMPLES_PROGRAMS_SOLVE_REPORT_H
 
 #include "solve_flags.h"
 
