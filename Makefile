@@ -1,4 +1,4 @@
-# karst is header-only. This builds its programs, examples, tests and benchmarks into $(BUILD).
+# karst is header-only by default. This builds its programs, examples, tests and benchmarks into $(BUILD).
 #
 #   make deps     install the packages that are missing
 #   make          the programs and the examples
@@ -6,7 +6,8 @@
 #   make test     the tests
 #   make tour     short examples of the library (after deps-tour)
 #   make bench    the benchmarks (after deps-bench)
-#   make install  headers, programs, pkg-config and CMake files; takes PREFIX and DESTDIR
+#   make library  libkarst.a and libkarst.so, for programs that define KARST_COMPILED
+#   make install  headers, libraries, programs, pkg-config and CMake files; takes PREFIX and DESTDIR
 #   make lint      formatting, static analysis and warnings
 
 BUILD ?= build
@@ -28,6 +29,7 @@ endif
 
 HEADERS := $(wildcard include/karst/*.h include/karst/*/*.h)
 PROGRAMS := $(addprefix $(BUILD)/karst-,solve converge riverbed)
+NATIVE = $(BUILD)/lib/native.o
 PROGRAM_INPUTS := $(wildcard examples/*.h examples/programs/*.h) $(HEADERS)
 
 .PHONY: all clean demo deps pictures test
@@ -35,11 +37,11 @@ all: $(PROGRAMS)
 
 # In `make deps demo`, nothing is compiled before the packages are there.
 $(BUILD)/.ready: Makefile | $(filter deps%,$(MAKECMDGOALS))
-	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour && touch $@
+	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour $(BUILD)/lib $(BUILD)/portable && touch $@
 
 vpath %.c examples examples/programs
-$(BUILD)/karst-%: %.c $(PROGRAM_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
+$(BUILD)/karst-%: %.c $(NATIVE) $(PROGRAM_INPUTS)
+	$(COMPILE) -DKARST_COMPILED $< $(NATIVE) -o $@ $(LINK)
 
 clean:
 	rm -rf $(BUILD)
@@ -99,8 +101,9 @@ pictures: $(PROGRAMS)
 	$(PYTHON) examples/draw.py $(BUILD)/conduit/flow.pvd -o docs/images/conduit.png
 	$(PYTHON) examples/draw.py $(BUILD)/riverbed.vtu --log -o docs/images/riverbed.png
 
+include .package/package.mk
+include .package/library.mk
 include tests/tests.mk
 include examples/tour/tour.mk
 include bench/bench.mk
-include .package/package.mk
 include .ci/lint.mk

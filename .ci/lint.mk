@@ -1,9 +1,9 @@
 # Formatting and static analysis of all code, and strict warnings on the source.
 
 DEBIAN_LINT = g++ clang clang-format clang-tidy libomp-dev libclang-rt-dev flake8 mypy doxygen cmake git \
-  libsuitesparse-dev libmumps-seq-dev
+  libsuitesparse-dev libmumps-seq-dev qemu-user
 
-C_SOURCES := $(wildcard examples/*.c examples/*/*.c bench/*.c)
+C_SOURCES := $(wildcard examples/*.c examples/*/*.c bench/*.c .package/*.c)
 C_FILES := $(HEADERS) $(C_SOURCES) $(wildcard examples/*.h examples/*/*.h tests/*.[ch] tests/*/*.[ch] tests/*/*.cpp bench/*.h bench/*/*.h)
 PYTHON_SOURCES := $(wildcard examples/*.py examples/*/*.py bench/*.py .ci/*.py)
 STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror
@@ -39,8 +39,12 @@ $(ALONE): alone/%:
 	    printf '#include "$*"\nint main(void) { return 0; }\n' | \
 	      $$compiler $(STRICT) $$flags -fsyntax-only - || exit; done; done
 
-$(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h
-LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) $(if $(findstring petsc,$*),$(PETSC_FLAGS))
+$(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h $(BUILD)/lib/functions.h
+
+# The library is analysed once, in .package/library.c; programs that link it see only its declarations.
+LINKED = examples/% tests/soak.c tests/test_accuracy.c tests/test_robustness.c tests/test_host.c
+LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) -I$(BUILD)/lib $(if $(filter $(LINKED),$*),-DKARST_COMPILED) \
+  $(if $(findstring petsc,$*),$(PETSC_FLAGS))
 
 # Some warnings only come from the optimiser.
 $(OPTIMISED): optimised/%:

@@ -1,6 +1,7 @@
-# Defines the target karst::karst, which brings in BLIS and OpenMP, and karst_MESH_DIR.
-include(CMakeFindDependencyMacro)
-find_dependency(OpenMP)
+# Defines karst_MESH_DIR and the header-only target karst::karst, which brings in BLIS, and OpenMP if
+# the compiler has it. Where the compiled library is installed, it also defines karst::shared, and
+# with OpenMP karst::static.
+find_package(OpenMP QUIET)
 find_path(karst_BLIS_INCLUDE_DIR blis.h PATH_SUFFIXES blis)
 find_library(karst_BLIS_LIBRARY blis)
 if(NOT karst_BLIS_INCLUDE_DIR OR NOT karst_BLIS_LIBRARY)
@@ -18,4 +19,17 @@ if(NOT TARGET karst::karst)
   target_link_libraries(karst::karst INTERFACE
     $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_C> $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>
     "${karst_BLIS_LIBRARY}" m)
+endif()
+if(EXISTS "${karst_PREFIX}/lib/libkarst.so" AND NOT TARGET karst::shared)
+  add_library(karst::shared SHARED IMPORTED)
+  set_target_properties(karst::shared PROPERTIES IMPORTED_LOCATION "${karst_PREFIX}/lib/libkarst.so")
+  target_include_directories(karst::shared INTERFACE "${karst_PREFIX}/include")
+  target_compile_definitions(karst::shared INTERFACE KARST_COMPILED)
+  target_link_libraries(karst::shared INTERFACE m)
+endif()
+if(EXISTS "${karst_PREFIX}/lib/libkarst.a" AND OpenMP_FOUND AND NOT TARGET karst::static)
+  add_library(karst::static STATIC IMPORTED)
+  set_target_properties(karst::static PROPERTIES IMPORTED_LOCATION "${karst_PREFIX}/lib/libkarst.a")
+  target_compile_definitions(karst::static INTERFACE KARST_COMPILED)
+  target_link_libraries(karst::static INTERFACE karst::karst)
 endif()

@@ -7,9 +7,14 @@ FILL_IN = sed 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(VERSION)|'
 
 .PHONY: dist install install-library reference uninstall
 
-install: install-library $(BUILD)/karst-solve $(BUILD)/karst-converge
-	install -d '$(ROOT)/bin'
-	install $(BUILD)/karst-solve $(BUILD)/karst-converge '$(ROOT)/bin'
+INSTALLED_PROGRAMS = $(BUILD)/portable/karst-solve $(BUILD)/portable/karst-converge
+
+install: install-library library $(INSTALLED_PROGRAMS)
+	install -d '$(ROOT)/bin' '$(ROOT)/lib'
+	install $(INSTALLED_PROGRAMS) '$(ROOT)/bin'
+	install -m 644 $(BUILD)/libkarst.a $(BUILD)/$(SONAME) '$(ROOT)/lib'
+	ln -sf $(SONAME) '$(ROOT)/lib/libkarst.so'
+	$(FILL_IN) .package/karst-compiled.pc.in > '$(ROOT)/share/pkgconfig/karst-compiled.pc'
 
 # Compiles nothing.
 install-library:
@@ -24,6 +29,7 @@ install-library:
 uninstall:
 	rm -rf '$(ROOT)/include/karst' '$(ROOT)/share/karst' '$(ROOT)/share/cmake/karst'
 	rm -f '$(ROOT)/share/pkgconfig/karst.pc' '$(ROOT)/bin/karst-solve' '$(ROOT)/bin/karst-converge'
+	rm -f '$(ROOT)/share/pkgconfig/karst-compiled.pc' '$(ROOT)/lib/libkarst.a' '$(ROOT)'/lib/libkarst.so*
 
 # Of the last commit.
 dist: | $(BUILD)/.ready

@@ -2,15 +2,20 @@
 #ifndef TESTS_SUPPORT_H
 #define TESTS_SUPPORT_H
 
-/* Threads share out even small meshes. */
-#ifndef KARST__GRAIN
-#define KARST__GRAIN 256
+#ifdef KARST_COMPILED
+#include <karst/karst.h>
+#else
+#include <karst/mesh/box.h>
 #endif
 
-#include <karst/mesh/box.h>
+#include "soak/arena.h"
 
 #include <check.h>
 #include <unistd.h>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
@@ -43,16 +48,9 @@ static inline void use_threads(int count) {
 }
 
 /* Zeroed memory that lasts for the rest of the test. */
-static karst__pool kept;
+static arena kept;
 
-static inline void *keep(karst_size count, size_t each) {
-  void *array = karst__allocate(&kept, count, each);
-  if (!array)
-    abort();
-  return array;
-}
-
-#define KEEP(type, count) ((type *)keep(count, sizeof(type)))
+#define KEEP(type, count) CLAIM(&kept, type, count)
 
 /* Seeded and uniform in [-1, 1). */
 static uint64_t random_state = 1;
@@ -223,7 +221,7 @@ static void clean_up(void) {
     ck_assert_int_eq(system(command), 0);
   *scratch_folder = '\0';
   random_state = 1;
-  karst__release(&kept);
+  free_arena(&kept);
 }
 
 /* A test, and how many values its `_i` runs through. */

@@ -1,11 +1,8 @@
 # Each tests/test_*.c is a Check program. The operators are tested at every SIMD width that this
 # processor can run.
 
-CPU_MACROS := $(shell $(CC) $(ARCH) -dM -E - </dev/null 2>/dev/null | grep -oE '__(x86_64|AVX2|AVX512F)__')
+CPU_MACROS := $(shell $(CC) $(ARCH) -dM -E - </dev/null 2>/dev/null | grep -oE '__(AVX2|AVX512F)__')
 WIDTHS := 2 $(if $(filter __AVX2__,$(CPU_MACROS)),4) $(if $(filter __AVX512F__,$(CPU_MACROS)),8)
-WIDTH_2 = $(if $(filter __x86_64__,$(CPU_MACROS)),-march=x86-64)
-WIDTH_4 = -mavx2 -mfma
-WIDTH_8 = -mavx512f -mfma
 
 TEST_FLAGS ?= -O1 -g0
 TEST_INPUTS = $(wildcard tests/*.h tests/topics/*.h tests/soak/*.h examples/*.h) $(HEADERS)
@@ -14,10 +11,21 @@ TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcar
   $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))
 
 $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
+	$(COMPILE) $(TEST_FLAGS_ALL) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
+
+# Suites that need only the public interface link one build of the library. In it, as in the others,
+# threads share out even small meshes.
+LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy robustness host)
+TEST_FLAGS_ALL = $(TEST_FLAGS) -DKARST__GRAIN=256
+
+$(BUILD)/tests/library.o: .package/library.c $(HEADERS) | $(BUILD)/.ready
+	$(COMPILE) $(TEST_FLAGS_ALL) $(ARCH) -c $< -o $@
+
+$(LINKED_TESTS): $(BUILD)/tests/%: tests/%.c $(BUILD)/tests/library.o $(TEST_INPUTS)
+	$(COMPILE) $(TEST_FLAGS) $(ARCH) -DKARST_COMPILED $< $(BUILD)/tests/library.o -o $@ $(TEST_LINK)
 
 $(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS) $(ARCH) $< -o $@ $(TEST_LINK)
+	$(COMPILE) $(TEST_FLAGS_ALL) $(ARCH) $< -o $@ $(TEST_LINK)
 
 # A locale with a decimal comma.
 $(BUILD)/tests/locale/de_DE: | $(BUILD)/.ready
@@ -44,8 +52,8 @@ test: $(BUILD)/tests/programs.txt $(REPORTS)
 
 # A thousand random problems in SI units, each against a direct solve in extended precision.
 .PHONY: soak
-$(BUILD)/tests/soak: tests/soak.c $(TEST_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(ARCH) $< -o $@ $(LINK)
+$(BUILD)/tests/soak: tests/soak.c $(NATIVE) $(TEST_INPUTS)
+	$(COMPILE) $(ARCH) -DKARST_COMPILED $< $(NATIVE) -o $@ $(LINK)
 
 soak: $(BUILD)/tests/soak
 	$< $(SOAK)

@@ -1,6 +1,8 @@
 /* One element kernel inside your own loop: the viscous dissipation u . A u of a shear flow. */
 #include "tour.h"
 
+#include <karst/element/mini.h>
+
 enum { DIM = 3 };
 
 int main(void) {

@@ -13,8 +13,8 @@ deps-petsc: | $(filter deps deps-tour,$(MAKECMDGOALS))
 	$(call install_packages,libpetsc-real-dev)
 
 $(BUILD)/tour/petsc: EXTRA = $(PETSC_FLAGS) $$(pkg-config --libs PETSc mpi)
-$(BUILD)/tour/%: examples/tour/%.c examples/tour/tour.h $(HEADERS) | $(BUILD)/.ready
-	$(COMPILE) $(ARCH) $< -o $@ $(EXTRA) $(LINK)
+$(BUILD)/tour/%: examples/tour/%.c examples/tour/tour.h $(NATIVE)
+	$(COMPILE) $(ARCH) -DKARST_COMPILED $< $(NATIVE) -o $@ $(EXTRA) $(LINK)
 
 tour: $(TOUR)
 	$(BUILD)/tour/first examples/meshes/well.msh | grep 'production at t = 3: 14.495'
