@@ -167,6 +167,7 @@ static karst_status measure(const job *j, run *r) {
 static int solve(command *c, job *j, run *r) {
   const double started = seconds();
   karst_status status = load_mesh(j, r);
+  r->mesh_seconds = seconds() - started;
   if (status == KARST_OK)
     complete_job(c, j, r->mesh);
   if (c->wrong)
@@ -183,6 +184,8 @@ static int solve(command *c, job *j, run *r) {
   r->solve_seconds = seconds() - started - r->setup_seconds;
   if (status == KARST_OK)
     (j->json ? print_json : print_text)(j, r);
+  if (j->verbose && r->flow)
+    print_phases(r);
   return finish(c->program, status, &r->error);
 }
 

@@ -37,6 +37,7 @@ static const char help[] =
     "  --probe [fluid=|rock=]x,y[,z]   report the flow at a point, on that side; can repeat\n"
     "  --interface FILE.csv     write the centre, normal, area and flux of each interface face\n"
     "  --json                   print one JSON object\n"
+    "  --verbose                also print the time of each phase, to standard error\n"
     "Long runs; SIGINT or SIGTERM finishes the step and saves\n"
     "  --checkpoint FILE        save the state there at the end, on a signal, and after a failure\n"
     "  --checkpoint-every N     and at every N-th step (every 10 minutes)\n"
@@ -59,7 +60,7 @@ typedef struct probe {
 typedef struct job {
   const char *mesh, *vtu, *checkpoint, *restart, *interface;
   int refine, steps, every, checkpoint_every;
-  bool help, json, merge, growth, has_dt;
+  bool help, json, verbose, merge, growth, has_dt;
   karst_problem problem;
   karst_options options;
   /* Each array has room for one entry per argument. */
@@ -142,6 +143,8 @@ static inline bool take_run_flag(command *c, job *j) {
     j->restart = take_text(c);
   else if (flag_is(c, "--json"))
     j->json = true;
+  else if (flag_is(c, "--verbose"))
+    j->verbose = true;
   else if (flag_is(c, "--help") || flag_is(c, "-h"))
     j->help = true;
   else

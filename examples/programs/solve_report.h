@@ -10,7 +10,7 @@ typedef struct run {
   karst_series *series;
   int warned; /* How many warnings have been printed. */
   karst_norms norms;
-  double growth, setup_seconds, solve_seconds;
+  double growth, mesh_seconds, setup_seconds, solve_seconds;
   karst_error error;
 } run;
 
@@ -167,6 +167,30 @@ static inline void print_text(const job *j, const run *r) {
     print_numbers("%.6g", dim, j->probes[k].sample.velocity);
     printf("), pressure %.9g, head %.9g\n", j->probes[k].sample.pressure, j->probes[k].sample.head);
   }
+}
+
+static inline void print_solve_phases(const char *name, karst_solve_counts n) {
+  if (n.solves > 0)
+    fprintf(
+        stderr,
+        "%s: %lld solves, %lld iterations\n  matrix          %9.4f s\n  preconditioner  %9.4f s\n"
+        "  residuals       %9.4f s\n  vectors         %9.4f s\n",
+        name, (long long)n.solves, (long long)n.iterations, n.seconds.matrix,
+        n.seconds.preconditioner, n.seconds.residual, n.seconds.vectors);
+}
+
+static inline void print_phases(const run *r) {
+  const karst_statistics s = karst_flow_statistics(r->flow);
+  fprintf(stderr, "karst %s, %d SIMD lanes, BLIS on its %s kernels\n", KARST_VERSION,
+          karst_simd_lanes(), karst_blis_kernels());
+  fprintf(stderr,
+          "Set-up and data\n  mesh            %9.4f s\n  operators       %9.4f s\n  initial state  "
+          " %9.4f s\n"
+          "  preconditioners %9.4f s\n  guard           %9.4f s\n  data            %9.4f s\n",
+          r->mesh_seconds, s.seconds.operators, s.seconds.start, s.seconds.preconditioners,
+          s.seconds.guard, s.seconds.data);
+  print_solve_phases("Stokes or coupled", s.fluid);
+  print_solve_phases("Darcy", s.rock);
 }
 
 static inline karst_status cannot_write(const char *path, karst_error *error) {

@@ -1,6 +1,8 @@
 """The command lines, as a user writes them."""
+import json
 import os
 import pty
+import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -79,3 +81,12 @@ class Flags(Case):
         os.close(reader)
         os.close(writer)
         self.assertRegex(line, rb"step \d+ of 100000000 .* remaining")
+
+    def test_verbose_accounts_for_the_time(self):
+        done = run("solve", PUMPED + "--steps 20 --verbose --json")
+        phases = re.findall(r"^  ([a-z ]+?) +([\d.]+) s$", done.stderr, re.M)
+        self.assertEqual(len(phases), 14)
+        spent = {name for name, seconds in phases if float(seconds) > 0}
+        self.assertLessEqual({"operators", "preconditioners", "guard", "preconditioner"}, spent)
+        whole = sum(json.loads(done.stdout)["seconds"].values())
+        self.assertLessEqual(sum(float(seconds) for _, seconds in phases), whole + 1e-3)

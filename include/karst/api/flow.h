@@ -10,12 +10,30 @@
 /** A problem on a mesh, with its solvers and its present state. Opaque. */
 typedef struct karst_flow karst_flow;
 
+/** The wall-clock seconds of linear solves, by phase. */
+typedef struct karst_solve_seconds {
+  double matrix;         /**< Products with the matrix. */
+  double preconditioner; /**< Its preconditioner. */
+  double residual; /**< Residuals, which also recover what was eliminated, and the audit of mass. */
+  double vectors;  /**< The rest: the Krylov method's own work, initial guesses and norms. */
+} karst_solve_seconds;
+
+/** The wall-clock seconds of a flow outside its linear solves, by phase. */
+typedef struct karst_flow_seconds {
+  double operators; /**< Ordering the mesh, finding its bodies, and the operators' coefficients. */
+  double start;     /**< The initial state. */
+  double preconditioners; /**< Building them, also again for a new time step. */
+  double guard;           /**< The check of the decoupled scheme's stability. */
+  double data; /**< Integrating sources and boundary values, at first and at each step. */
+} karst_flow_seconds;
+
 /** Counts of the work of linear solves. */
 typedef struct karst_solve_counts {
   int64_t solves;           /**< How many there were. */
   int64_t iterations;       /**< Their outer Krylov iterations together. */
   int64_t inner_iterations; /**< Those inside the preconditioner, for strongly anisotropic rock. */
   int most_iterations;      /**< Those of the hardest one. */
+  karst_solve_seconds seconds; /**< Their time together. */
 } karst_solve_counts;
 
 /** The linear systems of a flow. */
@@ -32,8 +50,9 @@ typedef struct karst_statistics {
   int64_t interface_faces; /**< Faces between the two. */
   int64_t unknowns;     /**< Velocities with bubbles, pressures, fluxes and heads, fixed or not. */
   int64_t sealed_parts; /**< Parts whose pressure is free up to a constant. Its mean is set to 0. */
-  karst_solve_counts fluid; /**< The Stokes solves, or the coupled ones. */
-  karst_solve_counts rock;  /**< The Darcy solves. */
+  karst_solve_counts fluid;   /**< The Stokes solves, or the coupled ones. */
+  karst_solve_counts rock;    /**< The Darcy solves. */
+  karst_flow_seconds seconds; /**< The time outside those solves. */
 } karst_statistics;
 
 #ifdef KARST__PROTOTYPES

@@ -5,6 +5,8 @@
 #ifndef KARST_AUDIT_SUBSYSTEM_H
 #define KARST_AUDIT_SUBSYSTEM_H
 
+#include "../api/flow.h"
+#include "../core/clock.h"
 #include "../solver/sequence.h"
 #include "balance.h"
 #include "zones.h"
@@ -27,9 +29,10 @@ typedef struct karst__subsystem {
   karst_size base; /* Its first entry of a state. */
   karst__zoning zoning;
   karst__audit audit;
-  karst__sequence sequence; /* Of size 0 if the flow has no such system. */
-  karst_operator users;     /* A preconditioner of the plain system, or a NULL operator. */
-  double *spare;            /* Scratch, if any level is free. */
+  karst__sequence sequence;    /* Of size 0 if the flow has no such system. */
+  karst_operator users;        /* A preconditioner of the plain system, or a NULL operator. */
+  double *spare;               /* Scratch, if any level is free. */
+  karst_solve_seconds seconds; /* Of the solve under way, but for its `vectors`. */
 } karst__subsystem;
 
 static inline bool karst__has_free_levels(const karst__subsystem *s) {
@@ -37,23 +40,26 @@ static inline bool karst__has_free_levels(const karst__subsystem *s) {
 }
 
 static inline void karst__subsystem_matrix(void *context, const double *x, double *y) {
-  const karst__subsystem *s = (const karst__subsystem *)context;
-  if (!karst__has_free_levels(s)) {
+  karst__subsystem *s = (karst__subsystem *)context;
+  double mark = karst__seconds();
+  if (karst__has_free_levels(s)) {
+    s->plain.product(s->equations, x, x + s->equations->model->at.levels - s->base, y);
+    karst__gather_levels(&s->equations->levels, s->base, y);
+  } else {
     s->plain.matrix.apply(s->plain.matrix.context, x, y);
-    return;
   }
-  s->plain.product(s->equations, x, x + s->equations->model->at.levels - s->base, y);
-  karst__gather_levels(&s->equations->levels, s->base, y);
+  karst__lap(&mark, &s->seconds.matrix);
 }
 
 static inline void karst__subsystem_residual(void *context, const double *x, double *r,
                                              karst__zone *zones) {
-  const karst__subsystem *s = (const karst__subsystem *)context;
-  double energy[2] = {0, 0};
+  karst__subsystem *s = (karst__subsystem *)context;
+  double energy[2] = {0, 0}, mark = karst__seconds();
   s->plain.residual(s->step, x, r, energy);
   if (karst__has_free_levels(s))
     karst__gather_levels(&s->equations->levels, s->base, r);
   karst__size_zones(&s->zoning, energy, zones);
+  karst__lap(&mark, &s->seconds.residual);
 }
 
 static inline void karst__subsystem_settle(void *context, double *x) {
@@ -80,10 +86,12 @@ static inline double karst__subsystem_audit(void *context, double rtol) {
   karst__subsystem *s = (karst__subsystem *)context;
   /* Fluxes that are differences of pressures keep about nine digits. */
   const double aim = fmax(5 * rtol, 1e-9);
+  double mark = karst__seconds();
   karst__run_audit(&s->audit, aim);
   s->sequence.insists = s->audit.unexplained > karst__imbalance_limit(rtol);
   const double pointwise =
       s->plain.product ? karst__pointwise_error(&s->zoning, s->sequence.krylov.work) : 0;
+  karst__lap(&mark, &s->seconds.residual);
   return fmax(s->audit.unexplained, pointwise) / aim;
 }
 
@@ -98,6 +106,27 @@ static inline void karst__users_preconditioner(void *context, const double *r, d
   s->users.apply(s->users.context, karst__has_free_levels(s) ? s->spare : r, z);
   karst__clear(s->sequence.system.size - s->plain.size, z + s->plain.size);
   karst__subsystem_settle(context, z);
+}
+
+/* The user's preconditioner if there is one, and otherwise karst's. */
+static inline void karst__subsystem_preconditioner(void *context, const double *r, double *z) {
+  karst__subsystem *s = (karst__subsystem *)context;
+  double mark = karst__seconds();
+  if (s->users.apply)
+    karst__users_preconditioner(s, r, z);
+  else
+    karst__apply(s->sequence.system.preconditioner, s->sequence.system.size, r, z);
+  karst__lap(&mark, &s->seconds.preconditioner);
+}
+
+/* Adds a solve that took this long to the totals. */
+static inline void karst__add_seconds(const karst__subsystem *s, double whole,
+                                      karst_solve_seconds *total) {
+  total->matrix += s->seconds.matrix;
+  total->preconditioner += s->seconds.preconditioner;
+  total->residual += s->seconds.residual;
+  total->vectors +=
+      fmax(whole - s->seconds.matrix - s->seconds.preconditioner - s->seconds.residual, 0);
 }
 
 /* All but the sequence's solver, whose system it returns. False if memory ran out. */

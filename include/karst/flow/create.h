@@ -59,8 +59,11 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
                                                const karst_problem *problem,
                                                const karst_options *options, karst_error *error) {
   karst__model *m = &flow->model;
+  double mark = karst__seconds();
   KARST__TRY(karst__model_init(m, &flow->pool, mesh, problem, options, error));
+  karst__lap(&mark, &flow->seconds.operators);
   KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
+  karst__lap(&mark, &flow->seconds.data);
   flow->epoch_time = options->start_time;
   flow->proven_dt = options->dt;
   flow->lanes = KARST_LANES;
@@ -74,7 +77,10 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
     return KARST__NO_MEMORY(error);
   karst__model_set_rate(m, karst__usual_rate(options));
   karst__set_first_levels(m, flow->now);
-  return karst__start(flow, &problem->initial, error);
+  karst__lap(&mark, &flow->seconds.operators);
+  KARST__TRY(karst__start(flow, &problem->initial, error));
+  karst__lap(&mark, &flow->seconds.start);
+  return KARST_OK;
 }
 
 static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *mesh,
@@ -82,12 +88,16 @@ static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *
                                             const karst_options *options, karst_error *error) {
   const karst__model *m = &flow->model;
   KARST__TRY(karst__flow_prepare(flow, mesh, problem, options, error));
+  double mark = karst__seconds();
   KARST__TRY(karst__stepper_create(m, options->scheme, &flow->stepper, error));
   if (!karst__find_warnings(&flow->warnings, m, options))
     return KARST__NO_MEMORY(error);
   if (!flow->loads.varies)
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
-  return karst__guard(flow->stepper, error);
+  karst__lap(&mark, &flow->seconds.preconditioners);
+  KARST__TRY(karst__guard(flow->stepper, error));
+  karst__lap(&mark, &flow->seconds.guard);
+  return KARST_OK;
 }
 
 KARST__DEFINE karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,

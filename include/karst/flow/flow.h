@@ -23,6 +23,7 @@ struct karst_flow {
   karst__loads loads;
   karst__stepper *stepper;
   karst__warnings warnings;
+  karst_flow_seconds seconds;
   double *now, *next;    /* States. */
   double *before, *past; /* Only for BDF2: the state one step back, and scratch. */
   int64_t steps, epoch;  /* The time step last changed after `epoch` steps, */
@@ -79,7 +80,8 @@ KARST__DEFINE karst_statistics karst_flow_statistics(const karst_flow *flow) {
                         0,
                         flow->stepper ? flow->stepper->equations.sealed.count : 0,
                         flow->counts[0],
-                        flow->counts[1]};
+                        flow->counts[1],
+                        flow->seconds};
   s.unknowns = (int64_t)m->stokes.partition.nodes * m->dim + m->stokes.vertices +
                karst__rock_size(m) - m->borders + s.porous_cells +
                (m->stokes.element == KARST_MINI ? s.fluid_cells * m->dim : 0);

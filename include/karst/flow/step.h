@@ -54,9 +54,11 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   if (!karst__finite(karst__time_after(flow, flow->steps + 1)))
     return KARST__REFUSE(error, "the time overflows; take a smaller step");
   if (flow->loads.varies && !flow->opened) {
+    double mark = karst__seconds();
     KARST__TRY(
         karst__loads_update(&flow->loads, m, karst__time_after(flow, flow->steps + 1), error));
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
+    karst__lap(&mark, &flow->seconds.data);
   }
   flow->opened = true;
   return KARST_OK;
@@ -101,6 +103,7 @@ KARST__DEFINE karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
   const double old_dt = options->dt, time = karst_flow_time(flow);
   karst__stepper *stepper = flow->stepper;
   karst_status status = KARST_OK;
+  double mark = karst__seconds();
   options->dt = dt;
   karst__drop_trials(flow);
   karst__use_rate(flow, karst__usual_rate(options));
@@ -109,8 +112,10 @@ KARST__DEFINE karst_status karst_flow_set_time_step(karst_flow *flow, double dt,
   if (status == KARST_OK && stepper != flow->stepper && !flow->loads.varies)
     status =
         karst__check_balance(&stepper->equations.sealed, &flow->model, flow->loads.data, error);
+  karst__lap(&mark, &flow->seconds.preconditioners);
   if (status == KARST_OK && dt > flow->proven_dt)
     status = karst__guard(stepper, error);
+  karst__lap(&mark, &flow->seconds.guard);
   if (stepper != flow->stepper)
     karst__stepper_destroy(status == KARST_OK ? flow->stepper : stepper);
   if (status != KARST_OK) {

@@ -220,9 +220,9 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
   if (sequence->system.size == 0)
     return KARST_OK;
   own->users = stage.preconditioners ? stage.preconditioners[kind] : karst__operator(NULL, NULL);
-  sequence->krylov.preconditioner = own->users.apply
-                                        ? karst__operator(karst__users_preconditioner, own)
-                                        : sequence->system.preconditioner;
+  sequence->krylov.preconditioner = karst__operator(karst__subsystem_preconditioner, own);
+  memset(&own->seconds, 0, sizeof own->seconds);
+  const double started = karst__seconds();
   s->preconditioner.pressure.inner_iterations = 0;
   const karst_status status =
       karst__sequence_solve(sequence, stage.next + own->base, stage.request, error);
@@ -231,6 +231,7 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
   if (stage.counts) {
     karst_solve_counts *counts = &stage.counts[kind];
     counts->solves++;
+    karst__add_seconds(own, karst__seconds() - started, &counts->seconds);
     counts->iterations += sequence->krylov.iterations;
     counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
     counts->most_iterations = KARST__MAX(counts->most_iterations, sequence->krylov.iterations);
