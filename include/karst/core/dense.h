@@ -11,16 +11,30 @@
 
 #include <pthread.h>
 
-/* blis.h names two POSIX types that strict C11 hides. Nothing that karst calls uses them. */
-#ifdef PTHREAD_BARRIER_SERIAL_THREAD
-#include <blis.h>
-#else
+/* blis.h would declare the BLAS in its own way, which a host may declare in another, and in C++ it
+ * defines `restrict` away. It also names two POSIX types that strict C11 hides; nothing that karst
+ * calls uses them. */
+#pragma push_macro("restrict")
+#pragma push_macro("BLIS_DISABLE_BLAS_DEFS")
+#undef BLIS_DISABLE_BLAS_DEFS
+#define BLIS_DISABLE_BLAS_DEFS
+#ifndef PTHREAD_BARRIER_SERIAL_THREAD
 #define pthread_barrier_t int
 #define pthread_barrierattr_t int
+#endif
+
+#if __has_include(<blis.h>) || !__has_include(<blis/blis.h>)
 #include <blis.h>
+#else
+#include <blis/blis.h>
+#endif
+
+#ifndef PTHREAD_BARRIER_SERIAL_THREAD
 #undef pthread_barrier_t
 #undef pthread_barrierattr_t
 #endif
+#pragma pop_macro("BLIS_DISABLE_BLAS_DEFS")
+#pragma pop_macro("restrict")
 
 KARST__DEFINE int karst_simd_lanes(void) { return KARST_LANES; }
 
@@ -29,9 +43,11 @@ KARST__DEFINE const char *karst_blis_kernels(void) {
   return bli_arch_string(bli_arch_query_id());
 }
 
+/* The initialisers of rntm_t differ from one version of BLIS to the next. This suits 0.9 to 2.1. */
 static inline rntm_t karst__one_thread(void) {
   rntm_t runtime;
-  bli_rntm_init(&runtime);
+  memset(&runtime, 0, sizeof runtime);
+  bli_rntm_enable_l3_sup(&runtime);
   bli_rntm_set_num_threads(1, &runtime);
   return runtime;
 }
