@@ -12,10 +12,19 @@
 
 #include <stdlib.h>
 
+/* gcc and clang each have their own way to tell of a memory checker. */
+#if defined(__SANITIZE_ADDRESS__)
+#define KARST__CHECKED
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer) || __has_feature(memory_sanitizer)
+#define KARST__CHECKED
+#endif
+#endif
+
 /* On Linux, larger arrays are cut from stretches of huge pages. That saves most page faults, which
  * would otherwise be a good part of the set-up, and the TLB misses of gathers. Sanitizers and
  * custom allocators see every array by itself. */
-#if defined(__linux__) && !defined(KARST_CALLOC) && !defined(__SANITIZE_ADDRESS__) &&              \
+#if defined(__linux__) && !defined(KARST_CALLOC) && !defined(KARST__CHECKED) &&                    \
     !defined(KARST_NO_HUGE_PAGES)
 #if __has_include(<linux/mman.h>)
 #define KARST__HUGE_PAGES
