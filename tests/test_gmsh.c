@@ -151,6 +151,36 @@ START_TEST(unused_nodes_a_raised_plane_and_reversed_entities_change_nothing) {
 }
 END_TEST
 
+/* A file of two cells, so that a wrong count of nodes cannot pass. The counts are Gmsh's. */
+START_TEST(simplices_of_every_order_are_read_by_their_corners) {
+  static const int types[][3] = {
+      {2, 9, 6},    {2, 21, 10},  {2, 23, 15},  {2, 25, 21}, {2, 42, 28},  {2, 43, 36},
+      {2, 44, 45},  {2, 45, 55},  {2, 46, 66},  {2, 20, 9},  {2, 22, 12},  {2, 24, 15},
+      {2, 52, 18},  {2, 53, 21},  {2, 54, 24},  {2, 55, 27}, {2, 56, 30},  {3, 11, 10},
+      {3, 29, 20},  {3, 30, 35},  {3, 31, 56},  {3, 71, 84}, {3, 72, 120}, {3, 73, 165},
+      {3, 74, 220}, {3, 75, 286}, {3, 137, 16}, {3, 32, 22}, {3, 33, 28},  {3, 79, 34},
+      {3, 80, 40},  {3, 81, 46},  {3, 82, 52},  {3, 83, 58}};
+  static const char *const corners[2][2] = {{"1 2 3", "1 2 5"}, {"1 2 3 4", "1 2 5 4"}};
+  for (int k = 0; k < COUNT(types); k++) {
+    char text[2048] = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 0 1 0\n"
+                      "4 0 0 1\n5 0 -1 0\n$EndNodes\n$Elements\n2";
+    const int dim = types[k][0];
+    karst_mesh *mesh;
+    for (int cell = 0; cell < 2; cell++) {
+      karst__append(text, sizeof text, "\n%d %d 2 1 1 %s", cell + 1, types[k][1],
+                    corners[dim - 2][cell]);
+      for (int node = dim + 1; node < types[k][2]; node++)
+        karst__append(text, sizeof text, " 1");
+    }
+    karst__append(text, sizeof text, "\n$EndElements\n");
+    assert_ok(karst_mesh_parse_gmsh(text, strlen(text), &mesh, &error));
+    ck_assert(mesh->dim == dim && mesh->face_count == 2 * dim + 1 &&
+              strstr(mesh->warning, "order"));
+    karst_mesh_destroy(mesh);
+  }
+}
+END_TEST
+
 START_TEST(any_name_is_kept) {
   static const char *const names[] = {"two words", " a, b=c ",          "say \"ah\"", "gr\xc3\xa8s",
                                       "gr\xe8s",   "$EndPhysicalNames", "7"};
@@ -330,6 +360,7 @@ int main(void) {
                               {every_form_that_gmsh_writes_gives_the_same_mesh, 2 * COUNT(forms)},
                               {harmless_edits_change_nothing, 2},
                               {unused_nodes_a_raised_plane_and_reversed_entities_change_nothing, 1},
+                              {simplices_of_every_order_are_read_by_their_corners, 1},
                               {any_name_is_kept, 7},
                               {far_and_tiny_coordinates_are_read_exactly, 1},
                               {a_decimal_comma_locale_changes_nothing, 1},

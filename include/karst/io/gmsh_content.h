@@ -84,14 +84,29 @@ static inline void karst__gmsh_refuse_type(karst__scanner *s, const char *name, 
                    name, number);
 }
 
+/* The point, or a line, triangle or tetrahedron of order 1 to 10; no nodes for any other type. An
+ * incomplete one has nodes only on its edges. */
+static inline karst__gmsh_type karst__gmsh_simplex(int number) {
+  static const unsigned char complete[3][10] = {{1, 8, 26, 27, 28, 62, 63, 64, 65, 66},
+                                                {2, 9, 21, 23, 25, 42, 43, 44, 45, 46},
+                                                {4, 11, 29, 30, 31, 71, 72, 73, 74, 75}};
+  static const unsigned char incomplete[2][10] = {{2, 9, 20, 22, 24, 52, 53, 54, 55, 56},
+                                                  {4, 11, 137, 32, 33, 79, 80, 81, 82, 83}};
+  karst__gmsh_type type = {0, number == 15};
+  for (int order = 1; order <= 10 && type.nodes == 0; order++)
+    for (int dim = 1, nodes = order + 1; dim <= 3; dim++, nodes = nodes * (order + dim) / dim) {
+      if (complete[dim - 1][order - 1] == number)
+        type.dim = dim, type.nodes = nodes;
+      else if (dim > 1 && incomplete[dim - 2][order - 1] == number)
+        type.dim = dim, type.nodes = dim + 1 + (order - 1) * dim * (dim + 1) / 2;
+    }
+  return type;
+}
+
 /* Points and simplices of any order pass, and the rest are refused by name. Plain quadrilaterals
  * may only be the faces of hexahedra or prisms further on, so they are passed over until the
  * section's end. */
 static inline karst__gmsh_type karst__gmsh_type_of(karst__gmsh *g, int number) {
-  static const unsigned char simplices[][3] = {
-      {15, 0, 1}, {1, 1, 2},   {8, 1, 3},   {26, 1, 4},  {27, 1, 5},  {28, 1, 6},  {2, 2, 3},
-      {9, 2, 6},  {20, 2, 9},  {21, 2, 10}, {22, 2, 12}, {23, 2, 15}, {24, 2, 15}, {25, 2, 21},
-      {4, 3, 4},  {11, 3, 10}, {29, 3, 20}, {30, 3, 35}, {31, 3, 56}};
   static const struct {
     const char *name;
     int numbers[7];
@@ -99,13 +114,9 @@ static inline karst__gmsh_type karst__gmsh_type_of(karst__gmsh *g, int number) {
                 {"hexahedra", {5, 12, 17, 92, 93, 94, 99}},
                 {"prisms", {6, 13, 18, 90, 91, 106, 111}},
                 {"pyramids", {7, 14, 19, 118, 119, 120, 125}}};
-  karst__gmsh_type type = {0, 1};
-  for (size_t k = 0; k < sizeof simplices / sizeof *simplices; k++)
-    if (simplices[k][0] == number) {
-      type.dim = simplices[k][1];
-      type.nodes = simplices[k][2];
-      return type;
-    }
+  karst__gmsh_type type = karst__gmsh_simplex(number);
+  if (type.nodes > 0)
+    return type;
   const char *name = "elements of an unknown kind";
   for (int k = 0; k < 4 * 7; k++)
     name = others[k / 7].numbers[k % 7] == number ? others[k / 7].name : name;
