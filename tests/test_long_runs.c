@@ -24,6 +24,15 @@ static void *counted_calloc(size_t bytes) {
 #include <signal.h>
 #include <sys/resource.h>
 
+/* Stands in for the system's, and counts what is flushed. */
+static int synced[2]; /* Files, and folders. */
+
+int fsync(int descriptor) {
+  struct stat about;
+  synced[fstat(descriptor, &about) == 0 && S_ISDIR(about.st_mode)]++;
+  return 0;
+}
+
 static double wave(void *context, double time) {
   (void)context;
   return cos(20 * time);
@@ -188,6 +197,33 @@ START_TEST(a_full_disk_is_an_error_and_spoils_nothing) {
 }
 END_TEST
 
+START_TEST(a_checkpoint_follows_links_keeps_its_mode_and_is_flushed) {
+  const char *link = scratch_path("link.chk"), *target = scratch_path("far/state.chk");
+  scene *s = varied(box_mesh(2, 2), 0);
+  struct stat about;
+  ck_assert(mkdir(scratch_path("far"), 0777) == 0 && symlink("far/next.chk", link) == 0 &&
+            symlink("state.chk", scratch_path("far/next.chk")) == 0);
+  run(s, 1);
+  assert_ok(karst_check_writable(link, &error));
+  ck_assert(access(target, F_OK) != 0);
+  assert_ok(karst_flow_save(s->flow, link, &error));
+  ck_assert(chmod(target, 0640) == 0);
+  advance(s, 1);
+  synced[0] = synced[1] = 0;
+  assert_ok(karst_flow_save(s->flow, link, &error));
+  ck_assert(synced[0] == 1 && synced[1] == 1);
+  ck_assert(lstat(link, &about) == 0 && S_ISLNK(about.st_mode));
+  ck_assert(stat(target, &about) == 0 && (about.st_mode & 0777) == 0640);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, target, &error));
+  ck_assert_int_eq(karst_flow_statistics(s->flow).steps, 2);
+  ck_assert(symlink("loop", scratch_path("loop")) == 0);
+  assert_fails(karst_check_writable(scratch_path("loop"), &error), KARST_WRITE_FAILED, "loop");
+  assert_fails(karst_check_writable(scratch_path("far"), &error), KARST_WRITE_FAILED, "far");
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(a_series_resumes_and_ignores_the_locale) {
   scene *s = varied(box_mesh(2, 2), 0);
   karst_series *series;
@@ -331,6 +367,7 @@ int main(void) {
                               {a_version_2_file_still_opens, 1},
                               {a_damaged_or_foreign_checkpoint_is_refused, 1},
                               {a_full_disk_is_an_error_and_spoils_nothing, 1},
+                              {a_checkpoint_follows_links_keeps_its_mode_and_is_flushed, 1},
                               {a_series_resumes_and_ignores_the_locale, 1},
                               {a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},

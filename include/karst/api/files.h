@@ -12,6 +12,15 @@ typedef struct karst_series karst_series;
 #ifdef KARST__PROTOTYPES
 
 /**
+ * Tries whether karst could write a file, so that a long run need not find out at its end. A file
+ * that is there already is left alone.
+ * @param path The file.
+ * @param error Receives the cause of a failure.
+ * @return KARST_WRITE_FAILED.
+ */
+KARST_API karst_status karst_check_writable(const char *path, karst_error *error);
+
+/**
  * Writes the present state, in the mesh's numbering.
  *
  * On the points are `fluid_velocity` and `pressure`, which are zero outside the fluid. On the cells
