@@ -248,6 +248,36 @@ START_TEST(a_series_resumes_and_ignores_the_locale) {
 }
 END_TEST
 
+static int count_frames(const char *list) {
+  int count = 0;
+  for (const char *at = strstr(list, "<DataSet"); at; at = strstr(at + 1, "<DataSet"))
+    count++;
+  ck_assert_str_eq(strstr(list, "</Collection>"), "</Collection>\n</VTKFile>\n");
+  return count;
+}
+
+/* A list that is written anew for each frame would be another file each time. */
+START_TEST(a_series_grows_in_place_and_has_one_frame_for_each_time) {
+  const char *list = scratch_path("out/flow.pvd"), *first = scratch_path("first.pvd");
+  scene *s = channel(box_mesh(2, 2), _i ? KARST_STEADY : KARST_COUPLED);
+  karst_series *series;
+  assert_ok(start(s));
+  assert_ok(karst_series_create(s->flow, scratch_path("out"), &series, &error));
+  for (int frame = 0; frame < 40; frame++) {
+    advance(s, 1);
+    assert_ok(karst_series_write(series, s->flow, &error));
+    ck_assert(frame > 0 || link(list, first) == 0);
+  }
+  ck_assert_int_eq(count_frames(file_contents(_i ? list : first, NULL)), _i ? 1 : 40);
+  ck_assert(strstr(file_contents(list, NULL), "flow-000040.vtu") && remove(list) == 0);
+  advance(s, 1);
+  assert_ok(karst_series_write(series, s->flow, &error));
+  ck_assert_int_eq(count_frames(file_contents(list, NULL)), _i ? 1 : 41);
+  karst_series_destroy(series);
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(a_step_allocates_nothing) {
   scene *s = varied(box_mesh(2, 12), _i);
   s->options.history = 4;
@@ -369,6 +399,7 @@ int main(void) {
                               {a_full_disk_is_an_error_and_spoils_nothing, 1},
                               {a_checkpoint_follows_links_keeps_its_mode_and_is_flushed, 1},
                               {a_series_resumes_and_ignores_the_locale, 1},
+                              {a_series_grows_in_place_and_has_one_frame_for_each_time, 2},
                               {a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
                               {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 5},

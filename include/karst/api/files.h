@@ -53,7 +53,8 @@ KARST_API karst_status karst_series_create(const karst_flow *flow, const char *f
                                            karst_series **series, karst_error *error);
 
 /**
- * Adds the present state to a series, as karst_flow_write_vtu() writes it.
+ * Adds the present state to a series, as karst_flow_write_vtu() writes it. It replaces any frames
+ * at its step or its time, or later.
  * @param series The series. After a failure its list is as it was.
  * @param flow The flow.
  * @param error Receives the cause of a failure.

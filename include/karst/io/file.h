@@ -122,13 +122,24 @@ __attribute__((format(printf, 2, 3))) static inline void karst__print(karst__wri
   va_end(arguments);
 }
 
-/* At full precision, and with a decimal point in any locale. */
-static inline void karst__print_real(karst__writer *w, double x) {
+typedef struct karst__numeral {
   char text[64];
+} karst__numeral;
+
+/* At full precision, and with a decimal point in any locale. */
+static inline karst__numeral karst__real_text(double x) {
+  karst__numeral numeral = {""};
+  char text[sizeof numeral.text];
   (void)snprintf(text, sizeof text, "%.17g", x);
   const int whole = (int)strspn(text, "+-0123456789e");
   const char *fraction = text + whole + strcspn(text + whole, "0123456789");
-  karst__print(w, "%.*s%s%s", whole, text, *fraction ? "." : "", fraction);
+  karst__append(numeral.text, sizeof numeral.text, "%.*s%s%s", whole, text, *fraction ? "." : "",
+                fraction);
+  return numeral;
+}
+
+static inline void karst__print_real(karst__writer *w, double x) {
+  karst__print(w, "%s", karst__real_text(x).text);
 }
 
 /* Flushes a file or a folder to the disk. Some file systems cannot, which is no failure. */

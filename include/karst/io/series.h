@@ -1,6 +1,6 @@
 /** @file
- * A time series of VTU files, with the PVD file that lists them for ParaView. The list is replaced
- * whole after each file is complete, so it is valid whenever the run dies.
+ * A time series of VTU files, with the PVD file that lists them for ParaView. A file is listed
+ * once it is complete, and the list is valid whenever the run dies.
  */
 #ifndef KARST_IO_SERIES_H
 #define KARST_IO_SERIES_H
@@ -19,11 +19,22 @@ struct karst_series {
   char folder[KARST__MAX_PATH];
   karst_size count;
   karst__frame *frames;
+  long listed; /* The bytes of the list as this series left it, with all its frames; or 0. */
 };
 
 KARST__DEFINE void karst_series_destroy(karst_series *series) {
   if (series)
     karst__release(&series->pool);
+}
+
+typedef struct karst__path {
+  char text[KARST__MAX_PATH + 32];
+} karst__path;
+
+static inline karst__path karst__list_path(const karst_series *series) {
+  karst__path path;
+  (void)snprintf(path.text, sizeof path.text, "%s/flow.pvd", series->folder);
+  return path;
 }
 
 static inline karst_status karst__add_frame(karst_series *series, karst__frame frame,
@@ -41,11 +52,11 @@ static inline karst_status karst__add_frame(karst_series *series, karst__frame f
 static inline karst_status karst__resume_series(karst_series *series, int64_t last_step,
                                                 karst_error *error) {
   static const char before_time[] = "<DataSet timestep=\"", before_step[] = "\" file=\"flow-";
-  char path[KARST__MAX_PATH + 32], *text;
+  char *text;
   karst__pool scratch = KARST__ZERO;
   size_t length;
-  (void)snprintf(path, sizeof path, "%s/flow.pvd", series->folder);
-  const karst_status found = karst__read_file(path, &scratch, &text, &length, NULL);
+  const karst_status found =
+      karst__read_file(karst__list_path(series).text, &scratch, &text, &length, NULL);
   karst_status status = found == KARST_OUT_OF_MEMORY ? KARST__NO_MEMORY(error) : KARST_OK;
   for (const char *at = found == KARST_OK ? strstr(text, before_time) : NULL;
        at && status == KARST_OK; at = strstr(at, before_time)) {
@@ -73,6 +84,8 @@ KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const cha
     return KARST__NO_MEMORY(error);
   memcpy(made->folder, folder, strlen(folder) + 1);
   karst_status status = karst__make_folder(made->folder, error);
+  if (status == KARST_OK)
+    status = karst_check_writable(karst__list_path(made).text, error);
   if (status == KARST_OK && flow->steps > 0)
     status = karst__resume_series(made, flow->steps, error);
   if (status == KARST_OK)
@@ -82,27 +95,72 @@ KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const cha
   return status;
 }
 
+#define KARST__LIST_END "</Collection>\n</VTKFile>\n"
+
+/* A frame's line in the list. */
+static inline karst__place karst__frame_line(karst__frame frame) {
+  karst__place line = {""};
+  karst__append(line.text, sizeof line.text,
+                "<DataSet timestep=\"%.40s\" file=\"flow-%06lld.vtu\"/>\n",
+                karst__real_text(frame.time).text, (long long)frame.step);
+  return line;
+}
+
+/* Replaces the list by one of the first `count` frames and another. */
+static inline karst_status karst__rewrite_list(karst_series *series, karst_size count,
+                                               karst__frame last, karst_error *error) {
+  const karst__path path = karst__list_path(series);
+  karst__writer w;
+  karst__writer_open(&w, path.text);
+  karst__print(
+      &w, "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n");
+  for (karst_size k = 0; k <= count; k++)
+    karst__print(&w, "%s", karst__frame_line(k < count ? series->frames[k] : last).text);
+  karst__print(&w, KARST__LIST_END);
+  const long length = w.cause ? 0 : ftell(w.file);
+  KARST__TRY(karst__writer_close(&w, false, error));
+  series->listed = length;
+  return KARST_OK;
+}
+
+/* Adds a frame to the list in place, which costs the same however long that is. Blanks first claim
+ * the room, and then one write fills it, so neither a full disk nor death leaves the list broken.
+ * False if that failed, or the file is not as this series left it. */
+static inline bool karst__extend_list(karst_series *series, karst__frame frame) {
+  const long end = (long)strlen(KARST__LIST_END), listed = series->listed;
+  const karst__place line = karst__frame_line(frame);
+  const int length = (int)strlen(line.text);
+  FILE *file = listed > 0 ? fopen(karst__list_path(series).text, "r+b") : NULL;
+  if (!file)
+    return false;
+  bool done = fseek(file, 0, SEEK_END) == 0 && ftell(file) == listed &&
+              fprintf(file, "%*s", length, "") == length && fflush(file) == 0 &&
+              fseek(file, listed - end, SEEK_SET) == 0 &&
+              fprintf(file, "%s" KARST__LIST_END, line.text) > 0;
+  done = fclose(file) == 0 && done;
+  series->listed = done ? listed + length : 0;
+  return done;
+}
+
 KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_flow *flow,
                                               karst_error *error) {
   const karst__frame frame = {flow->steps, karst_flow_time(flow)};
-  char path[KARST__MAX_PATH + 32];
-  karst__writer w;
-  (void)snprintf(path, sizeof path, "%s/flow-%06lld.vtu", series->folder, (long long)frame.step);
-  KARST__TRY(karst_flow_write_vtu(flow, path, error));
-  while (series->count > 0 && series->frames[series->count - 1].step >= frame.step)
-    series->count--;
+  const karst_size before = series->count;
+  karst_size kept = before;
+  karst__path path;
+  (void)snprintf(path.text, sizeof path.text, "%s/flow-%06lld.vtu", series->folder,
+                 (long long)frame.step);
+  KARST__TRY(karst_flow_write_vtu(flow, path.text, error));
+  while (kept > 0 && (series->frames[kept - 1].step >= frame.step ||
+                      series->frames[kept - 1].time >= frame.time))
+    kept--;
   KARST__TRY(karst__add_frame(series, frame, error));
-  (void)snprintf(path, sizeof path, "%s/flow.pvd", series->folder);
-  karst__writer_open(&w, path);
-  karst__print(
-      &w, "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n");
-  for (karst_size k = 0; k < series->count; k++) {
-    karst__print(&w, "<DataSet timestep=\"");
-    karst__print_real(&w, series->frames[k].time);
-    karst__print(&w, "\" file=\"flow-%06lld.vtu\"/>\n", (long long)series->frames[k].step);
-  }
-  karst__print(&w, "</Collection>\n</VTKFile>\n");
-  return karst__writer_close(&w, false, error);
+  series->count = before;
+  if (kept < before || !karst__extend_list(series, frame))
+    KARST__TRY(karst__rewrite_list(series, kept, frame, error));
+  series->frames[kept] = frame;
+  series->count = kept + 1;
+  return KARST_OK;
 }
 
 #endif
