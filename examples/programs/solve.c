@@ -11,24 +11,17 @@ static atomic_int interrupted;
 
 static void interrupt(int number) { interrupted = number; }
 
+/* A batch system warns of a limit with the last two. A hang-up that nohup hides stays hidden. */
 static void catch_signals(void) {
-  struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
+  static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGXCPU, SIGUSR1};
+  struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART}, old;
   sigemptyset(&action.sa_mask);
-  sigaction(SIGINT, &action, NULL);
-  sigaction(SIGTERM, &action, NULL);
+  for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
+    if (numbers[k] != SIGHUP || sigaction(SIGHUP, NULL, &old) != 0 || old.sa_handler != SIG_IGN)
+      sigaction(numbers[k], &action, NULL);
 }
 
 static int64_t steps_taken(const run *r) { return karst_flow_statistics(r->flow).steps; }
-
-/* Tries the name that a checkpoint is drafted under, which leaves an existing one alone. */
-static karst_status check_writable(const char *path, karst_error *error) {
-  char draft[PATH_MAX + 8];
-  snprintf(draft, sizeof draft, "%s.part", path);
-  FILE *file = fopen(draft, "wb");
-  if (file && fclose(file) == 0 && remove(draft) == 0)
-    return KARST_OK;
-  return cannot_write(path, error);
-}
 
 static karst_status restart(const job *j, run *r) {
   const karst_status status = karst_flow_load(r->flow, j->restart, &r->error);
@@ -73,20 +66,20 @@ static karst_status read_probes(const job *j, run *r) {
 
 /* Whatever can be wrong with the job shows here, before the first step. */
 static karst_status set_up(const job *j, run *r) {
-  karst_status status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
+  karst_status status = j->checkpoint ? karst_check_writable(j->checkpoint, &r->error) : KARST_OK;
+  if (status == KARST_OK && j->interface)
+    status = karst_check_writable(j->interface, &r->error);
+  if (status == KARST_OK)
+    status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
   print_new_warnings(j, r);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
-  if (status == KARST_OK && j->checkpoint)
-    status = check_writable(j->checkpoint, &r->error);
-  if (status == KARST_OK && j->interface)
-    status = check_writable(j->interface, &r->error);
   if (status == KARST_OK)
     status = read_probes(j, r);
-  if (status == KARST_OK && j->growth)
-    status = karst_flow_growth(r->flow, &r->growth, &r->error);
   if (status == KARST_OK && j->vtu)
     status = karst_series_create(r->flow, j->vtu, &r->series, &r->error);
+  if (status == KARST_OK && j->growth)
+    status = karst_flow_growth(r->flow, &r->growth, &r->error);
   const int64_t sealed = status == KARST_OK ? karst_flow_statistics(r->flow).sealed_parts : 0;
   if (sealed > 0)
     fprintf(stderr,
@@ -96,36 +89,46 @@ static karst_status set_up(const job *j, run *r) {
   return status;
 }
 
-/* Writes what is due after a step that is not the last. */
-static karst_status record(const job *j, run *r, double *saved_at) {
-  const int64_t step = steps_taken(r);
-  if (r->series && j->every && step % j->every == 0) {
-    const karst_status status = karst_series_write(r->series, r->flow, &r->error);
-    if (status != KARST_OK)
-      return status;
-  }
-  if (!j->checkpoint ||
-      (j->checkpoint_every ? step % j->checkpoint_every != 0 : seconds() < *saved_at + 600))
-    return KARST_OK;
-  *saved_at = seconds();
-  return karst_flow_save(r->flow, j->checkpoint, &r->error);
+/* A failed write ends nothing, since the next may succeed and the summary is still wanted. It is
+ * told unless the last write of its kind failed too, and decides the exit status. */
+static bool written(run *r, output kind, karst_status status, const karst_error *error) {
+  if (status != KARST_OK && !r->failing[kind])
+    fprintf(stderr, "karst-solve: %s\n", error->message);
+  r->failing[kind] = status != KARST_OK;
+  r->failed_writes += status != KARST_OK;
+  return status == KARST_OK;
 }
 
-/* Saves the last good state, however the run ended. The first failure is the one to report. */
-static karst_status conclude(const job *j, run *r, karst_status status) {
-  karst_error later;
-  if (j->checkpoint) {
-    const karst_status saved =
-        karst_flow_save(r->flow, j->checkpoint, status == KARST_OK ? &r->error : &later);
-    if (saved == KARST_OK && (status != KARST_OK || interrupted))
-      fprintf(stderr, "karst-solve: step %lld is saved; continue with --restart %s\n",
-              (long long)steps_taken(r), j->checkpoint);
-    else if (status != KARST_OK)
-      fprintf(stderr, "karst-solve: %s\n", later.message);
-    status = status == KARST_OK ? saved : status;
-  }
-  return status == KARST_OK && r->series ? karst_series_write(r->series, r->flow, &r->error)
-                                         : status;
+static void write_frame(run *r) {
+  karst_error error;
+  (void)written(r, FRAME, karst_series_write(r->series, r->flow, &error), &error);
+}
+
+static bool save(const job *j, run *r) {
+  karst_error error;
+  return written(r, CHECKPOINT, karst_flow_save(r->flow, j->checkpoint, &error), &error);
+}
+
+/* Writes what is due after a step that is not the last. */
+static void record(const job *j, run *r, double *saved_at) {
+  const int64_t step = steps_taken(r);
+  if (r->series && j->every && step % j->every == 0)
+    write_frame(r);
+  if (!j->checkpoint ||
+      (j->checkpoint_every ? step % j->checkpoint_every != 0 : seconds() < *saved_at + 600))
+    return;
+  *saved_at = seconds();
+  (void)save(j, r);
+}
+
+/* Saves the last good state, however the run ended. */
+static void conclude(const job *j, run *r, bool failed) {
+  const bool saved = j->checkpoint && save(j, r);
+  if (r->series && !failed)
+    write_frame(r);
+  if (saved && (failed || interrupted))
+    fprintf(stderr, "karst-solve: step %lld is saved; continue with --restart %s\n",
+            (long long)steps_taken(r), j->checkpoint);
 }
 
 static karst_status march(const job *j, run *r) {
@@ -139,13 +142,13 @@ static karst_status march(const job *j, run *r) {
     status = karst_flow_step(r->flow, &r->error);
     print_new_warnings(j, r);
     if (status == KARST_OK && steps_taken(r) < last) {
-      status = record(j, r, &saved_at);
+      record(j, r, &saved_at);
       progress_show(&line, steps_taken(r), karst_flow_time(r->flow));
     }
   }
   progress_end(&line);
   if (status == KARST_OK || steps_taken(r) > first)
-    status = conclude(j, r, status);
+    conclude(j, r, status != KARST_OK);
   if (status != KARST_OK || steps_taken(r) == last)
     return status;
   snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld of %lld%s",
@@ -180,12 +183,17 @@ static int solve(command *c, job *j, run *r) {
   if (status == KARST_OK)
     status = measure(j, r);
   if (status == KARST_OK && j->interface)
-    status = write_interface(j->interface, r);
+    (void)written(r, TABLE, write_interface(j->interface, r), &r->error);
   r->solve_seconds = seconds() - started - r->setup_seconds;
   if (status == KARST_OK)
     (j->json ? print_json : print_text)(j, r);
   if (j->verbose && r->flow)
     print_phases(r);
+  if (status == KARST_OK && r->failed_writes > 0) {
+    status = KARST_WRITE_FAILED;
+    snprintf(r->error.message, sizeof r->error.message,
+             "the run is complete, but %d of its writes failed", r->failed_writes);
+  }
   return finish(c->program, status, &r->error);
 }
 

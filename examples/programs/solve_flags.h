@@ -38,7 +38,7 @@ static const char help[] =
     "  --interface FILE.csv     write the centre, normal, area and flux of each interface face\n"
     "  --json                   print one JSON object\n"
     "  --verbose                also print the time of each phase, to standard error\n"
-    "Long runs; SIGINT or SIGTERM finishes the step and saves\n"
+    "Long runs; SIGINT, SIGTERM, SIGHUP, SIGXCPU or SIGUSR1 finishes the step and saves\n"
     "  --checkpoint FILE        save the state there at the end, on a signal, and after a failure\n"
     "  --checkpoint-every N     and at every N-th step (every 10 minutes)\n"
     "  --restart FILE           continue from a checkpoint; --steps counts from the very start\n"

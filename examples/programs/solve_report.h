@@ -4,11 +4,15 @@
 
 #include "solve_flags.h"
 
+typedef enum output { FRAME, CHECKPOINT, TABLE, OUTPUTS } output;
+
 typedef struct run {
   karst_mesh *mesh;
   karst_flow *flow;
   karst_series *series;
   int warned; /* How many warnings have been printed. */
+  int failed_writes;
+  bool failing[OUTPUTS]; /* The last write of that kind failed. */
   karst_norms norms;
   double growth, mesh_seconds, setup_seconds, solve_seconds;
   karst_error error;

@@ -1,4 +1,5 @@
 """The files that the programs write, also when they are interrupted."""
+import json
 import resource
 import signal
 import subprocess
@@ -36,10 +37,11 @@ class Files(Case):
 
     def test_a_signal_saves_and_the_restart_arrives_at_the_same_result(self):
         state, out = self.folder / "state.chk", self.folder / "out"
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1):
             saving = PUMPED + f"--checkpoint {state} --vtu {out}{number} --every 50 "
             process = subprocess.Popen(command("solve", saving + "--steps 100000000"), text=True,
-                                       stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+                                       stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                                       preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
             while process.poll() is None and not Path(f"{out}{number}/flow.pvd").exists():
                 time.sleep(0.002)
             process.send_signal(number)
@@ -64,7 +66,21 @@ class Files(Case):
         self.fails("solve", exploding + f"--restart {state}", 1,
                    f"step {int(first[0].split()[2]) + 1}, ")
 
-    def test_a_full_disk_is_an_error(self):
-        self.fails("solve", PUMPED + f"--steps 1 --vtu {self.folder}", 1, "cannot write",
+    def test_a_full_disk_is_an_error_that_keeps_the_summary(self):
+        done = run("solve", PUMPED + f"--steps 3 --every 1 --vtu {self.folder} --json",
                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)))
+        self.assertEqual((done.returncode, done.stderr.count("cannot write")), (1, 1))
+        self.assertEqual(json.loads(done.stdout)["steps"], 3)
         self.assertEqual(list(self.folder.iterdir()), [])
+
+    def test_a_failed_checkpoint_loses_neither_the_summary_nor_the_last_frame(self):
+        done = run("solve", PUMPED + f"--steps 2 --checkpoint /dev/full --vtu {self.folder} --json")
+        self.assertEqual((done.returncode, json.loads(done.stdout)["steps"]), (1, 2))
+        self.assertIn("cannot write '/dev/full'", done.stderr)
+        self.assertIn("flow-000002.vtu", (self.folder / "flow.pvd").read_text())
+
+    def test_every_output_is_tried_before_the_first_step(self):
+        (self.folder / "flow.pvd").mkdir()
+        for flag in ("--checkpoint", "--interface", "--vtu"):
+            self.fails("solve", PUMPED + f"--steps 100000000 {flag} {self.folder}", 1,
+                       "cannot write", timeout=60)
