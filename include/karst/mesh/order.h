@@ -59,6 +59,8 @@ static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index c
 static inline bool karst__order_cells(const karst_mesh *mesh, karst_index count,
                                       karst_index *cells) {
   karst__pool scratch = KARST__ZERO;
+  if (count == 0)
+    return true;
   uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * (karst_size)count);
   if (!keys)
     return false;

@@ -132,6 +132,8 @@ static inline void karst__prolongation_row(const void *context, karst_index i, k
   }
   if (g->aggregate[i] >= 0)
     karst__row_add(row, g->aggregate[i], 1 - damping);
+  if (pull == 0)
+    return;
   const double scale = (g->aggregate[i] >= 0 ? damping : 1) / (pull + KARST__MAX(sum, 0));
   for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
     if (-a->value[e] > strong && g->aggregate[a->column[e]] >= 0)
