@@ -52,6 +52,10 @@ static arena kept;
 
 #define KEEP(type, count) CLAIM(&kept, type, count)
 
+#ifndef KARST_COMPILED
+static karst__pool pooled; /* Likewise, for the library's internals. */
+#endif
+
 /* Seeded and uniform in [-1, 1). */
 static uint64_t random_state = 1;
 
@@ -222,6 +226,9 @@ static void clean_up(void) {
   *scratch_folder = '\0';
   random_state = 1;
   free_arena(&kept);
+#ifndef KARST_COMPILED
+  karst__release(&pooled);
+#endif
 }
 
 /* A test, and how many values its `_i` runs through. */

@@ -278,6 +278,15 @@ START_TEST(a_series_grows_in_place_and_has_one_frame_for_each_time) {
 }
 END_TEST
 
+START_TEST(a_flow_of_another_simd_width_is_refused) {
+  scene *s = varied(box_mesh(2, 2), 0);
+  assert_ok(start(s));
+  s->flow->lanes = 3;
+  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(a_step_allocates_nothing) {
   scene *s = varied(box_mesh(2, 12), _i);
   s->options.history = 4;
@@ -400,6 +409,7 @@ int main(void) {
                               {a_checkpoint_follows_links_keeps_its_mode_and_is_flushed, 1},
                               {a_series_resumes_and_ignores_the_locale, 1},
                               {a_series_grows_in_place_and_has_one_frame_for_each_time, 2},
+                              {a_flow_of_another_simd_width_is_refused, 1},
                               {a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
                               {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 5},

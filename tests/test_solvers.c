@@ -31,7 +31,7 @@ static void emit_grid(const void *context, karst__assembly *assembly) {
 
 static karst__sparse *grid_matrix(grid g) {
   karst__sparse *a = KEEP(karst__sparse, 1);
-  ck_assert(karst__sparse_by_blocks(a, &kept, g.n * g.n, g.n * g.n, emit_grid, &g));
+  ck_assert(karst__sparse_by_blocks(a, &pooled, g.n * g.n, g.n * g.n, emit_grid, &g));
   return a;
 }
 
@@ -41,7 +41,7 @@ static karst__multigrid *hierarchy(const karst__sparse *a, int components) {
   for (karst_index i = 0; i < a->rows; i++)
     position[i] = i * components;
   ck_assert(
-      karst__multigrid_init(mg, &kept, (karst__multigrid_input){a, NULL, position, components}));
+      karst__multigrid_init(mg, &pooled, (karst__multigrid_input){a, NULL, position, components}));
   return mg;
 }
 
@@ -193,7 +193,7 @@ START_TEST(the_envelope_solves_exactly) {
   double *x = KEEP(double, a->rows);
   karst__envelope factor;
   karst__sparse_apply(a, wanted, x);
-  ck_assert(karst__envelope_init(&factor, &kept, a, a->rows));
+  ck_assert(karst__envelope_init(&factor, &pooled, a, a->rows));
   karst__envelope_solve(&factor, x);
   ck_assert(deviation(a->rows, x, wanted) < 1e-11);
   ck_assert_int_le(factor.start[a->rows], 31 * a->rows);
@@ -206,7 +206,7 @@ START_TEST(the_history_follows_a_smooth_sequence_through_compressions) {
   const karst_operator matrix = {karst__sparse_apply, a};
   double *wanted = KEEP(double, a->rows), *b = KEEP(double, a->rows), *x = KEEP(double, a->rows);
   karst__history history;
-  ck_assert(karst__history_init(&history, &kept, a->rows, 9, NULL));
+  ck_assert(karst__history_init(&history, &pooled, a->rows, 9, NULL));
   for (int step = 0; step < 100; step++) {
     for (karst_index i = 0; i < a->rows; i++) {
       wanted[i] = exp(-pow((i - 20 - 0.5 * step) / 10, 2));

@@ -11,21 +11,21 @@ TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcar
   $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))
 
 $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS_ALL) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
+	$(COMPILE) $(TEST_FLAGS) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
 
 # Suites that need only the public interface link one build of the library. In it, as in the others,
 # threads share out even small meshes.
 LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy robustness host)
-TEST_FLAGS_ALL = $(TEST_FLAGS) -DKARST__GRAIN=256
+SMALL_GRAIN = -DKARST__GRAIN=256
 
 $(BUILD)/tests/library.o: .package/library.c $(HEADERS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS_ALL) $(ARCH) -c $< -o $@
+	$(COMPILE) $(TEST_FLAGS) $(SMALL_GRAIN) $(ARCH) -c $< -o $@
 
 $(LINKED_TESTS): $(BUILD)/tests/%: tests/%.c $(BUILD)/tests/library.o $(TEST_INPUTS)
 	$(COMPILE) $(TEST_FLAGS) $(ARCH) -DKARST_COMPILED $< $(BUILD)/tests/library.o -o $@ $(TEST_LINK)
 
 $(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS_ALL) $(ARCH) $< -o $@ $(TEST_LINK)
+	$(COMPILE) $(TEST_FLAGS) $(SMALL_GRAIN) $(ARCH) $< -o $@ $(TEST_LINK)
 
 # A locale with a decimal comma.
 $(BUILD)/tests/locale/de_DE: | $(BUILD)/.ready

@@ -132,7 +132,8 @@ START_TEST(mass_balances_in_every_cell_of_rock) {
     for (int k = 0; k <= dim; k++) {
       const karst_index face = s->mesh->cell_faces[cell * (dim + 1) + k],
                         *pair = s->mesh->face_cells + 2 * face;
-      const bool lags = _i < 4 && s->flow->model.domain.interface[face] >= 0;
+      const karst_index beyond = pair[pair[0] == cell];
+      const bool lags = _i < 4 && beyond >= 0 && cell_centre(s->mesh, beyond, dim - 1) > 0;
       net += (pair[0] == cell ? 1 : -1) * (lags ? old_flux : flux)[face];
     }
     ck_assert_double_eq_tol(

@@ -129,8 +129,6 @@ START_TEST(the_substeps_make_up_the_decoupled_step) {
   ck_assert(velocity_deviation(s, velocity) < 1e-8 && karst_flow_statistics(s->flow).steps == 3);
   flux[0] = NAN;
   assert_refused(karst_flow_try_darcy(s->flow, flux, pressure, &error), "not finite");
-  s->flow->lanes = 3;
-  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
   end_scene(s);
 }
 END_TEST
