@@ -1,11 +1,11 @@
 /* Krylov methods, multigrid, the envelope factorisation and initial guesses, on grid Laplacians. */
 #include "support.h"
 
-#include <karst/solver/envelope.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
-#include <karst/solver/multigrid.h>
+#include <karst/sparse/envelope.h>
+#include <karst/sparse/multigrid.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
  */

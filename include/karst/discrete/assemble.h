@@ -4,7 +4,7 @@
 #ifndef KARST_DISCRETE_ASSEMBLE_H
 #define KARST_DISCRETE_ASSEMBLE_H
 
-#include "../solver/sparse.h"
+#include "../sparse/sparse.h"
 #include "model.h"
 
 /* The operators to sum; any may be NULL. The interface needs the fluid, and couples it to a

@@ -7,7 +7,7 @@
 #ifndef KARST_OPERATOR_MORTAR_H
 #define KARST_OPERATOR_MORTAR_H
 
-#include "../solver/sparse.h"
+#include "../sparse/sparse.h"
 #include "interface.h"
 
 typedef struct karst__mortar {

@@ -8,7 +8,7 @@
 #define KARST_OPERATOR_TIES_H
 
 #include "../mesh/mesh.h"
-#include "../solver/sparse.h"
+#include "../sparse/sparse.h"
 
 typedef struct karst__tie {
   karst__side side; /* As its cell sees it. */

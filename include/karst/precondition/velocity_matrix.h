@@ -5,8 +5,8 @@
 #ifndef KARST_PRECONDITION_VELOCITY_MATRIX_H
 #define KARST_PRECONDITION_VELOCITY_MATRIX_H
 
-#include "../solver/envelope.h"
-#include "../solver/multigrid.h"
+#include "../sparse/envelope.h"
+#include "../sparse/multigrid.h"
 #include "mortar_block.h"
 
 /* A second cycle, for the components that slide along a slippery wall. */

@@ -8,7 +8,7 @@
 #define KARST_PRECONDITION_VERTEX_SPACE_H
 
 #include "../discrete/model.h"
-#include "../solver/sparse.h"
+#include "../sparse/sparse.h"
 
 /* Cells whose resistances differ by more than this belong to different bodies. */
 #define KARST__BODY_CONTRAST 10
