@@ -37,7 +37,8 @@ class Files(Case):
 
     def test_a_signal_saves_and_the_restart_arrives_at_the_same_result(self):
         state, out = self.folder / "state.chk", self.folder / "out"
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU,
+                       signal.SIGUSR1):
             saving = PUMPED + f"--checkpoint {state} --vtu {out}{number} --every 50 "
             process = subprocess.Popen(command("solve", saving + "--steps 100000000"), text=True,
                                        stdout=subprocess.PIPE, stderr=subprocess.PIPE,

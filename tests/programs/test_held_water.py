@@ -7,13 +7,14 @@ CAVE = "tests/data/si/cave.msh " + SI + "--probe 50,50 "
 HEADS = ("--head bottom=1 --head top=0 ", "--head top=0 --head bottom=1 ")
 SOLVERS = [f"--coupling {coupling} --method {method} "
            for coupling in ("penalty", "auto") for method in ("gmres", "minres")]
-# The cave's head, and the flux over the conductivity. The mortar's are those of a perfect conductor.
+# The cave's head, and the flux over the conductivity. The mortar's are a perfect conductor's.
 RIGHT = {"penalty": (0.49941, 1.5283), "mortar": (0.49995, 1.3954)}
 
 
 class HeldWater(Case):
     def solve(self, arguments):
-        got = self.results("solve", arguments + ("" if "--scheme" in arguments else "--scheme steady"))
+        scheme = "" if "--scheme" in arguments else "--scheme steady"
+        got = self.results("solve", arguments + scheme)
         self.assertLess(got["mass_balance"], 1e-5)
         return got
 
@@ -25,11 +26,13 @@ class HeldWater(Case):
 
     def test_a_cave_takes_the_mean_head_at_any_conductivity(self):
         for k, heads, solver in product((1e-4, 1e-6, 1e-8, 1e-13), HEADS, SOLVERS):
-            self.check_cave(self.solve(CAVE + f"--fluid cave --porous rock={k} " + heads + solver), k)
+            got = self.solve(CAVE + f"--fluid cave --porous rock={k} " + heads + solver)
+            self.check_cave(got, k)
 
     def test_the_flow_in_a_cave_survives_a_high_datum(self):
         rock = CAVE + "--fluid cave --porous rock=1e-11 "
-        low, high = self.solve(rock + HEADS[0]), self.solve(rock + "--head top=700 --head bottom=701 ")
+        low = self.solve(rock + HEADS[0])
+        high = self.solve(rock + "--head top=700 --head bottom=701 ")
         self.check_cave(high, 1e-11, 700)
         self.near(high["probes"][0]["velocity"][1], low["probes"][0]["velocity"][1], 1e-4)
         self.near(high["probes"][0]["velocity"][1], 3e-13, 0.3)
@@ -42,16 +45,18 @@ class HeldWater(Case):
 
     def test_a_source_that_storage_takes_up_whole_moves_no_water(self):
         for solver in SOLVERS[:2] + ["--coupling mortar"]:
-            got = self.solve(CAVE + "--fluid cave --porous rock=1e-5 --source rock=1e-6 --head top=1 "
-                             "--scheme coupled --dt 100 --steps 1 --storativity 1e-4 " + solver)
+            got = self.solve(CAVE + "--fluid cave --porous rock=1e-5 --source rock=1e-6 "
+                             "--head top=1 --scheme coupled --dt 100 --steps 1 "
+                             "--storativity 1e-4 " + solver)
             self.near(got["probes"][0]["head"], 1, 1e-9)
             self.assertLess(abs(got["boundary_flux"]["top"]), 1e-14)
             self.assertLess(got["iterations"]["max"], 150)
 
     def test_the_papers_terms_feed_the_storage_of_tight_rock(self):
-        got = self.solve("examples/meshes/well.msh --fluid well --porous reservoir=1e-12 --penalty 10 "
-                         "--source reservoir=1e-12 --head far_field=1 --storativity 1e-4 --rtol 1e-8 "
-                         "--scheme coupled --dt 1e-4 --steps 1 --coupling penalty")
+        got = self.solve("examples/meshes/well.msh --fluid well --porous reservoir=1e-12 "
+                         "--source reservoir=1e-12 --head far_field=1 --storativity 1e-4 "
+                         "--scheme coupled --dt 1e-4 --steps 1 --coupling penalty --penalty 10 "
+                         "--rtol 1e-8")
         self.assertLess(got["iterations"]["max"], 80)
 
     def test_nested_bodies_lie_still_until_the_front_arrives(self):
@@ -64,7 +69,8 @@ class HeldWater(Case):
 
     def test_a_lens_takes_the_mean_head_in_every_scheme_and_form(self):
         steps = "--scheme decoupled --dt 1 --steps 1 "
-        mild = self.solve(CAVE + "--porous cave=1e5 --porous rock=1 --darcy mixed " + HEADS[0] + steps)
+        mild = self.solve(CAVE + "--porous cave=1e5 --porous rock=1 --darcy mixed "
+                          + HEADS[0] + steps)
         for scheme in ("", steps, steps + "--darcy mixed "):
             got = self.solve(CAVE + "--porous cave=1e-2 --porous rock=1e-16 " + HEADS[0] + scheme)
             self.near(got["probes"][0]["head"], 0.5, 1e-3)
@@ -73,8 +79,8 @@ class HeldWater(Case):
 
     def test_what_enters_a_pond_leaves_through_its_bed(self):
         for element, solver in product(("mini", "taylor-hood"), SOLVERS):
-            flux = self.solve(f"tests/data/si/pond.msh {SI}--fluid water --porous rock=1e-8 {solver}"
-                              f"--velocity top=0,-1e-6 --head bottom=0 --element {element} "
+            flux = self.solve(f"tests/data/si/pond.msh {SI}--fluid water --porous rock=1e-8 "
+                              f"{solver}--velocity top=0,-1e-6 --head bottom=0 --element {element} "
                               )["boundary_flux"]
             self.assertLess(flux["top"], -7.9e-5)
             self.near(flux["bottom"], -flux["top"], 1e-5)

@@ -26,9 +26,9 @@ class Interface(Case):
 
     def test_the_exchange_under_a_ripple(self):
         for k in (1e-3, 1e-7, 1e-12):
-            got = self.results("solve", f"tests/data/si/ripple.msh --scheme steady {SI}--fluid water "
-                               f"--stress gradient --porous bed={k} --pressure upstream=1e-6 "
-                               "--pressure downstream=0")
+            got = self.results("solve", f"tests/data/si/ripple.msh --scheme steady {SI}"
+                               f"--fluid water --stress gradient --porous bed={k} "
+                               "--pressure upstream=1e-6 --pressure downstream=0")
             self.assertEqual(got["coupling"], "mortar")
             self.near(got["interface_exchange"], 0.476e-6 * k / 9.81, 0.02)
 
@@ -36,4 +36,5 @@ class Interface(Case):
         for flags in ("--n 16,32 --scheme coupled", "--dim 3 --n 8,16 --scheme steady"):
             rows = self.results("converge", "--problem general --coupling mortar " + flags)["rows"]
             for field, order in (("fluid_velocity", 2), ("porous_velocity", 1), ("head", 1)):
-                self.near(np.log2(rows[0]["errors"][field] / rows[1]["errors"][field]), order, 0.12, 1)
+                rate = np.log2(rows[0]["errors"][field] / rows[1]["errors"][field])
+                self.near(rate, order, 0.12, 1)

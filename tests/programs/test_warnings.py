@@ -85,7 +85,8 @@ class Warnings(Case):
         self.near(got["probes"][1]["head"], 0.75, 1e-6)
         self.near(got["probes"][0]["head"], 0, 1e-6, 1)
         with open(path) as file:
-            faces = [{key: float(text) for key, text in row.items()} for row in csv.DictReader(file)]
+            faces = [{key: float(text) for key, text in row.items()}
+                     for row in csv.DictReader(file)]
         self.assertEqual(len(faces), 5)
         for face in faces:
             self.near(face["flux"], -1e-3 * face["area"], 1e-5)
