@@ -44,7 +44,11 @@ static inline void prescribe(scene *s, karst_condition_kind kind, const char *gr
 /* Makes the flow, in place of any earlier one. */
 static inline karst_status start(scene *s) {
   karst_flow_destroy(s->flow);
-  return karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error);
+  const karst_status status =
+      karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error);
+  if ((status == KARST_OK) != (s->flow != NULL))
+    abort();
+  return status;
 }
 
 static inline void advance(scene *s, int steps) {

@@ -44,7 +44,8 @@ static inline int *draw_order(dice *d, arena *memory, int count, bool shuffle) {
 }
 
 /* A turn by any angle in each plane of two axes, applied to `frame`. */
-static inline void draw_rotation(dice *d, int dim, double frame[3][3]) {
+static inline void draw_rotation(dice *d, int dimension, double frame[3][3]) {
+  const int dim = dimension == 2 ? 2 : 3;
   for (int j = 1; j < dim; j++)
     for (int i = 0; i < j; i++) {
       const double angle = draw_real(d, 0, 2 * acos(-1));
