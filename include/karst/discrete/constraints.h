@@ -35,12 +35,12 @@ static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__po
   m->fixed.rock = KARST__NEW(pool, bool, size);
   if (!flux || !m->fixed.rock)
     return false;
-  for (int c = 0; c <= d->problem.condition_count; c++)
+  for (int c = 0; c <= d->problem.condition_count; c++) {
+    bool *marks = karst__boundary_traits(d, c, true).essential ? m->fixed.rock : flux;
     for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
       if (karst__is_rock(d, d->outer.cells[f]))
-        (karst__boundary_traits(d, c, true).essential
-             ? m->fixed.rock
-             : flux)[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
+        marks[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
+  }
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
     for (int i = c->pressure_face + 1; i <= m->dim; i++)
