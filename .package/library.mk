@@ -6,7 +6,7 @@ X86 := $(findstring x86_64,$(shell $(CC) -dumpmachine))
 WIDTH_2 = $(if $(X86),-march=x86-64)
 WIDTH_4 = $(WIDTH_2) -mavx2 -mfma
 WIDTH_8 = $(WIDTH_2) -mavx512f -mfma
-CHOOSES := $(and $(X86),$(shell echo '\#include <stdio.h>' | $(CC) -dM -E - | grep -w __GLIBC__))
+CHOOSES := $(and $(X86),$(shell $(CC) -include stdio.h -dM -E - </dev/null | grep -w __GLIBC__))
 LIBRARY_OBJECTS := $(addprefix $(BUILD)/lib/,$(if $(CHOOSES),dispatch.o lanes-2.o lanes-4.o lanes-8.o,plain.o))
 
 # Structs may gain members in a minor release, so each has a shared library of its own.
