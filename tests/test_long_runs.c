@@ -210,8 +210,9 @@ START_TEST(a_checkpoint_follows_links_keeps_its_mode_and_is_flushed) {
   ck_assert(chmod(target, 0640) == 0);
   advance(s, 1);
   synced[0] = synced[1] = 0;
+  ck_assert(symlink("bystander", scratch_path("far/state.chk.part")) == 0);
   assert_ok(karst_flow_save(s->flow, link, &error));
-  ck_assert(synced[0] == 1 && synced[1] == 1);
+  ck_assert(synced[0] == 1 && synced[1] == 1 && access(scratch_path("far/bystander"), F_OK) != 0);
   ck_assert(lstat(link, &about) == 0 && S_ISLNK(about.st_mode));
   ck_assert(stat(target, &about) == 0 && (about.st_mode & 0777) == 0640);
   assert_ok(start(s));

@@ -101,6 +101,7 @@ static inline void karst__writer_open(karst__writer *w, const char *path) {
       return;
     memcpy(w->draft, w->target, strlen(w->target));
     karst__append(w->draft, sizeof w->draft, ".part");
+    (void)unlink(w->draft); /* One that is left over may be a link to something else. */
   }
   w->file = fopen(*w->draft ? w->draft : w->path, "wb");
   karst__note_outcome(w, w->file != NULL);
