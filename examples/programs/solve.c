@@ -5,6 +5,7 @@
 
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/stat.h>
 
 /* Atomic, since any thread may take the signal. */
 static atomic_int interrupted;
@@ -64,20 +65,42 @@ static karst_status read_probes(const job *j, run *r) {
   return status;
 }
 
+static bool same_file(const char *a, const char *b) {
+  struct stat first, second;
+  if (!a || !b)
+    return false;
+  if (stat(a, &first) != 0 || stat(b, &second) != 0)
+    return strcmp(a, b) == 0;
+  return S_ISREG(first.st_mode) && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+/* The folder comes first, since the files may lie in it. */
+static karst_status try_outputs(const job *j, run *r) {
+  const char *const files[2] = {j->checkpoint, j->interface};
+  const char *const others[2][2] = {{j->mesh, j->interface}, {j->mesh, j->restart}};
+  karst_status status =
+      j->vtu ? karst_series_create(r->flow, j->vtu, &r->series, &r->error) : KARST_OK;
+  for (int k = 0; k < 2 && status == KARST_OK; k++) {
+    if (same_file(files[k], others[k][0]) || same_file(files[k], others[k][1])) {
+      snprintf(r->error.message, sizeof r->error.message,
+               "'%.900s' is named for two purposes, and would be overwritten", files[k]);
+      return KARST_BAD_INPUT;
+    }
+    status = files[k] ? karst_check_writable(files[k], &r->error) : KARST_OK;
+  }
+  return status;
+}
+
 /* Whatever can be wrong with the job shows here, before the first step. */
 static karst_status set_up(const job *j, run *r) {
-  karst_status status = j->checkpoint ? karst_check_writable(j->checkpoint, &r->error) : KARST_OK;
-  if (status == KARST_OK && j->interface)
-    status = karst_check_writable(j->interface, &r->error);
-  if (status == KARST_OK)
-    status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
+  karst_status status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
   print_new_warnings(j, r);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
   if (status == KARST_OK)
     status = read_probes(j, r);
-  if (status == KARST_OK && j->vtu)
-    status = karst_series_create(r->flow, j->vtu, &r->series, &r->error);
+  if (status == KARST_OK)
+    status = try_outputs(j, r);
   if (status == KARST_OK && j->growth)
     status = karst_flow_growth(r->flow, &r->growth, &r->error);
   const int64_t sealed = status == KARST_OK ? karst_flow_statistics(r->flow).sealed_parts : 0;
@@ -122,11 +145,11 @@ static void record(const job *j, run *r, double *saved_at) {
 }
 
 /* Saves the last good state, however the run ended. */
-static void conclude(const job *j, run *r, bool failed) {
+static void conclude(const job *j, run *r, bool failed, bool complete) {
   const bool saved = j->checkpoint && save(j, r);
   if (r->series && !failed)
     write_frame(r);
-  if (saved && (failed || interrupted))
+  if (saved && !complete)
     fprintf(stderr, "karst-solve: step %lld is saved; continue with --restart %s\n",
             (long long)steps_taken(r), j->checkpoint);
 }
@@ -148,7 +171,7 @@ static karst_status march(const job *j, run *r) {
   }
   progress_end(&line);
   if (status == KARST_OK || steps_taken(r) > first)
-    conclude(j, r, status != KARST_OK);
+    conclude(j, r, status != KARST_OK, steps_taken(r) == last);
   if (status != KARST_OK || steps_taken(r) == last)
     return status;
   snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld of %lld%s",

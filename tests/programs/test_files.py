@@ -85,3 +85,13 @@ class Files(Case):
         for flag in ("--checkpoint", "--interface", "--vtu"):
             self.fails("solve", PUMPED + f"--steps 100000000 {flag} {self.folder}", 1,
                        "cannot write", timeout=60)
+
+    def test_an_output_may_lie_in_the_new_folder_but_overwrites_nothing_else(self):
+        mesh, new = self.folder / "well.msh", self.folder / "new"
+        mesh.write_bytes(Path("examples/meshes/well.msh").read_bytes())
+        job = PUMPED.replace("examples/meshes/well.msh", str(mesh)) + "--steps 1 "
+        self.results("solve", job + f"--vtu {new} --checkpoint {new}/state.chk")
+        for flags in (f"--checkpoint {new}/../well.msh", f"--interface {mesh}",
+                      f"--checkpoint {new}/a --interface {new}/a",
+                      f"--restart {new}/state.chk --interface {new}/state.chk"):
+            self.fails("solve", job + flags, 2, "two purposes")
