@@ -11,7 +11,7 @@
 #   make lint      formatting, static analysis and warnings
 
 BUILD ?= build
-CFLAGS ?= -O2 -g
+CFLAGS ?= -O2 -g1
 ARCH ?= -march=native
 OPENMP ?= -fopenmp
 WARNINGS = -Wall -Wextra -Wpedantic
