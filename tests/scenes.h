@@ -113,15 +113,16 @@ static inline scene *channel(karst_mesh *mesh, karst_scheme scheme) {
   return s;
 }
 
-static inline bool is_in_ball(const karst_mesh *mesh, karst_index cell, double height) {
+/* From a cell's centre to the point at this height on the axis of a box. */
+static inline double squared_distance(const karst_mesh *mesh, karst_index cell, double height) {
   double square = 0;
   for (int c = 0; c < mesh->dim; c++)
     square += pow(cell_centre(mesh, cell, c) - (c + 1 < mesh->dim ? 0.5 : height), 2);
-  return square < 0.1;
+  return square;
 }
 
 static inline bool is_in_cave(const karst_mesh *mesh, karst_index cell) {
-  return is_in_ball(mesh, cell, 0.5);
+  return squared_distance(mesh, cell, 0.5) < 0.1;
 }
 
 /* A box of clay high above the sea, with a cave in its upper half and gravel in its lower. */
@@ -129,7 +130,7 @@ static inline scene *hillside(karst_mesh *box, karst_scheme scheme) {
   scene *s = in_si_units(new_scene(box, scheme, 1e3));
   karst_tensor *k = KEEP(karst_tensor, box->cell_count);
   for (karst_index cell = 0; cell < box->cell_count; cell++)
-    k[cell] = karst_isotropic(is_in_ball(box, cell, -0.5) ? 1e-2 : 1e-9);
+    k[cell] = karst_isotropic(squared_distance(box, cell, -0.5) < 0.1 ? 1e-2 : 1e-9);
   divide_cells(box, is_in_cave);
   add_region(s, karst_fluid("chosen"));
   add_region(s, (karst_region){.group = "rest", .porous = true, .cell_conductivity = k});

@@ -92,10 +92,7 @@ START_TEST(each_connected_part_is_judged_by_itself) {
 END_TEST
 
 static bool in_cavity(const karst_mesh *mesh, karst_index cell) {
-  double square = 0;
-  for (int c = 0; c < mesh->dim; c++)
-    square += pow(cell_centre(mesh, cell, c) - (c + 1 < mesh->dim ? 0.5 : 0), 2);
-  return square < 0.09;
+  return squared_distance(mesh, cell, 0) < 0.09;
 }
 
 /* Water is as good as a perfect conductor, so the flow scales with the rock's conductivity. */
