@@ -37,14 +37,13 @@ static inline karst__path karst__list_path(const karst_series *series) {
   return path;
 }
 
-static inline karst_status karst__add_frame(karst_series *series, karst__frame frame,
-                                            karst_error *error) {
+/* Makes room for one more frame. */
+static inline karst_status karst__reserve_frame(karst_series *series, karst_error *error) {
   karst__frame *frames = KARST__GROW(&series->pool, karst__frame, series->frames, series->count);
   series->pool.failed = false;
   if (!frames)
     return KARST__NO_MEMORY(error);
   series->frames = frames;
-  frames[series->count++] = frame;
   return KARST_OK;
 }
 
@@ -67,8 +66,11 @@ static inline karst_status karst__resume_series(karst_series *series, int64_t la
         strncmp(at + time.length, before_step, sizeof before_step - 1) != 0)
       continue;
     frame.step = strtoll(at + time.length + sizeof before_step - 1, NULL, 10);
-    if (frame.step <= last_step)
-      status = karst__add_frame(series, frame, error);
+    if (frame.step > last_step)
+      continue;
+    status = karst__reserve_frame(series, error);
+    if (status == KARST_OK)
+      series->frames[series->count++] = frame;
   }
   karst__release(&scratch);
   return status;
@@ -154,8 +156,7 @@ KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_
   while (kept > 0 && (series->frames[kept - 1].step >= frame.step ||
                       series->frames[kept - 1].time >= frame.time))
     kept--;
-  KARST__TRY(karst__add_frame(series, frame, error));
-  series->count = before;
+  KARST__TRY(karst__reserve_frame(series, error));
   if (kept < before || !karst__extend_list(series, frame))
     KARST__TRY(karst__rewrite_list(series, kept, frame, error));
   series->frames[kept] = frame;
