@@ -8,7 +8,7 @@
 #ifndef KARST_CORE_MEMORY_H
 #define KARST_CORE_MEMORY_H
 
-#include "base.h"
+#include "parallel.h"
 
 #include <stdlib.h>
 
@@ -106,11 +106,26 @@ static inline void *karst__allocate(karst__pool *pool, karst_size count, size_t 
 
 #define KARST__NEW(pool, type, count) ((type *)karst__allocate(pool, count, sizeof(type)))
 
+/* Copies bytes, or with `from` NULL sets all their bits. Each thread is then the first to touch the
+ * pages that it is likely to use. */
+static inline void karst__fill_bytes(void *to, const void *from, karst_size bytes) {
+  const int blocks = karst__blocks(bytes / 16);
+  KARST__PARALLEL_PARTS(blocks)
+  for (int block = 0; block < blocks; block++) {
+    const karst_size first = karst__cut(bytes, blocks, block);
+    const size_t length = (size_t)(karst__cut(bytes, blocks, block + 1) - first);
+    if (from)
+      memcpy((char *)to + first, (const char *)from + first, length);
+    else
+      memset((char *)to + first, 0xff, length);
+  }
+}
+
 static inline void *karst__duplicate(karst__pool *pool, const void *from, karst_size count,
                                      size_t each) {
   void *array = karst__allocate(pool, count, each);
   if (array && count > 0)
-    memcpy(array, from, (size_t)count * each);
+    karst__fill_bytes(array, from, count * (karst_size)each);
   return array;
 }
 
@@ -121,7 +136,7 @@ static inline void *karst__duplicate(karst__pool *pool, const void *from, karst_
 static inline karst_index *karst__new_unset(karst__pool *pool, karst_size count) {
   karst_index *array = KARST__NEW(pool, karst_index, count);
   if (array)
-    memset(array, 0xff, (size_t)count * sizeof *array);
+    karst__fill_bytes(array, NULL, count * (karst_size)sizeof *array);
   return array;
 }
 

@@ -45,6 +45,40 @@ static inline karst_size karst__cut(karst_size items, int parts, int part) {
   return part >= parts ? items : items * part / parts / 8 * 8;
 }
 
+/* A cut that does not depend on the threads at all, for sums that must repeat under any team. The
+ * count divides evenly among 2, 3 or 6. */
+enum { KARST__MAX_BLOCKS = 120 };
+
+static inline int karst__blocks(karst_size items) {
+  return (int)KARST__MAX(KARST__MIN(items / KARST__GRAIN / 6 * 6, (karst_size)KARST__MAX_BLOCKS),
+                         1);
+}
+
+/* Shares out a loop over parts or blocks. */
+#define KARST__PARALLEL_PARTS(parts) KARST__OMP(parallel for schedule(static) if ((parts) > 1))
+
+/* For the few places where threads meet in one array. The result must not depend on their order. */
+#define KARST__PEEK(place) __atomic_load_n(place, __ATOMIC_RELAXED)
+#define KARST__POKE(place, value) __atomic_store_n(place, value, __ATOMIC_RELAXED)
+
+/* Lowers an index to `value`, where -1 counts as the highest. */
+static inline void karst__lower_index(karst_index *place, karst_index value) {
+  karst_index seen = KARST__PEEK(place);
+  while (
+      (uint32_t)value < (uint32_t)seen &&
+      !__atomic_compare_exchange_n(place, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+    continue;
+}
+
+/* Moves a bound out to `value`: a lower one if `sign` is -1, and an upper one if it is 1. */
+static inline void karst__push_bound(double *bound, int sign, double value) {
+  double seen;
+  __atomic_load(bound, &seen, __ATOMIC_RELAXED);
+  while (sign * value > sign * seen &&
+         !__atomic_compare_exchange(bound, &seen, &value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+    continue;
+}
+
 /* The threads that run a task, as one of them sees it. */
 typedef struct karst__team {
   int rank, size;

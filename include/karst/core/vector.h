@@ -1,5 +1,6 @@
 /** @file
- * Threaded arithmetic on plain arrays of doubles. Sums are taken in a fixed order.
+ * Threaded arithmetic on plain arrays of doubles. Sums are taken in a fixed order, whatever the
+ * number of threads.
  */
 #ifndef KARST_CORE_VECTOR_H
 #define KARST_CORE_VECTOR_H
@@ -27,7 +28,8 @@ typedef struct karst__stream {
 
 static inline void karst__stream_task(void *context, karst__team team) {
   const karst__stream *s = (const karst__stream *)context;
-  for (int part = team.rank; part < s->parts; part += team.size)
+  for (int part = s->parts * team.rank / team.size; part < s->parts * (team.rank + 1) / team.size;
+       part++)
     s->run(s, karst__cut(s->size, s->parts, part), karst__cut(s->size, s->parts, part + 1),
            s->sums[part]);
 }
@@ -35,9 +37,9 @@ static inline void karst__stream_task(void *context, karst__team team) {
 /* Runs the operation on `size` entries, and totals its first `sum_count` sums. */
 static inline void karst__stream_run(karst__stream *s, karst_size size, int sum_count,
                                      double *totals) {
-  double sums[KARST__MAX_PARTS][KARST__MAX_BASIS];
+  double sums[KARST__MAX_BLOCKS][KARST__MAX_BASIS];
   s->size = size;
-  s->parts = karst__parts(size / 3);
+  s->parts = karst__blocks(size);
   s->sums = sums;
   karst__run(s->parts, karst__stream_task, s);
   for (int k = 0; k < sum_count; k++) {

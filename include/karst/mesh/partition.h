@@ -10,8 +10,7 @@
 #ifndef KARST_MESH_PARTITION_H
 #define KARST_MESH_PARTITION_H
 
-#include "../core/memory.h"
-#include "../core/parallel.h"
+#include "../core/lists.h"
 #include "../core/simd.h"
 
 typedef struct karst__part {

@@ -83,28 +83,10 @@ static inline double karst__sweep_run(const karst__partition *partition, int wid
   return total;
 }
 
-/* A list of entries of a vector: those that a boundary condition prescribes, say. */
-typedef struct karst__entries {
-  karst_index count, *index;
-} karst__entries;
-
-/* Lists the entries i < n with marked[i]. False if memory ran out. */
-static inline bool karst__list_marked(karst__entries *list, karst__pool *pool, karst_size n,
-                                      const bool *marked) {
-  karst_size count = 0;
-  for (karst_size i = 0; i < n; i++)
-    count += marked[i];
-  list->count = 0;
-  list->index = KARST__NEW(pool, karst_index, count);
-  for (karst_size i = 0; list->index && i < n; i++)
-    if (marked[i])
-      list->index[list->count++] = (karst_index)i;
-  return list->index != NULL;
-}
-
 /* to[i] = factor * from[i] on the list, or 0 if `from` is NULL. */
 static inline void karst__set_entries(karst__entries list, double factor, const double *from,
                                       double *to) {
+  KARST__PARALLEL_FOR(list.count / 2)
   for (karst_index k = 0; k < list.count; k++)
     to[list.index[k]] = from ? factor * from[list.index[k]] : 0;
 }
