@@ -95,8 +95,7 @@ static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, ka
     memcpy(mesh->cells + (karst_size)e * (mesh->dim + 1), layer->elements[e].vertex, cell_bytes);
     target[e] = e;
   }
-  if (g->version == 2 &&
-      karst__number_pieces(mesh, karst__whole_pieces(mesh->dim), target, NULL) < 0)
+  if (g->version == 2 && karst__number_pieces(mesh, karst__whole_pieces(mesh->dim), target) < 0)
     return KARST__NO_MEMORY(error);
   for (karst_index e = 0; e < layer->count; e++) {
     if (cell_of[target[e]] < 0) {

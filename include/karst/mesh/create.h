@@ -57,15 +57,24 @@ static inline bool karst__is_degenerate(const karst_mesh *mesh, karst_index cell
 static inline karst_status karst__check_cells(const karst_mesh *mesh, bool *mirrored,
                                               karst_error *error) {
   const int dim = mesh->dim;
-  for (karst_size i = 0; i < (karst_size)mesh->vertex_count * dim; i++)
+  const karst_size coordinates = (karst_size)mesh->vertex_count * dim,
+                   corners = (karst_size)mesh->cell_count * (dim + 1);
+  karst_size bad = PTRDIFF_MAX;
+  KARST__OMP(parallel for reduction(min : bad) if (karst__parts(mesh->vertex_count) > 1))
+  for (karst_size i = 0; i < coordinates; i++)
     if (!karst__finite(mesh->points[i]))
-      return KARST__REFUSE(error, "%s %lld has a coordinate that is not finite",
-                           mesh->vertex_tags ? "node" : "vertex",
-                           (long long)(mesh->vertex_tags ? mesh->vertex_tags[i / dim] : i / dim));
-  for (karst_size i = 0; i < (karst_size)mesh->cell_count * (dim + 1); i++)
+      bad = KARST__MIN(bad, i);
+  if (bad < coordinates)
+    return KARST__REFUSE(error, "%s %lld has a coordinate that is not finite",
+                         mesh->vertex_tags ? "node" : "vertex",
+                         (long long)(mesh->vertex_tags ? mesh->vertex_tags[bad / dim] : bad / dim));
+  KARST__OMP(parallel for reduction(min : bad) if (karst__parts(mesh->cell_count) > 1))
+  for (karst_size i = 0; i < corners; i++)
     if (mesh->cells[i] < 0 || mesh->cells[i] >= mesh->vertex_count)
-      return KARST__REFUSE(error, "cell %td names vertex %d, but vertices run from 0 to %d",
-                           i / (dim + 1), mesh->cells[i], mesh->vertex_count - 1);
+      bad = KARST__MIN(bad, i);
+  if (bad < corners)
+    return KARST__REFUSE(error, "cell %td names vertex %d, but vertices run from 0 to %d",
+                         bad / (dim + 1), mesh->cells[bad], mesh->vertex_count - 1);
   karst_index flat = mesh->cell_count;
   KARST__OMP(parallel for reduction(min : flat) if (karst__parts(mesh->cell_count) > 1))
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
@@ -81,10 +90,12 @@ static inline karst_status karst__check_cells(const karst_mesh *mesh, bool *mirr
 }
 
 /* The two cells of a face must lie on its two sides. The side follows from a cell's orientation and
- * the parity of the permutation that sorts the face's vertices and puts the opposite one last. */
+ * the parity of the permutation that sorts the face's vertices and puts the opposite one last.
+ * taken[faces][2] starts as false. */
 static inline karst_status karst__check_folds(const karst_mesh *mesh, const bool *mirrored,
-                                              signed char *taken, karst_error *error) {
+                                              bool *taken, karst_error *error) {
   const int dim = mesh->dim;
+  KARST__PARALLEL_FOR(mesh->cell_count)
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     const karst_index *v = karst__cell_vertices(mesh, cell);
     int inversions = mirrored[cell];
@@ -94,16 +105,20 @@ static inline karst_status karst__check_folds(const karst_mesh *mesh, const bool
       int swaps = inversions;
       for (int j = 0; j <= dim; j++)
         swaps += v[j] > v[i];
-      const karst_index face = karst__cell_faces(mesh, cell)[i];
-      const signed char side = swaps % 2 ? -1 : 1;
-      if (taken[face] == side)
-        return KARST__REFUSE(error, "%s overlaps %s: the mesh folds over itself or repeats a cell",
-                             karst__name_cell(mesh, cell).text,
-                             karst__name_cell(mesh, karst__face_cells(mesh, face)[0]).text);
-      taken[face] = side;
+      KARST__POKE(&taken[2 * (karst_size)karst__cell_faces(mesh, cell)[i] + swaps % 2], true);
     }
   }
-  return KARST_OK;
+  karst_index fold = mesh->face_count;
+  KARST__OMP(parallel for reduction(min : fold) if (karst__parts(mesh->cell_count) > 1))
+  for (karst_index face = 0; face < mesh->face_count; face++)
+    if (taken[2 * (karst_size)face] != taken[2 * (karst_size)face + 1] &&
+        karst__face_cells(mesh, face)[1] >= 0)
+      fold = KARST__MIN(fold, face);
+  if (fold == mesh->face_count)
+    return KARST_OK;
+  return KARST__REFUSE(error, "%s overlaps %s: the mesh folds over itself or repeats a cell",
+                       karst__name_cell(mesh, karst__face_cells(mesh, fold)[1]).text,
+                       karst__name_cell(mesh, karst__face_cells(mesh, fold)[0]).text);
 }
 
 /* Checks a mesh whose points and cells are set, and finds its faces unless it has them. */
@@ -115,7 +130,7 @@ static inline karst_status karst__mesh_complete(karst_mesh *mesh, karst_error *e
   if (status == KARST_OK && !mesh->cell_faces)
     status = karst__connect_faces(mesh, error);
   if (status == KARST_OK) {
-    signed char *taken = KARST__NEW(&scratch, signed char, mesh->face_count);
+    bool *taken = KARST__NEW(&scratch, bool, 2 * (karst_size)mesh->face_count);
     status = taken ? karst__check_folds(mesh, mirrored, taken, error) : KARST__NO_MEMORY(error);
   }
   karst__release(&scratch);

@@ -46,9 +46,11 @@ static inline const int *karst__refinement_order(const karst_mesh *mesh, karst_i
 static inline void karst__split_cells(const karst_mesh *coarse, const karst_index *edges,
                                       karst_mesh *fine) {
   const int dim = coarse->dim;
-  karst_index *out = fine->cells;
-  memcpy(fine->points, coarse->points, (size_t)coarse->vertex_count * (size_t)dim * sizeof(double));
+  karst__fill_bytes(fine->points, coarse->points,
+                    (karst_size)coarse->vertex_count * dim * (karst_size)sizeof(double));
+  KARST__PARALLEL_FOR(coarse->cell_count)
   for (karst_index cell = 0; cell < coarse->cell_count; cell++) {
+    karst_index *out = fine->cells + ((karst_size)cell << dim) * (dim + 1);
     const karst_index *vertex = karst__cell_vertices(coarse, cell);
     const int *order = karst__refinement_order(coarse, cell);
     karst_index middle[4][4];
@@ -56,10 +58,12 @@ static inline void karst__split_cells(const karst_mesh *coarse, const karst_inde
       middle[i][i] = vertex[i];
     for (int e = 0; e < karst__edge_count(dim); e++) {
       const int a = karst__edge_end(e, 0), b = karst__edge_end(e, 1);
-      middle[a][b] = middle[b][a] = coarse->vertex_count + *edges++;
-      for (int c = 0; c < dim; c++)
-        fine->points[(karst_size)middle[a][b] * dim + c] =
-            (karst__point(coarse, vertex[a])[c] + karst__point(coarse, vertex[b])[c]) / 2;
+      middle[a][b] = middle[b][a] =
+          coarse->vertex_count + edges[(karst_size)cell * karst__edge_count(dim) + e];
+      for (int c = 0; c < dim; c++) { /* Each cell around the edge stores the same. */
+        double x = (karst__point(coarse, vertex[a])[c] + karst__point(coarse, vertex[b])[c]) / 2;
+        __atomic_store(&fine->points[(karst_size)middle[a][b] * dim + c], &x, __ATOMIC_RELAXED);
+      }
     }
     for (int child = 0; child < 1 << dim; child++)
       for (int k = 0; k <= dim; k++)
@@ -117,7 +121,7 @@ static inline karst_status karst__refine_once(const karst_mesh *coarse, karst_me
   karst_index *edges =
       KARST__NEW(&scratch, karst_index, (karst_size)coarse->cell_count * karst__edge_count(dim));
   const karst_index edge_count =
-      edges ? karst__number_pieces(coarse, karst__edge_pieces(dim), edges, NULL) : -1;
+      edges ? karst__number_pieces(coarse, karst__edge_pieces(dim), edges) : -1;
   *fine = NULL;
   karst_status status = edge_count < 0
                             ? KARST__NO_MEMORY(error)

@@ -28,22 +28,24 @@ typedef struct karst__hull {
 
 /* False if memory ran out. */
 static inline bool karst__hull_init(karst__hull *hull, karst__pool *pool, const karst_mesh *mesh) {
-  karst_index count = 0, vertices[3];
-  for (karst_index face = 0; face < mesh->face_count; face++)
-    count += karst__face_cells(mesh, face)[1] < 0;
+  karst__entries outer = KARST__ZERO;
+  if (!karst__list_outer_faces(&outer, pool, mesh))
+    return false;
   hull->mesh = mesh;
   hull->hit = -1;
-  hull->faces = KARST__NEW(pool, karst_index, count);
-  hull->centres = KARST__NEW(pool, double, (karst_size)count * mesh->dim + 1);
+  hull->faces = outer.index;
+  hull->centres = KARST__NEW(pool, double, (karst_size)outer.count * mesh->dim);
   if (pool->failed)
     return false;
-  for (karst_index face = 0, n = 0; face < mesh->face_count; face++)
-    if (karst__face_cells(mesh, face)[1] < 0) {
-      karst_mesh_face_vertices(mesh, face, vertices);
-      karst__centre(mesh, mesh->dim, vertices, hull->centres + (karst_size)n * mesh->dim);
-      hull->faces[n++] = face;
-    }
-  return karst__tree_init(&hull->tree, pool, mesh->dim, count, hull->centres);
+  KARST__PARALLEL_FOR(outer.count)
+  for (karst_index n = 0; n < outer.count; n++) {
+    karst_index vertices[3];
+    double centre[3];
+    karst_mesh_face_vertices(mesh, outer.index[n], vertices);
+    karst__centre(mesh, mesh->dim, vertices, centre);
+    memcpy(hull->centres + (karst_size)n * mesh->dim, centre, (size_t)mesh->dim * sizeof *centre);
+  }
+  return karst__tree_init(&hull->tree, pool, mesh->dim, outer.count, hull->centres);
 }
 
 static inline void karst__try_hull_face(void *context, karst_index n) {
@@ -53,19 +55,14 @@ static inline void karst__try_hull_face(void *context, karst_index n) {
     hull->hit = hull->faces[n];
 }
 
-/* Whether faces join all cells. piece[cell] receives one cell that stands for all joined to it. */
+/* Whether faces join all cells. piece[cell] receives a number that all joined to it share. */
 static inline bool karst__is_one_piece(const karst_mesh *mesh, karst_index *piece) {
-  karst_index pieces = 0;
-  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
-    piece[cell] = cell;
+  karst__start_sets(mesh->cell_count, piece);
+  KARST__PARALLEL_FOR(mesh->face_count)
   for (karst_index face = 0; face < mesh->face_count; face++)
     if (karst__face_cells(mesh, face)[1] >= 0)
       karst__join_sets(piece, karst__face_cells(mesh, face)[0], karst__face_cells(mesh, face)[1]);
-  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
-    piece[cell] = karst__find_set(piece, cell);
-    pieces += piece[cell] == cell;
-  }
-  return pieces == 1;
+  return karst__number_sets(mesh->cell_count, piece) == 1;
 }
 
 /* An outer face, and the widths up to which a gap in front of it is a seam, or thin. */

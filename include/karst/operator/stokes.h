@@ -45,8 +45,7 @@ static inline karst_index karst__quadratic_entities(const karst_mesh *mesh, kars
   for (karst_size i = 0; i < count; i++)
     for (int k = 0; k < corners; k++)
       subset.cells[i * corners + k] = karst__cell_vertices(mesh, cells[i])[k];
-  const karst_index edge_count =
-      karst__number_pieces(&subset, karst__edge_pieces(mesh->dim), edge, NULL);
+  const karst_index edge_count = karst__number_pieces(&subset, karst__edge_pieces(mesh->dim), edge);
   for (karst_size i = 0; i < count; i++)
     for (int k = 0; k < corners + edges; k++)
       entities[(karst_size)cells[i] * (corners + edges) + k] =
