@@ -22,14 +22,16 @@ static inline uint64_t karst__spread_bits(int dim, uint64_t x) {
   return (x | x << 2) & 0x09249249;
 }
 
-/* Sorts cells[count] along the curve through their own bounding cube. Where the mesh is graded so
- * steeply that many cells share a point of the curve, those are sorted again by themselves.
- * `keys` and `spare` hold `count` entries each. */
-static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index count,
+/* Sorts cells[count] along the curve through the mesh's bounding cube, or with `own_cube` theirs.
+ * Where the mesh is graded so steeply that many cells share a point of the curve, those are sorted
+ * again by themselves. `keys` and `spare` hold `count` entries each. */
+static inline void karst__sort_along_curve(const karst_mesh *mesh, bool own_cube, karst_index count,
                                            karst_index *cells, uint64_t *keys, uint64_t *spare) {
   const int dim = karst__dimension(mesh->dim);
   karst__bounds bounds = karst__empty_bounds();
-  for (karst_index i = 0; i < count; i++)
+  for (karst_index vertex = 0; !own_cube && vertex < mesh->vertex_count; vertex++)
+    karst__enclose(&bounds, dim, karst__point(mesh, vertex));
+  for (karst_index i = 0; own_cube && i < count; i++)
     for (int k = 0; k <= dim; k++)
       karst__enclose(&bounds, dim, karst__point(mesh, karst__cell_vertices(mesh, cells[i])[k]));
   const double scale = ((1 << 32 / dim) - 1) / karst__longest_side(&bounds, dim);
@@ -44,14 +46,15 @@ static inline void karst__sort_along_curve(const karst_mesh *mesh, karst_index c
     }
   }
   karst__sort_keys(count, 32, 64, keys, spare);
+  KARST__PARALLEL_FOR(count)
   for (karst_index i = 0; i < count; i++)
     cells[i] = (karst_index)(keys[i] & INT32_MAX);
   for (karst_index first = 0, end = 0; first < count; first = end) {
     while (end < count && keys[end] >> 32 == keys[first] >> 32)
       end++;
     /* So few cells are local in any order. */
-    if (end - first > 64 && end - first < count)
-      karst__sort_along_curve(mesh, end - first, cells + first, keys + first, spare);
+    if (end - first > 64 && (end - first < count || !own_cube))
+      karst__sort_along_curve(mesh, true, end - first, cells + first, keys + first, spare);
   }
 }
 
@@ -64,7 +67,7 @@ static inline bool karst__order_cells(const karst_mesh *mesh, karst_index count,
   uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * (karst_size)count);
   if (!keys)
     return false;
-  karst__sort_along_curve(mesh, count, cells, keys, keys + count);
+  karst__sort_along_curve(mesh, false, count, cells, keys, keys + count);
   karst__release(&scratch);
   return true;
 }

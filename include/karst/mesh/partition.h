@@ -59,7 +59,7 @@ typedef struct karst__partitioning {
    * node numbers to keep; or NULL. */
   const karst__partition *blocks;
   karst_index block;
-  unsigned char *owner; /* [entity_count]: 1 + the part. */
+  karst_index *owner; /* [entity_count]: the part, or -1. */
 } karst__partitioning;
 
 static inline const karst_index *karst__entities_of(const karst__partitioning *in,
@@ -72,43 +72,88 @@ static inline karst_size karst__first_cell(const karst__partitioning *in, int pa
                     : karst__cut(in->cell_count, in->parts, part);
 }
 
-/* Claims a part's entities and fills its slots, inner cells first. */
-static inline void karst__fill_part(karst__partition *p, const karst__partitioning *in, int part) {
-  const karst_size first = karst__first_cell(in, part), end = karst__first_cell(in, part + 1);
-  p->part[part].first = p->batches;
-  for (int border = 0; border < 2; border++) {
-    karst_index slot = karst__slot_count(p);
-    p->part[part].border = p->batches;
-    for (karst_size i = first; i < end; i++) {
-      const karst_index *entity = karst__entities_of(in, in->cells[i]);
-      bool foreign = false;
-      for (int k = 0; k < in->corners; k++) {
-        if (!in->owner[entity[k]])
-          in->owner[entity[k]] = (unsigned char)(part + 1);
-        foreign = foreign || in->owner[entity[k]] != part + 1;
-      }
-      if (foreign == (border == 1))
-        p->cell[slot++] = in->cells[i];
-    }
-    p->batches = (slot + KARST_LANES - 1) / KARST_LANES;
+/* Gives each entity to the first part that touches it, and each part its nodes. */
+static inline void karst__claim_entities(karst__partition *p, const karst__partitioning *in) {
+  karst_index owned[KARST__MAX_PARTS + 1] = {0};
+  KARST__PARALLEL_PARTS(in->parts)
+  for (int part = 0; part < in->parts; part++)
+    for (karst_size i = karst__first_cell(in, part), end = karst__first_cell(in, part + 1); i < end;
+         i++)
+      for (int k = 0; k < in->corners; k++)
+        karst__lower_index(&in->owner[karst__entities_of(in, in->cells[i])[k]], part);
+  KARST__OMP(parallel for reduction(+ : owned[:KARST__MAX_PARTS + 1]) if (in->parts > 1))
+  for (karst_index entity = 0; entity < in->entity_count; entity++)
+    owned[in->owner[entity] + 1]++;
+  for (int part = 0; part < in->parts; part++) {
+    p->part[part].first_node = p->nodes;
+    p->part[part].end_node = p->nodes += owned[part + 1];
   }
-  p->part[part].end = p->batches;
 }
 
-static inline void karst__number_part(karst__partition *p, const karst__partitioning *in,
-                                      karst__part *part) {
-  part->first_node = p->nodes;
-  for (karst_index slot = part->first * KARST_LANES; slot < part->end * KARST_LANES; slot++) {
-    const karst_index cell = p->cell[p->cell[slot] < 0 ? slot - slot % KARST_LANES : slot];
-    for (int k = 0; k < in->corners; k++) {
-      karst_index *number = &p->number[karst__entities_of(in, cell)[k]];
-      *number = *number < 0 ? p->nodes : *number;
-      p->nodes = KARST__MAX(p->nodes, *number + 1);
-      p->node[karst__lane_entry(slot, in->corners, k)] = *number;
+/* Sets foreign[i] for the cells that touch another part's entities, and gives each part its
+ * batches. */
+static inline void karst__find_borders(karst__partition *p, const karst__partitioning *in,
+                                       bool *foreign) {
+  karst_size bordering[KARST__MAX_PARTS] = {0};
+  KARST__PARALLEL_PARTS(in->parts)
+  for (int part = 1; part < in->parts; part++) {
+    karst_size count = 0;
+    for (karst_size i = karst__first_cell(in, part), end = karst__first_cell(in, part + 1); i < end;
+         i++) {
+      bool other = false;
+      for (int k = 0; k < in->corners; k++)
+        other |= in->owner[karst__entities_of(in, in->cells[i])[k]] != part;
+      count += foreign[i] = other;
     }
-    p->reach[slot / KARST_LANES] = p->nodes;
+    bordering[part] = count;
   }
-  part->end_node = p->nodes;
+  for (int part = 0; part < in->parts; part++) {
+    const karst_size inner =
+        karst__first_cell(in, part + 1) - karst__first_cell(in, part) - bordering[part];
+    p->part[part].first = p->batches;
+    p->part[part].border = p->batches += (karst_index)((inner + KARST_LANES - 1) / KARST_LANES);
+    p->part[part].end = p->batches +=
+        (karst_index)((bordering[part] + KARST_LANES - 1) / KARST_LANES);
+  }
+}
+
+/* The entities of a slot. Padding has those of lane 0. */
+static inline const karst_index *
+karst__slot_entities(const karst__partition *p, const karst__partitioning *in, karst_index slot) {
+  return karst__entities_of(in, p->cell[p->cell[slot] < 0 ? slot - slot % KARST_LANES : slot]);
+}
+
+/* Fills a part's slots, inner cells first, and numbers its own nodes. */
+static inline void karst__fill_part(const karst__partition *p, const karst__partitioning *in,
+                                    const bool *foreign, int number) {
+  const karst__part *part = &p->part[number];
+  karst_index slots[2] = {part->first * KARST_LANES, part->border * KARST_LANES},
+              nodes = part->first_node;
+  for (karst_size i = karst__first_cell(in, number), end = karst__first_cell(in, number + 1);
+       i < end; i++)
+    p->cell[slots[foreign[i]]++] = in->cells[i];
+  for (karst_index slot = part->first * KARST_LANES; slot < part->end * KARST_LANES; slot++) {
+    const karst_index *entity = karst__slot_entities(p, in, slot);
+    if (slot + 32 < slots[0])
+      __builtin_prefetch(karst__entities_of(in, p->cell[slot + 32]));
+    for (int k = 0; k < in->corners; k++) {
+      if (slot >= part->border * KARST_LANES && in->owner[entity[k]] != number)
+        continue;
+      const karst_index node = p->number[entity[k]] < 0 ? nodes : p->number[entity[k]];
+      nodes = KARST__MAX(nodes, node + 1);
+      p->node[karst__lane_entry(slot, in->corners, k)] = p->number[entity[k]] = node;
+    }
+    p->reach[slot / KARST_LANES] = nodes;
+  }
+}
+
+/* Once all nodes have numbers, the border batches get those of other parts. */
+static inline void karst__complete_border(const karst__partition *p, const karst__partitioning *in,
+                                          const karst__part *part) {
+  for (karst_index slot = part->border * KARST_LANES; slot < part->end * KARST_LANES; slot++)
+    for (int k = 0; k < in->corners; k++)
+      p->node[karst__lane_entry(slot, in->corners, k)] =
+          p->number[karst__slot_entities(p, in, slot)[k]];
 }
 
 /* Gives each node of each part's border batches an entry in that part's spill area. */
@@ -161,11 +206,18 @@ static inline bool karst__partition_init(karst__partition *p, karst__pool *pool,
   p->node = KARST__NEW(pool, karst_index, batches * in.corners * KARST_LANES);
   p->reach = KARST__NEW(pool, karst_index, batches);
   p->number = in.blocks ? in.blocks->number : karst__new_unset(pool, in.entity_count);
-  in.owner = KARST__NEW(&scratch, unsigned char, in.entity_count);
+  in.owner = karst__new_unset(&scratch, in.entity_count);
+  bool *foreign = KARST__NEW(&scratch, bool, in.cell_count);
   bool done = !pool->failed && !scratch.failed;
-  for (int part = 0; done && part < in.parts; part++) {
-    karst__fill_part(p, &in, part);
-    karst__number_part(p, &in, &p->part[part]);
+  if (done) {
+    karst__claim_entities(p, &in);
+    karst__find_borders(p, &in, foreign);
+    KARST__PARALLEL_PARTS(in.parts)
+    for (int part = 0; part < in.parts; part++)
+      karst__fill_part(p, &in, foreign, part);
+    KARST__PARALLEL_PARTS(in.parts)
+    for (int part = 0; part < in.parts; part++)
+      karst__complete_border(p, &in, &p->part[part]);
   }
   done = done && karst__plan_spills(p, pool, &scratch);
   karst__release(&scratch);

@@ -55,11 +55,12 @@ static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, k
   karst_index *cells = KARST__NEW(scratch, karst_index, fine->cell_count);
   if (scratch->failed)
     return false;
-  for (karst_index i = 0; i < fine->cell_count; i++)
-    for (int k = 0; k <= dim; k++)
-      vertices[(karst_size)(fine->cells[i] >> shift) * l->nodes +
-               l->corner[fine->cells[i] % l->cells][k]] =
-          karst__cell_vertices(mesh, fine->cells[i])[k];
+  KARST__PARALLEL_FOR(fine->cell_count)
+  for (karst_index i = 0; i < count; i++)
+    for (int descendant = 0; descendant < l->cells; descendant++)
+      for (int k = 0; k <= dim; k++)
+        vertices[(karst_size)coarse[i] * l->nodes + l->corner[descendant][k]] =
+            karst__cell_vertices(mesh, (coarse[i] << shift) + descendant)[k];
   const karst__partitioning in = {
       count, mesh->vertex_count, coarse, vertices, l->nodes, fine->parts, NULL, 0, NULL};
   if (!karst__partition_init(&s->partition, pool, in))
