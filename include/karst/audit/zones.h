@@ -51,7 +51,8 @@ static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_
                                       karst_index *labels) {
   const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
-  for (karst_size i = z->base; !mixed && i < z->base + size; i++)
+  KARST__PARALLEL_FOR(size)
+  for (karst_size i = z->base; i < z->base + (mixed ? 0 : size); i++)
     labels[i - z->base] = i < m->at.levels
                               ? karst__zone_of(m->body_of[i], KARST__INSIDE)
                               : karst__zone_of((karst_index)(i - m->at.levels), KARST__LEVEL);
@@ -65,6 +66,7 @@ static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_
       for (int c = 1; c <= m->dim; c++)
         labels[karst__interface_pressure(&m->interface, f, k) - c] =
             karst__zone_of(m->passages[f].water, KARST__WALL);
+  KARST__PARALLEL_FOR(size)
   for (karst_size i = 0; i < size; i++)
     labels[i] = e->diagonal[z->base + i] > 0 ? labels[i] : -1;
 }

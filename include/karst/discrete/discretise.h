@@ -14,6 +14,7 @@
 #define KARST__MIXED_ISOBARIC 1e-7
 
 static inline void karst__note_slots(karst__model *m, const karst__partition *p) {
+  KARST__PARALLEL_FOR(p->cells)
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
     if (p->cell[slot] >= 0)
       m->slot[p->cell[slot]] = slot;
@@ -21,6 +22,7 @@ static inline void karst__note_slots(karst__model *m, const karst__partition *p)
 
 static inline void karst__set_up_interface(karst__model *m) {
   const karst__domain *d = &m->domain;
+  KARST__PARALLEL_FOR(d->fluid_side.count)
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__side side = karst__nth_side(&d->fluid_side, f);
     const karst__facet facet = karst__side_facet(d->mesh, side);
@@ -63,19 +65,22 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
 /* Sorts cells[count], and any corners[count] with them, by body and otherwise as they are. */
 static inline bool karst__sort_by_body(const karst__bodies *bodies, karst__pool *scratch,
                                        karst_size count, karst_index *cells, int *corners) {
-  karst_size sorted = 1;
-  while (sorted < count && bodies->of_cell[cells[sorted - 1]] <= bodies->of_cell[cells[sorted]])
-    sorted++;
-  if (sorted >= count)
+  karst_size descents = 0;
+  KARST__OMP(parallel for reduction(+ : descents) if (karst__parts(count) > 1))
+  for (karst_size i = 1; i < count; i++)
+    descents += bodies->of_cell[cells[i - 1]] > bodies->of_cell[cells[i]];
+  if (descents == 0)
     return true;
   uint64_t *keys = KARST__NEW(scratch, uint64_t, 2 * count);
   if (!keys)
     return false;
+  KARST__PARALLEL_FOR(count)
   for (karst_size i = 0; i < count; i++)
     keys[i] = (uint64_t)bodies->of_cell[cells[i]] << 32 | (uint64_t)cells[i] << 2 |
               (uint64_t)(corners ? corners[i] : 0);
   karst__sort_keys(count, 32, 64 - __builtin_clzll((uint64_t)bodies->count << 32), keys,
                    keys + count);
+  KARST__PARALLEL_FOR(count)
   for (karst_size i = 0; i < count; i++) {
     cells[i] = (karst_index)((keys[i] & UINT32_MAX) >> 2);
     if (corners)
@@ -230,16 +235,19 @@ static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst
   m->body_of = karst__new_unset(pool, m->at.levels);
   for (int rock = 0; rock < 2; rock++) {
     const karst__partition *p = partitions[rock];
-    karst_index *labels = karst__new_unset(scratch, karst__slot_count(p));
+    karst_index *labels = KARST__NEW(scratch, karst_index, karst__slot_count(p));
     if (!labels || !m->body_of)
       return false;
-    for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
-      for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
+    KARST__PARALLEL_FOR(p->cells)
+    for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+      const karst_index body = labels[slot] =
+          p->cell[slot] < 0 ? -1 : m->bodies.of_cell[p->cell[slot]];
+      for (int k = 0; body >= 0 && k < p->corners; k++) {
         const karst_size node = karst__slot_node(p, slot, k);
-        labels[slot] = m->bodies.of_cell[p->cell[slot]];
         for (int c = 0; c < (rock ? 1 : m->dim + (k <= m->dim)); c++)
-          m->body_of[rock ? m->at.rock + node : node * width + c] = labels[slot];
+          KARST__POKE(&m->body_of[rock ? m->at.rock + node : node * width + c], body);
       }
+    }
     if (!karst__spans_init(&m->slot_bodies[rock], pool, karst__slot_count(p), labels))
       return false;
   }

@@ -29,6 +29,7 @@ static inline void karst__find_capacity(const karst__equations *e) {
   const karst__darcy *d = &e->model->darcy;
   if (!e->capacity)
     return;
+  KARST__PARALLEL_FOR(d->partition.nodes)
   for (karst_index node = 0; node < d->partition.nodes; node++)
     e->tied[node] = 1;
   karst__darcy_apply(d, 1, e->tied, e->capacity);

@@ -55,17 +55,24 @@ static inline void karst__darcy_store(karst__darcy *d, karst_index slot,
 /* False if memory ran out. */
 static inline bool karst__find_contacts(karst__darcy *d, karst__pool *pool) {
   const karst__partition *p = &d->partition;
-  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
-    const karst_index cell = p->cell[slot];
-    bool touches = false;
-    for (int i = 0; cell >= 0 && i <= d->dim; i++)
-      touches = touches || d->rock.interface[karst__cell_faces(d->rock.mesh, cell)[i]] >= 0;
-    if (!touches)
-      continue;
-    d->contacts = KARST__GROW(pool, karst__contact, d->contacts, d->contact_count);
-    if (!d->contacts)
-      return false;
-    karst__contact *c = &d->contacts[d->contact_count++];
+  karst__entries slots = KARST__ZERO;
+  bool *touches = KARST__NEW(pool, bool, karst__slot_count(p));
+  if (!touches)
+    return false;
+  KARST__PARALLEL_FOR(p->cells)
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+    for (int i = 0; p->cell[slot] >= 0 && i <= d->dim; i++)
+      touches[slot] |= d->rock.interface[karst__cell_faces(d->rock.mesh, p->cell[slot])[i]] >= 0;
+  (void)karst__list_marked(&slots, pool, karst__slot_count(p), touches);
+  karst__discard(pool, touches);
+  d->contacts = KARST__NEW(pool, karst__contact, slots.count);
+  if (!d->contacts)
+    return false;
+  d->contact_count = slots.count;
+  KARST__PARALLEL_FOR(4 * slots.count)
+  for (karst_index k = 0; k < slots.count; k++) {
+    const karst_index slot = slots.index[k], cell = p->cell[slot];
+    karst__contact *c = &d->contacts[k];
     c->slot = slot;
     for (int i = 0; i <= d->dim; i++) {
       const karst__side side = {cell, i};

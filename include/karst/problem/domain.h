@@ -114,25 +114,46 @@ static inline bool karst__same_tensor(const karst_tensor *a, const karst_tensor 
          a->zz == b->zz;
 }
 
+static inline bool karst__has_sound_tensor(const karst__domain *d, const karst_region *region,
+                                           karst_index cell) {
+  return !region->cell_conductivity ||
+         karst__is_positive_definite(d->mesh->dim, karst__region_tensor(region, cell));
+}
+
 /* Regions may overlap where they agree. */
-static inline karst_status karst__assign_cell(karst__domain *d, karst_index cell, int r,
-                                              karst_error *error) {
-  const karst_region *region = &d->problem.regions[r];
-  const karst_tensor *tensor = karst__region_tensor(region, cell);
-  if (region->cell_conductivity && !karst__is_positive_definite(d->mesh->dim, tensor))
-    return KARST__REFUSE(error, "%s: the conductivity of %s is not positive definite",
-                         karst__name_region(region).text, karst__name_cell(d->mesh, cell).text);
-  if (d->region[cell] < 0) {
-    d->region[cell] = r;
-    d->count[region->porous]++;
-    return KARST_OK;
-  }
+static inline bool karst__agrees(const karst__domain *d, const karst_region *region,
+                                 karst_index cell) {
   const karst_region *other = &d->problem.regions[d->region[cell]];
-  if (other->porous == region->porous &&
-      (!region->porous || karst__same_tensor(tensor, karst__region_tensor(other, cell))))
+  return other->porous == region->porous &&
+         (!region->porous || karst__same_tensor(karst__region_tensor(region, cell),
+                                                karst__region_tensor(other, cell)));
+}
+
+static inline karst_status karst__assign_region(karst__domain *d, int r, karst_error *error) {
+  const karst_region *region = &d->problem.regions[r];
+  const karst_group *group = NULL;
+  if (region->group)
+    KARST__TRY(karst_mesh_find_group(d->mesh, KARST_CELLS, region->group, &group, error));
+  const karst_index count = group ? group->count : d->mesh->cell_count;
+  karst_index added = 0, bad = INT32_MAX;
+  KARST__OMP(parallel for reduction(+ : added) reduction(min : bad) if (karst__parts(count) > 1))
+  for (karst_index i = 0; i < count; i++) {
+    const karst_index cell = group ? group->members[i] : i;
+    if (!karst__has_sound_tensor(d, region, cell) ||
+        (d->region[cell] >= 0 && !karst__agrees(d, region, cell)))
+      bad = KARST__MIN(bad, cell);
+    else if (d->region[cell] < 0)
+      d->region[cell] = r, added++;
+  }
+  d->count[region->porous] += added;
+  if (bad == INT32_MAX)
     return KARST_OK;
+  if (!karst__has_sound_tensor(d, region, bad))
+    return KARST__REFUSE(error, "%s: the conductivity of %s is not positive definite",
+                         karst__name_region(region).text, karst__name_cell(d->mesh, bad).text);
+  const karst_region *other = &d->problem.regions[d->region[bad]];
   return KARST__REFUSE(
-      error, "%s %s: it lies in %s and in %s; assign it once", karst__name_cell(d->mesh, cell).text,
+      error, "%s %s: it lies in %s and in %s; assign it once", karst__name_cell(d->mesh, bad).text,
       other->porous == region->porous ? "has two conductivities" : "is both fluid and porous",
       karst__name_region(other).text, karst__name_region(region).text);
 }
@@ -160,25 +181,23 @@ static inline karst_status karst__refuse_unassigned(const karst__domain *d, kars
 static inline karst_status karst__assign_cells(karst__domain *d, karst__pool *pool,
                                                karst_error *error) {
   const karst_mesh *mesh = d->mesh;
-  for (int r = 0; r < d->problem.region_count; r++) {
-    const karst_group *group = NULL;
-    if (d->problem.regions[r].group)
-      KARST__TRY(
-          karst_mesh_find_group(mesh, KARST_CELLS, d->problem.regions[r].group, &group, error));
-    for (karst_index i = 0; i < (group ? group->count : mesh->cell_count); i++)
-      KARST__TRY(karst__assign_cell(d, group ? group->members[i] : i, r, error));
-  }
+  for (int r = 0; r < d->problem.region_count; r++)
+    KARST__TRY(karst__assign_region(d, r, error));
   if (d->count[0] + d->count[1] < mesh->cell_count)
     return karst__refuse_unassigned(d, error);
-  for (int rock = 0; rock < 2; rock++) {
-    karst_index *cells = d->cells[rock] = KARST__NEW(pool, karst_index, d->count[rock]);
-    for (karst_index cell = 0, n = 0; cells && cell < mesh->cell_count; cell++)
-      if (karst__is_rock(d, cell) == (rock == 1))
-        cells[n++] = cell;
-    if (!cells || !karst__order_cells(mesh, d->count[rock], cells))
+  bool *own = KARST__NEW(pool, bool, mesh->cell_count);
+  for (int rock = 0; own && rock < 2; rock++) {
+    karst__entries cells;
+    KARST__PARALLEL_FOR(mesh->cell_count)
+    for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+      own[cell] = karst__is_rock(d, cell) == (rock == 1);
+    if (!karst__list_marked(&cells, pool, mesh->cell_count, own) ||
+        !karst__order_cells(mesh, cells.count, cells.index))
       return KARST__NO_MEMORY(error);
+    d->cells[rock] = cells.index;
   }
-  return KARST_OK;
+  karst__discard(pool, own);
+  return pool->failed ? KARST__NO_MEMORY(error) : KARST_OK;
 }
 
 /* condition[face] receives the number of each face's condition. */
@@ -212,45 +231,57 @@ static inline karst_status karst__assign_condition(const karst__domain *d, int c
           : "that group borders the rock, which takes a head or a flux");
 }
 
-static inline bool karst__sides_init(karst__sides *sides, karst__pool *pool, karst_size count) {
+static inline bool karst__sides_init(karst__sides *sides, karst__pool *pool, karst_index count) {
+  sides->count = count;
   sides->cells = KARST__NEW(pool, karst_index, count);
   sides->corners = KARST__NEW(pool, int, count);
   return !pool->failed;
 }
 
-/* Lists the outer faces and the interface. False if memory ran out. */
-static inline bool karst__list_faces(karst__domain *d, karst__pool *pool, karst_index *condition) {
-  const karst_mesh *mesh = d->mesh;
+/* Sorts the outer faces by their condition. False if memory ran out. */
+static inline bool karst__list_outer(karst__domain *d, karst__pool *pool, karst__pool *scratch,
+                                     karst_index *condition) {
   const int none = d->problem.condition_count;
-  karst_size shared = 0;
-  for (karst_index face = 0; face < mesh->face_count; face++) {
-    const karst_index *cells = karst__face_cells(mesh, face);
-    if (cells[1] < 0) {
-      condition[face] = condition[face] < 0 ? none : condition[face];
-      d->first_outer[condition[face] + 1]++;
-      d->outer.count++;
-    } else {
-      shared += karst__is_rock(d, cells[0]) != karst__is_rock(d, cells[1]);
-    }
-  }
-  if (!karst__sides_init(&d->outer, pool, d->outer.count) ||
-      !karst__sides_init(&d->fluid_side, pool, shared))
+  karst__entries faces = KARST__ZERO;
+  if (!karst__list_outer_faces(&faces, scratch, d->mesh) ||
+      !karst__sides_init(&d->outer, pool, faces.count))
     return false;
+  for (const karst_index *face = faces.index; face < faces.index + faces.count; face++) {
+    condition[*face] = condition[*face] < 0 ? none : condition[*face];
+    d->first_outer[condition[*face] + 1]++;
+  }
   karst__accumulate(none + 1, d->first_outer);
-  for (karst_index face = 0; face < mesh->face_count; face++)
-    if (karst__face_cells(mesh, face)[1] < 0) {
-      const karst__side side = karst__face_side(mesh, face, 0);
-      d->outer.cells[d->first_outer[condition[face]]] = side.cell;
-      d->outer.corners[d->first_outer[condition[face]]++] = side.corner;
-    }
+  for (const karst_index *face = faces.index; face < faces.index + faces.count; face++) {
+    const karst__side side = karst__face_side(d->mesh, *face, 0);
+    d->outer.cells[d->first_outer[condition[*face]]] = side.cell;
+    d->outer.corners[d->first_outer[condition[*face]]++] = side.corner;
+  }
   karst__rewind(none + 1, d->first_outer);
-  for (karst_index i = 0; shared > 0 && i < d->count[0]; i++)
-    for (karst__side side = {d->cells[0][i], 0}; side.corner <= mesh->dim; side.corner++)
-      if (karst__neighbour(mesh, side) >= 0 && karst__is_rock(d, karst__neighbour(mesh, side))) {
-        d->interface[karst__side_face(mesh, side)] = d->fluid_side.count;
-        d->fluid_side.cells[d->fluid_side.count] = side.cell;
-        d->fluid_side.corners[d->fluid_side.count++] = side.corner;
-      }
+  return true;
+}
+
+/* Numbers the interface in the order of the fluid's cells. False if memory ran out. */
+static inline bool karst__list_interface(karst__domain *d, karst__pool *pool,
+                                         karst__pool *scratch) {
+  const karst_mesh *mesh = d->mesh;
+  const karst_index corners = mesh->dim + 1, cells = d->count[1] > 0 ? d->count[0] : 0;
+  karst__entries sides = KARST__ZERO;
+  bool *shared = KARST__NEW(scratch, bool, cells *corners);
+  if (!shared)
+    return false;
+  KARST__PARALLEL_FOR(cells)
+  for (karst_index i = 0; i < cells; i++)
+    for (karst__side side = {d->cells[0][i], 0}; side.corner < corners; side.corner++)
+      shared[i * corners + side.corner] =
+          karst__neighbour(mesh, side) >= 0 && karst__is_rock(d, karst__neighbour(mesh, side));
+  if (!karst__list_marked(&sides, scratch, cells * corners, shared) ||
+      !karst__sides_init(&d->fluid_side, pool, sides.count))
+    return false;
+  for (karst_index f = 0; f < sides.count; f++) {
+    d->fluid_side.cells[f] = d->cells[0][sides.index[f] / corners];
+    d->fluid_side.corners[f] = sides.index[f] % corners;
+    d->interface[karst__side_face(mesh, karst__nth_side(&d->fluid_side, f))] = f;
+  }
   return true;
 }
 
@@ -267,10 +298,12 @@ static inline karst_status karst__domain_init(karst__domain *d, karst__pool *poo
   KARST__TRY(karst__assign_cells(d, pool, error));
   for (int c = 0; c < problem->condition_count; c++)
     KARST__TRY(karst__assign_condition(d, c, condition, error));
-  if (!karst__list_faces(d, pool, condition))
-    return KARST__NO_MEMORY(error);
+  karst__pool scratch = KARST__ZERO;
+  const bool done =
+      karst__list_outer(d, pool, &scratch, condition) && karst__list_interface(d, pool, &scratch);
+  karst__release(&scratch);
   karst__discard(pool, condition);
-  return KARST_OK;
+  return done ? KARST_OK : KARST__NO_MEMORY(error);
 }
 
 /* Of the outer faces of one medium that have condition number `c`. Those that have none, and come

@@ -57,6 +57,7 @@ typedef struct karst__survey {
 static inline void karst__assign_decades(const karst__survey *s, int *decade) {
   const karst__domain *d = s->domain;
   double most = 0, least = DBL_MAX;
+  KARST__OMP(parallel for reduction(max : most) reduction(min : least) if (karst__parts(d->mesh->cell_count) > 1))
   for (karst_index cell = 0; cell < d->mesh->cell_count; cell++) {
     decade[cell] = karst__is_rock(d, cell) ? 0 : INT_MAX;
     const double k = decade[cell] == 0 ? karst__mean_conductivity(d, cell) : most;
@@ -71,52 +72,66 @@ static inline void karst__assign_decades(const karst__survey *s, int *decade) {
       decade[cell] = (int)lround(log10(karst__mean_conductivity(d, cell)) - log10(most));
 }
 
-/* Numbers the patches. The fluid's pressure is continuous, so a shared vertex joins it. */
+/* Numbers the patches, and marks the faces between two that anything can cross. The fluid's
+ * pressure is continuous, so a shared vertex joins it. */
 static inline void karst__number_patches(karst__survey *s, const int *decade,
-                                         karst_index *at_vertex) {
+                                         karst_index *at_vertex, bool *joins) {
   const karst_mesh *mesh = s->domain->mesh;
   karst_index *set = s->patch;
-  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
-    set[cell] = cell;
-    for (int k = 0; decade[cell] == INT_MAX && k <= mesh->dim; k++) {
-      karst_index *seen = &at_vertex[karst__cell_vertices(mesh, cell)[k]];
-      *seen = *seen < 0 ? cell : *seen;
-      karst__join_sets(set, *seen, cell);
+  karst__start_sets(mesh->cell_count, set);
+  KARST__PARALLEL_FOR(s->domain->count[0])
+  for (karst_index i = 0; i < s->domain->count[0]; i++)
+    for (karst_index k = 0, cell = s->domain->cells[0][i]; k <= mesh->dim; k++) {
+      const karst_index other = __atomic_exchange_n(&at_vertex[karst__cell_vertices(mesh, cell)[k]],
+                                                    cell, __ATOMIC_RELAXED);
+      if (other >= 0)
+        karst__join_sets(set, other, cell);
     }
-  }
+  KARST__PARALLEL_FOR(mesh->face_count)
   for (karst_index face = 0; face < mesh->face_count; face++) {
     const karst_index *cells = karst__face_cells(mesh, face);
-    if (cells[1] >= 0 && decade[cells[0]] == decade[cells[1]])
+    if (cells[1] >= 0 && decade[cells[0]] != decade[cells[1]])
+      joins[face] =
+          s->domain->interface[face] < 0 || s->conductance[s->domain->interface[face]] > 0;
+    else if (cells[1] >= 0 && decade[cells[0]] != INT_MAX)
       karst__join_sets(set, cells[0], cells[1]);
-    else if (cells[1] >= 0)
-      s->joint_count++;
   }
-  /* A cell's link has a lower number, so one pass replaces each by the number of the patch. */
-  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
-    set[cell] = set[cell] == cell ? s->patches++ : set[set[cell]];
+  s->patches = karst__number_sets(mesh->cell_count, set);
 }
 
-static inline void karst__measure_patches(const karst__survey *s, const int *decade) {
+/* Finds each patch's bounds, and volumes[cells]. */
+static inline void karst__bound_patches(const karst__survey *s, double *volumes) {
+  const karst_mesh *mesh = s->domain->mesh;
+  const karst__cluster empty = {-1, -1, 0, karst__empty_bounds(), 0, 0, DBL_MAX, 0, 0, -1, false};
+  karst__start_sets(s->patches, s->set);
+  for (karst_index p = 0; p < s->patches; p++)
+    s->cluster[p] = empty;
+  KARST__PARALLEL_FOR(mesh->cell_count)
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    karst__bounds own = karst__empty_bounds(), *whole = &s->cluster[s->patch[cell]].bounds;
+    volumes[cell] = karst__cell_volume(mesh, cell);
+    for (int k = 0; k <= mesh->dim; k++)
+      karst__enclose(&own, mesh->dim, karst__point(mesh, karst__cell_vertices(mesh, cell)[k]));
+    for (int c = 0; c < mesh->dim; c++) {
+      karst__push_bound(&whole->lower[c], -1, own.lower[c]);
+      karst__push_bound(&whole->upper[c], 1, own.upper[c]);
+    }
+  }
+}
+
+static inline void karst__measure_patches(const karst__survey *s, const int *decade,
+                                          const double *volumes) {
   const karst__domain *d = s->domain;
   const karst_mesh *mesh = d->mesh;
-  for (karst_index cell = 0, known = 0; cell < mesh->cell_count; cell++) {
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     karst__cluster *c = &s->cluster[s->patch[cell]];
-    if (s->patch[cell] == known) {
-      const karst__cluster first = {cell, -1, decade[cell], karst__empty_bounds(), 0, 0, DBL_MAX, 0,
-                                    0,    -1, false};
-      *c = first;
-      s->set[known] = known;
-      known++;
-    }
-    const double volume = karst__cell_volume(mesh, cell);
-    c->volume += volume;
-    for (int k = 0; k <= mesh->dim; k++)
-      karst__enclose(&c->bounds, mesh->dim,
-                     karst__point(mesh, karst__cell_vertices(mesh, cell)[k]));
+    if (c->sample < 0)
+      c->sample = cell, c->decade = decade[cell];
+    c->volume += volumes[cell];
     if (decade[cell] != INT_MAX) {
       const double k = karst__mean_conductivity(d, cell);
       c->weakest = KARST__MIN(c->weakest, k);
-      c->conduction += k * volume;
+      c->conduction += k * volumes[cell];
     }
   }
   const karst__sides *const lists[2] = {&d->outer, &d->fluid_side};
@@ -127,20 +142,19 @@ static inline void karst__measure_patches(const karst__survey *s, const int *dec
             karst__side_facet(mesh, karst__nth_side(lists[k], f)).area;
 }
 
-static inline void karst__list_joints(karst__survey *s, const int *decade) {
+static inline void karst__list_joints(karst__survey *s, const int *decade, karst__entries faces) {
   const karst__domain *d = s->domain;
-  s->joint_count = 0;
-  for (karst_index face = 0; face < d->mesh->face_count; face++) {
-    const karst_index *cells = karst__face_cells(d->mesh, face), shared = d->interface[face];
-    if (cells[1] < 0 || decade[cells[0]] == decade[cells[1]])
-      continue;
+  s->joint_count = faces.count;
+  KARST__PARALLEL_FOR(faces.count)
+  for (karst_index k = 0; k < faces.count; k++) {
+    const karst_index face = faces.index[k], *cells = karst__face_cells(d->mesh, face),
+                      shared = d->interface[face];
     const int tight = decade[cells[1]] < decade[cells[0]];
     const karst__joint joint = {
         {s->patch[cells[!tight]], s->patch[cells[tight]]},
         shared >= 0 ? s->conductance[shared]
                     : karst__side_conductance(d, karst__face_side(d->mesh, face, tight))};
-    if (joint.conductance > 0)
-      s->joints[s->joint_count++] = joint;
+    s->joints[k] = joint;
   }
 }
 
@@ -269,21 +283,27 @@ static inline bool karst__find_bodies(karst__bodies *bodies, karst__pool *pool, 
   karst__pool scratch = KARST__ZERO;
   int *decade = KARST__NEW(&scratch, int, mesh->cell_count);
   karst_index *at_vertex = karst__new_unset(&scratch, mesh->vertex_count);
+  bool *joins = KARST__NEW(&scratch, bool, mesh->face_count);
+  double *volumes = KARST__NEW(&scratch, double, mesh->cell_count);
+  karst__entries faces = KARST__ZERO;
   s.patch = bodies->of_cell = KARST__NEW(pool, karst_index, mesh->cell_count);
   bool done = s.patch && !scratch.failed;
   if (done) {
     karst__assign_decades(&s, decade);
-    karst__number_patches(&s, decade, at_vertex);
+    karst__number_patches(&s, decade, at_vertex, joins);
+    (void)karst__list_marked(&faces, &scratch, mesh->face_count, joins);
     s.cluster = KARST__NEW(&scratch, karst__cluster, s.patches);
     s.set = KARST__NEW(&scratch, karst_index, s.patches);
-    s.joints = KARST__NEW(&scratch, karst__joint, s.joint_count);
+    s.joints = KARST__NEW(&scratch, karst__joint, faces.count);
     bodies->body = KARST__NEW(pool, karst__body, s.patches);
     done = bodies->body && !scratch.failed;
   }
   if (done) {
-    karst__measure_patches(&s, decade);
-    karst__list_joints(&s, decade);
+    karst__bound_patches(&s, volumes);
+    karst__measure_patches(&s, decade, volumes);
+    karst__list_joints(&s, decade, faces);
     karst__cluster_patches(&s, bodies);
+    KARST__PARALLEL_FOR(mesh->cell_count)
     for (karst_index cell = 0; cell < mesh->cell_count; cell++)
       bodies->of_cell[cell] = s.cluster[s.patch[cell]].body;
   }
