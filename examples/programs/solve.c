@@ -13,9 +13,9 @@ static atomic_int interrupted;
 static void interrupt(int number) { interrupted = number; }
 
 /* A batch system warns of a limit with the last two. A hang-up that nohup hides stays hidden. */
-static void catch_signals(void) {
+static void handle_signals(void (*handler)(int)) {
   static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGXCPU, SIGUSR1};
-  struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART}, old;
+  struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART}, old;
   sigemptyset(&action.sa_mask);
   for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++)
     if (numbers[k] != SIGHUP || sigaction(SIGHUP, NULL, &old) != 0 || old.sa_handler != SIG_IGN)
@@ -160,7 +160,7 @@ static karst_status march(const job *j, run *r) {
   karst_status status = KARST_OK;
   progress line = progress_start(first, last);
   double saved_at = seconds();
-  catch_signals();
+  handle_signals(interrupt);
   while (status == KARST_OK && steps_taken(r) < last && !interrupted) {
     status = karst_flow_step(r->flow, &r->error);
     print_new_warnings(j, r);
@@ -203,6 +203,7 @@ static int solve(command *c, job *j, run *r) {
   r->setup_seconds = seconds() - started;
   if (status == KARST_OK)
     status = march(j, r);
+  handle_signals(SIG_DFL); /* All is saved, and a pipe without a reader may yet block. */
   if (status == KARST_OK)
     status = measure(j, r);
   if (status == KARST_OK && j->interface)

@@ -1,5 +1,6 @@
 """The files that the programs write, also when they are interrupted."""
 import json
+import os
 import resource
 import signal
 import subprocess
@@ -58,6 +59,20 @@ class Files(Case):
             self.assertEqual((frames[0], frames[-1]), ("flow-000050.vtu", f"flow-{steps:06}.vtu"))
         self.fails("solve", PUMPED + f"--steps 5 --restart {state}", 2, "past --steps 5")
         self.fails("solve", PUMPED + f"--steps 5 --refine 1 --restart {state}", 2, "another mesh")
+
+    def test_a_signal_ends_the_wait_for_a_pipe_that_nobody_reads(self):
+        pipe, state = self.folder / "pipe", self.folder / "state.chk"
+        os.mkfifo(pipe)
+        with subprocess.Popen(command("solve", PUMPED + f"--steps 2 --checkpoint {state} "
+                                      f"--interface {pipe}")) as process:
+            while process.poll() is None and not state.exists():
+                time.sleep(0.002)
+            for _ in range(1000):
+                if process.poll() is None:
+                    process.terminate()
+                    time.sleep(0.01)
+            process.kill()
+        self.assertEqual(process.returncode, -signal.SIGTERM)
 
     def test_a_failed_step_saves_the_last_good_state(self):
         state = self.folder / "state.chk"
