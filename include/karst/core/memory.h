@@ -160,18 +160,28 @@ static inline void karst__discard(karst__pool *pool, const void *array) {
   }
 }
 
-/* Makes room for element `count` of an array that only ever grows through this function. Returns
- * the array, moved if need be, or NULL; the old one is then still valid. */
-static inline void *karst__grow(karst__pool *pool, void *array, karst_size count, size_t each) {
-  const karst_size first = 16;
-  if (array && (count < first || (count & (count - 1))))
+/* Makes room for `more` elements after the first `count` of an array that only ever grows through
+ * this function. Returns the array, moved if need be, or NULL; the old one is then still valid. */
+static inline void *karst__grow_by(karst__pool *pool, void *array, karst_size count,
+                                   karst_size more, size_t each) {
+  karst_size room = 16;
+  while (room < count + more)
+    room *= 2;
+  if (array && (room == 16 || count > room / 2))
     return array;
-  void *larger = karst__allocate(pool, array ? 2 * count : first, each);
+  void *larger = karst__allocate(pool, room, each);
   if (larger && array) {
-    memcpy(larger, array, (size_t)count * each);
+    karst__fill_bytes(larger, array, count * (karst_size)each);
     karst__discard(pool, array);
   }
   return larger;
+}
+
+/* The same for one more. */
+static inline void *karst__grow(karst__pool *pool, void *array, karst_size count, size_t each) {
+  return array && (count < 16 || (count & (count - 1)))
+             ? array
+             : karst__grow_by(pool, array, count, 1, each);
 }
 
 #define KARST__GROW(pool, type, array, count)                                                      \

@@ -14,6 +14,11 @@
 /* Triangles must lie in a plane of constant z, which is dropped. */
 static inline karst_status karst__gmsh_check_plane(const karst__gmsh *g, karst_error *error) {
   karst__bounds bounds = karst__empty_bounds();
+  karst_size level = 1;
+  while (level < g->node_count && g->points[level][2] == g->points[0][2])
+    level++;
+  if (level >= g->node_count)
+    return KARST_OK;
   for (karst_size e = 0; e < g->layer[2].count; e++)
     for (int k = 0; k < 3; k++)
       karst__enclose(&bounds, 3, g->points[g->layer[2].elements[e].vertex[k]]);
@@ -78,38 +83,50 @@ static inline karst_status karst__gmsh_check_whole(const karst__gmsh *g, int dim
                        part);
 }
 
-/* Fills in the points and cells. target[element] receives each one's cell: version 2 repeats an
- * element for each of its groups, and the repeats are dropped. */
-static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, karst_index *target,
-                                            karst_error *error) {
-  const karst__gmsh_layer *layer = &g->layer[mesh->dim];
-  const size_t cell_bytes = (size_t)(mesh->dim + 1) * sizeof(karst_index);
-  karst_index *cell_of = karst__new_unset(&g->pool, layer->count), count = 0;
-  mesh->vertex_tags = KARST__COPY(&mesh->karst__memory, int64_t, g->node_tags, g->node_count);
-  mesh->cell_tags = KARST__NEW(&mesh->karst__memory, int64_t, layer->count);
-  if (!cell_of || mesh->karst__memory.failed)
-    return KARST__NO_MEMORY(error);
-  for (karst_size node = 0; node < g->node_count; node++)
-    memcpy(mesh->points + node * mesh->dim, g->points[node], (size_t)mesh->dim * sizeof(double));
-  for (karst_index e = 0; e < layer->count; e++) {
-    memcpy(mesh->cells + (karst_size)e * (mesh->dim + 1), layer->elements[e].vertex, cell_bytes);
-    target[e] = e;
-  }
-  if (g->version == 2 && karst__number_pieces(mesh, karst__whole_pieces(mesh->dim), target) < 0)
-    return KARST__NO_MEMORY(error);
-  for (karst_index e = 0; e < layer->count; e++) {
+/* Version 2 repeats an element for each of its groups. Drops the repeats, and sets target[element]
+ * to each one's cell. False if memory ran out. */
+static inline bool karst__gmsh_drop_repeats(karst__gmsh *g, karst_mesh *mesh, karst_index *target) {
+  const karst_size corners = mesh->dim + 1;
+  karst_index *cell_of = karst__new_unset(&g->pool, mesh->cell_count), count = 0;
+  if (!cell_of || karst__number_pieces(mesh, karst__whole_pieces(mesh->dim), target) < 0)
+    return false;
+  for (karst_index e = 0; e < mesh->cell_count; e++) {
     if (cell_of[target[e]] < 0) {
-      memcpy(mesh->cells + (karst_size)count * (mesh->dim + 1), layer->elements[e].vertex,
-             cell_bytes);
-      mesh->cell_tags[count] = layer->elements[e].tag;
+      memmove(mesh->cells + count * corners, mesh->cells + e * corners,
+              (size_t)corners * sizeof *mesh->cells);
+      mesh->cell_tags[count] = mesh->cell_tags[e];
       cell_of[target[e]] = count++;
     }
     target[e] = cell_of[target[e]];
   }
   mesh->cell_count = count;
   karst__discard(&g->pool, cell_of);
+  return true;
+}
+
+/* Fills in the points and cells. target[element] receives each one's cell. */
+static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, karst_index *target,
+                                            karst_error *error) {
+  const karst__gmsh_layer *layer = &g->layer[mesh->dim];
+  const int dim = karst__dimension(mesh->dim);
+  mesh->vertex_tags = KARST__COPY(&mesh->karst__memory, int64_t, g->node_tags, g->node_count);
+  mesh->cell_tags = KARST__NEW(&mesh->karst__memory, int64_t, layer->count);
+  if (mesh->karst__memory.failed)
+    return KARST__NO_MEMORY(error);
+  KARST__PARALLEL_FOR(g->node_count)
+  for (karst_size node = 0; node < g->node_count; node++)
+    for (int c = 0; c < dim; c++)
+      mesh->points[node * dim + c] = g->points[node][c];
+  KARST__PARALLEL_FOR(layer->count)
+  for (karst_size e = 0; e < layer->count; e++) {
+    for (int k = 0; k <= dim; k++)
+      mesh->cells[e * (dim + 1) + k] = layer->elements[e].vertex[k];
+    mesh->cell_tags[e] = layer->elements[e].tag;
+    target[e] = (karst_index)e;
+  }
   karst__discard(&g->pool, layer->elements);
-  return KARST_OK;
+  return g->version != 2 || karst__gmsh_drop_repeats(g, mesh, target) ? KARST_OK
+                                                                      : KARST__NO_MEMORY(error);
 }
 
 /* Makes a group for each physical number of the elements of one dimension. target[element] is the
@@ -193,6 +210,7 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
   KARST__TRY(karst__gmsh_fill(g, mesh, target, error));
   KARST__TRY(karst__mesh_complete(mesh, error));
   KARST__TRY(karst__gmsh_groups(g, &names, dim, target, mesh, error));
+  KARST__PARALLEL_FOR(4 * faces->count)
   for (karst_size e = 0; e < faces->count; e++)
     target[e] = karst__find_face(mesh, faces->elements[e].vertex);
   KARST__TRY(karst__gmsh_groups(g, &names, dim - 1, target, mesh, error));

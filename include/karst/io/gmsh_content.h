@@ -204,4 +204,48 @@ static inline void karst__gmsh_read_element(karst__gmsh *g, karst__gmsh_type typ
   layer->curved = layer->curved || type.nodes > type.dim + 1;
 }
 
+/* Reads as many elements as karst__gmsh_read_element() would, from a binary block of version 4, on
+ * all threads. False if anything is amiss, with nothing read; that function then finds the fault.
+ */
+static inline bool karst__gmsh_read_block(karst__gmsh *g, karst__gmsh_type type, karst_size count,
+                                          karst_size group_count, const int *groups) {
+  karst__scanner *s = &g->scanner;
+  karst__gmsh_layer *layer = &g->layer[type.dim];
+  const karst_size each = (karst_size)(type.nodes + 1) * g->size_bytes;
+  if (!s->binary || count < KARST__GRAIN || type.dim == 0 || count > (s->end - s->at) / each ||
+      layer->count + count > KARST_MAX_CELLS || group_count > 1 ||
+      (group_count == 1 && *groups == 0))
+    return false;
+  layer->elements = (karst__gmsh_element *)karst__grow_by(&g->pool, layer->elements, layer->count,
+                                                          count, sizeof *layer->elements);
+  if (group_count > 0)
+    layer->members = (uint64_t *)karst__grow_by(&g->pool, layer->members, layer->member_count,
+                                                count, sizeof *layer->members);
+  if (g->pool.failed) {
+    karst__scan_no_memory(s);
+    return false;
+  }
+  karst_index lowest = 0;
+  KARST__OMP(parallel for reduction(min : lowest))
+  for (karst_size n = 0; n < count; n++) {
+    karst__scanner own = *s;
+    karst__gmsh_element *element = &layer->elements[layer->count + n];
+    own.at += n * each;
+    element->tag = karst__scan_integer(&own, g->size_bytes);
+    for (int k = 0; k <= type.dim; k++) {
+      element->vertex[k] = karst__find_tag(&g->nodes, karst__scan_integer(&own, g->size_bytes));
+      lowest = KARST__MIN(lowest, element->vertex[k]);
+    }
+    if (group_count > 0)
+      layer->members[layer->member_count + n] =
+          (uint64_t)abs(*groups) << 32 | (uint64_t)(layer->count + n);
+  }
+  if (lowest < 0)
+    return false;
+  s->at += count * each;
+  layer->count += count, layer->member_count += group_count * count;
+  layer->curved = layer->curved || type.nodes > type.dim + 1;
+  return true;
+}
+
 #endif

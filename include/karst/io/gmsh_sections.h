@@ -243,6 +243,8 @@ static inline void karst__gmsh4_elements(karst__gmsh *g) {
     g->ghosts = g->ghosts || (entity < 0 && n > 0 && dim >= 2 && g->partition_count > 1);
     if (entity >= 0 && n > 0)
       karst__gmsh_note_partition(&g->layer[type.dim].partition, g->entity_partitions[entity]);
+    if (karst__gmsh_read_block(g, type, n, groups, groups ? g->physicals + first : NULL))
+      continue;
     for (; n > 0 && karst__scanning(s); n--) {
       karst__begin_record(s);
       karst__gmsh_read_element(g, type, karst__gmsh4_size(g), g->size_bytes, groups,
