@@ -22,18 +22,21 @@ static inline void karst__fill_box(const karst_box *box, const karst_index step[
                                    karst_mesh *mesh) {
   static const int walks[6][3] = {{0, 1, 2}, {1, 0, 2}, {0, 2, 1}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}};
   const int dim = box->dim;
-  karst_index *out = mesh->cells;
+  KARST__PARALLEL_FOR(mesh->vertex_count)
   for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++) {
     bool starts_cube = true;
-    for (int c = 0; c < dim; c++) {
+    karst_size cube = 0;
+    for (int c = dim - 1; c >= 0; c--) {
       const int at = vertex / step[c] % (box->divisions[c] + 1);
       const double share = (double)at / box->divisions[c];
       mesh->points[(karst_size)vertex * dim + c] =
           (1 - share) * box->lower[c] + share * box->upper[c];
       starts_cube = starts_cube && at < box->divisions[c];
+      cube = cube * box->divisions[c] + at;
     }
     for (int w = 0; starts_cube && w < (dim == 2 ? 2 : 6); w++) {
-      karst_index corner = *out++ = vertex;
+      karst_index *out = mesh->cells + (cube * (dim == 2 ? 2 : 6) + w) * (dim + 1),
+                  corner = *out++ = vertex;
       for (int k = 0; k < dim; k++)
         *out++ = corner += step[walks[w][k]];
     }
@@ -42,12 +45,11 @@ static inline void karst__fill_box(const karst_box *box, const karst_index step[
 
 /* Lists the outer faces at end 0 or 1 of an axis, and returns how many there are. */
 static inline karst_index karst__box_wall(const karst_box *box, const karst_index step[3],
-                                          const karst_mesh *mesh, int axis, int end,
-                                          karst_index *faces) {
+                                          const karst_mesh *mesh, karst__entries outer, int axis,
+                                          int end, karst_index *faces) {
   karst_index count = 0, vertices[3];
-  for (karst_index face = 0; face < mesh->face_count; face++) {
-    if (karst__face_cells(mesh, face)[1] >= 0)
-      continue;
+  for (karst_index n = 0; n < outer.count; n++) {
+    const karst_index face = outer.index[n];
     bool on_wall = true;
     karst_mesh_face_vertices(mesh, face, vertices);
     for (int k = 0; k < mesh->dim; k++)
@@ -60,8 +62,8 @@ static inline karst_index karst__box_wall(const karst_box *box, const karst_inde
 }
 
 static inline karst_status karst__name_box(const karst_box *box, const karst_index step[3],
-                                           karst_mesh *mesh, karst_index *list,
-                                           karst_error *error) {
+                                           karst_mesh *mesh, karst__entries outer,
+                                           karst_index *list, karst_error *error) {
   static const char *const walls[3][2] = {{"left", "right"}, {"front", "back"}, {"bottom", "top"}};
   const int up = box->dim - 1;
   const karst_index porous = mesh->cell_count / box->divisions[up] * box->porous_layers;
@@ -75,7 +77,7 @@ static inline karst_status karst__name_box(const karst_box *box, const karst_ind
   karst_index sides = 0;
   for (int axis = 0; axis <= up; axis++)
     for (int end = 0; end < 2; end++) {
-      const karst_index count = karst__box_wall(box, step, mesh, axis, end, list + sides);
+      const karst_index count = karst__box_wall(box, step, mesh, outer, axis, end, list + sides);
       KARST__TRY(karst__add_group(mesh, KARST_FACES, walls[axis == up ? 2 : axis][end], 0, count,
                                   list + sides, error));
       sides += axis == up ? 0 : count;
@@ -112,7 +114,10 @@ KARST__DEFINE karst_status karst_mesh_box(const karst_box *box, karst_mesh **mes
   }
   if (status == KARST_OK) {
     karst_index *list = KARST__NEW(&scratch, karst_index, (*mesh)->face_count);
-    status = list ? karst__name_box(box, step, *mesh, list, error) : KARST__NO_MEMORY(error);
+    karst__entries outer = KARST__ZERO;
+    status = list && karst__list_outer_faces(&outer, &scratch, *mesh)
+                 ? karst__name_box(box, step, *mesh, outer, list, error)
+                 : KARST__NO_MEMORY(error);
   }
   karst__release(&scratch);
   return karst__mesh_deliver(status, mesh);

@@ -60,16 +60,21 @@ static inline karst_status karst__add_group(karst_mesh *mesh, karst_group_kind k
   group.members = KARST__NEW(pool, karst_index, count);
   const bool allocated = keys && !pool->failed;
   if (allocated) {
-    bool sorted = true;
-    for (karst_size i = 0; i < count; i++) {
-      keys[i] = (uint64_t)members[i];
-      sorted = sorted && (i == 0 || members[i - 1] <= members[i]);
-    }
-    if (!sorted)
+    karst_size descents = 0;
+    KARST__OMP(parallel for reduction(+ : descents) if (karst__parts(count) > 1))
+    for (karst_size i = 1; i < count; i++)
+      descents += members[i - 1] >= members[i];
+    if (descents == 0 && count > 0) {
+      karst__fill_bytes(group.members, members, count * (karst_size)sizeof *members);
+      group.count = (karst_index)count;
+    } else {
+      for (karst_size i = 0; i < count; i++)
+        keys[i] = (uint64_t)members[i];
       karst__sort_keys(count, 0, 32, keys, keys + count);
-    for (karst_size i = 0; i < count; i++)
-      if (i == 0 || keys[i] != keys[i - 1])
-        group.members[group.count++] = (karst_index)keys[i];
+      for (karst_size i = 0; i < count; i++)
+        if (i == 0 || keys[i] != keys[i - 1])
+          group.members[group.count++] = (karst_index)keys[i];
+    }
     mesh->groups[mesh->group_count++] = group;
   }
   pool->failed = false; /* The mesh is still whole, and may be added to again. */

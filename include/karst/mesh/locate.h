@@ -55,7 +55,12 @@ static inline void karst__tree_split(karst__tree *tree, karst_index first, karst
   const karst_index middle = first + (end - first) / 2;
   karst__tree_select(tree, first, end - 1, middle, axis);
   tree->axis[middle] = (unsigned char)axis;
-  karst__tree_split(tree, first, middle);
+  if (end - first > KARST__GRAIN) {
+    KARST__OMP(task)
+    karst__tree_split(tree, first, middle);
+  } else {
+    karst__tree_split(tree, first, middle);
+  }
   karst__tree_split(tree, middle + 1, end);
 }
 
@@ -71,6 +76,8 @@ static inline bool karst__tree_init(karst__tree *tree, karst__pool *pool, int di
     return false;
   for (karst_index i = 0; i < count; i++)
     tree->order[i] = i;
+  KARST__OMP(parallel if (karst__parts(count) > 1))
+  KARST__OMP(single)
   karst__tree_split(tree, 0, count);
   return true;
 }
