@@ -78,6 +78,7 @@ static inline karst_status karst__check_cells(const karst_mesh *mesh, bool *mirr
   karst_index flat = mesh->cell_count;
   KARST__OMP(parallel for reduction(min : flat) if (karst__parts(mesh->cell_count) > 1))
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    karst__prefetch_cells(mesh, NULL, cell, mesh->cell_count);
     const karst__shape shape = karst__cell_shape(mesh, cell);
     mirrored[cell] = shape.mirrored;
     if (karst__is_degenerate(mesh, cell, &shape))

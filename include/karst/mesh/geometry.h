@@ -31,27 +31,34 @@ typedef struct karst__shape {
   bool mirrored; /* Clockwise, or left-handed. */
 } karst__shape;
 
-static inline karst__shape karst__cell_shape(const karst_mesh *mesh, karst_index cell) {
-  const int dim = mesh->dim;
-  const karst_index *vertex = karst__cell_vertices(mesh, cell);
-  const double *origin = karst__point(mesh, vertex[0]);
-  karst__shape shape = KARST__ZERO;
-  shape.edge[3][2] = 1; /* A triangle is treated as the base of an upright tetrahedron. */
-  for (int i = 1; i <= dim; i++)
-    for (int c = 0; c < dim; c++)
-      shape.edge[i][c] = karst__point(mesh, vertex[i])[c] - origin[c];
+KARST__INLINE karst__shape karst__shape_in(int dim, const karst_mesh *mesh, karst_index cell) {
+  const karst_index *vertex = mesh->cells + (karst_size)cell * (dim + 1);
+  const double *origin = mesh->points + (karst_size)vertex[0] * dim;
+  double edge[3][3], normal[3][3];
+  karst__shape shape;
+  KARST__EACH (i, 3) /* A triangle is treated as the base of an upright tetrahedron. */
+    KARST__EACH (c, 3)
+      edge[i][c] = i < dim && c < dim
+                       ? mesh->points[(karst_size)vertex[i + 1] * dim + c] - origin[c]
+                       : i == c;
   KARST__EACH (i, 3)
-    karst__cross(shape.edge[(i + 1) % 3 + 1], shape.edge[(i + 2) % 3 + 1], shape.gradient[i + 1]);
-  const double determinant = karst__dot3(shape.edge[1], shape.gradient[1]);
-  const double inverse = 1 / determinant;
-  KARST__EACH (i, 3)
-    KARST__EACH (c, 3) {
-      shape.gradient[i + 1][c] *= i < dim ? inverse : 0;
-      shape.gradient[0][c] -= shape.gradient[i + 1][c];
+    karst__cross(edge[(i + 1) % 3], edge[(i + 2) % 3], normal[i]);
+  const double determinant = karst__dot3(edge[0], normal[0]), inverse = 1 / determinant;
+  KARST__EACH (c, 3) {
+    shape.edge[0][c] = shape.gradient[0][c] = 0;
+    KARST__EACH (i, 3) {
+      shape.edge[i + 1][c] = edge[i][c];
+      shape.gradient[0][c] -= shape.gradient[i + 1][c] =
+          i < dim && c < dim ? normal[i][c] * inverse : 0;
     }
+  }
   shape.volume = fabs(determinant) / (dim == 2 ? 2 : 6);
   shape.mirrored = determinant < 0;
   return shape;
+}
+
+static inline karst__shape karst__cell_shape(const karst_mesh *mesh, karst_index cell) {
+  return mesh->dim == 2 ? karst__shape_in(2, mesh, cell) : karst__shape_in(3, mesh, cell);
 }
 
 static inline double karst__cell_volume(const karst_mesh *mesh, karst_index cell) {
@@ -64,6 +71,23 @@ static inline double karst__cell_volume(const karst_mesh *mesh, karst_index cell
   karst__cross(edge[0], edge[1], normal);
   return fabs(karst__dot3(normal, edge[2])) / (mesh->dim == 2 ? 2 : 6);
 }
+
+static inline double karst__longest_edge_squared(const karst_mesh *mesh, karst_index cell) {
+  const karst_index *vertex = karst__cell_vertices(mesh, cell);
+  double longest = 0;
+  for (int e = 0; e < karst__edge_count(mesh->dim); e++) {
+    const double *a = karst__point(mesh, vertex[karst__edge_end(e, 0)]),
+                 *b = karst__point(mesh, vertex[karst__edge_end(e, 1)]);
+    double square = 0;
+    for (int c = 0; c < mesh->dim; c++)
+      square += (a[c] - b[c]) * (a[c] - b[c]);
+    longest = KARST__MAX(longest, square);
+  }
+  return longest;
+}
+
+/* Couplings this far below a cell's largest are the rounding of a right angle. */
+#define KARST__RIGHT_ANGLE 4e-15
 
 /* The size of a face and its unit normal out of one of its cells. */
 typedef struct karst__facet {

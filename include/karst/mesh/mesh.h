@@ -24,6 +24,21 @@ static inline const double *karst__point(const karst_mesh *mesh, karst_index ver
   return mesh->points + (karst_size)vertex * mesh->dim;
 }
 
+/* For a loop that is at cells[i], or at cell i if that is NULL, of `count`. A mesher's order is far
+ * from local, so without this the loop would mostly wait for memory. */
+KARST__INLINE void karst__prefetch_cells(const karst_mesh *mesh, const karst_index *cells,
+                                         karst_size i, karst_size count) {
+  enum { AHEAD = 8 };
+  if (i + 2 * AHEAD >= count || (cells && (cells[i + AHEAD] | cells[i + 2 * AHEAD]) < 0))
+    return;
+  const karst_index *vertex =
+      karst__cell_vertices(mesh, cells ? cells[i + AHEAD] : (karst_index)i + AHEAD);
+  if (cells)
+    __builtin_prefetch(karst__cell_vertices(mesh, cells[i + 2 * AHEAD]));
+  KARST__EACH (k, 4)
+    __builtin_prefetch(karst__point(mesh, vertex[KARST__MIN(k, mesh->dim)]));
+}
+
 /* A face as one of its cells sees it: the one opposite that cell's vertex `corner`. */
 typedef struct karst__side {
   karst_index cell;
@@ -53,6 +68,12 @@ KARST__INLINE int karst__edge_count(int dim) { return dim * (dim + 1) / 2; }
 /* The edge between two different corners. */
 KARST__INLINE int karst__edge_between(int a, int b) {
   return a < b ? b * (b - 1) / 2 + a : a * (a - 1) / 2 + b;
+}
+
+/* The edge from a corner to corner k of the opposite face. */
+KARST__INLINE int karst__edge_at(int corner, int k) {
+  static const int edges[4][3] = {{0, 1, 3}, {0, 2, 4}, {1, 2, 5}, {3, 4, 5}};
+  return edges[corner][k];
 }
 
 /* The element kernels need this header, and also serve programs that link the compiled library. */

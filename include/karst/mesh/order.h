@@ -38,6 +38,7 @@ static inline void karst__sort_along_curve(const karst_mesh *mesh, bool own_cube
   KARST__PARALLEL_FOR(count)
   for (karst_index i = 0; i < count; i++) {
     double centre[3];
+    karst__prefetch_cells(mesh, cells, i, count);
     karst__centre(mesh, dim + 1, karst__cell_vertices(mesh, cells[i]), centre);
     keys[i] = (uint64_t)cells[i];
     for (int c = 0; c < dim; c++) {

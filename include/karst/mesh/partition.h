@@ -72,15 +72,28 @@ static inline karst_size karst__first_cell(const karst__partitioning *in, int pa
                     : karst__cut(in->cell_count, in->parts, part);
 }
 
+/* For a loop that is at cells[i], and ends at `end`, and looks up the `values` of entities. */
+KARST__INLINE void karst__prefetch_entities(const karst__partitioning *in,
+                                            const karst_index *values, const karst_index *cells,
+                                            karst_size i, karst_size end) {
+  if (i + 32 >= end)
+    return;
+  __builtin_prefetch(karst__entities_of(in, cells[i + 32]));
+  KARST__EACH (k, 3)
+    __builtin_prefetch(&values[karst__entities_of(in, cells[i + 16])[k]]);
+}
+
 /* Gives each entity to the first part that touches it, and each part its nodes. */
 static inline void karst__claim_entities(karst__partition *p, const karst__partitioning *in) {
   karst_index owned[KARST__MAX_PARTS + 1] = {0};
   KARST__PARALLEL_PARTS(in->parts)
   for (int part = 0; part < in->parts; part++)
     for (karst_size i = karst__first_cell(in, part), end = karst__first_cell(in, part + 1); i < end;
-         i++)
+         i++) {
+      karst__prefetch_entities(in, in->owner, in->cells, i, end);
       for (int k = 0; k < in->corners; k++)
         karst__lower_index(&in->owner[karst__entities_of(in, in->cells[i])[k]], part);
+    }
   KARST__OMP(parallel for reduction(+ : owned[:KARST__MAX_PARTS + 1]) if (in->parts > 1))
   for (karst_index entity = 0; entity < in->entity_count; entity++)
     owned[in->owner[entity] + 1]++;
@@ -101,6 +114,7 @@ static inline void karst__find_borders(karst__partition *p, const karst__partiti
     for (karst_size i = karst__first_cell(in, part), end = karst__first_cell(in, part + 1); i < end;
          i++) {
       bool other = false;
+      karst__prefetch_entities(in, in->owner, in->cells, i, end);
       for (int k = 0; k < in->corners; k++)
         other |= in->owner[karst__entities_of(in, in->cells[i])[k]] != part;
       count += foreign[i] = other;
@@ -134,8 +148,7 @@ static inline void karst__fill_part(const karst__partition *p, const karst__part
     p->cell[slots[foreign[i]]++] = in->cells[i];
   for (karst_index slot = part->first * KARST_LANES; slot < part->end * KARST_LANES; slot++) {
     const karst_index *entity = karst__slot_entities(p, in, slot);
-    if (slot + 32 < slots[0])
-      __builtin_prefetch(karst__entities_of(in, p->cell[slot + 32]));
+    karst__prefetch_entities(in, p->number, p->cell, slot, slots[0]);
     for (int k = 0; k < in->corners; k++) {
       if (slot >= part->border * KARST_LANES && in->owner[entity[k]] != number)
         continue;

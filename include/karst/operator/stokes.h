@@ -93,8 +93,10 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
   if (pool->failed)
     return false;
   KARST__PARALLEL_FOR(count)
-  for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+    karst__prefetch_cells(mesh, p->cell, slot, karst__slot_count(p));
     s->volume[slot] = p->cell[slot] < 0 ? 0 : karst__cell_volume(mesh, p->cell[slot]);
+  }
   return true;
 }
 
@@ -105,6 +107,8 @@ static inline void karst__stokes_set_form(karst__stokes *s, karst_fluid_form for
   for (karst_size batch = 0; batch < p->batches; batch++) {
     karst_simd geometry[10],
         *out = s->coefficients + batch * karst__coefficient_count(s->element, s->dim);
+    for (int lane = 0; lane < KARST_LANES; lane++)
+      karst__prefetch_cells(s->mesh, p->cell, batch * KARST_LANES + lane, karst__slot_count(p));
     karst_batch_geometry(s->mesh, p->cell + batch * KARST_LANES,
                          s->element == KARST_MINI ? geometry : out);
     if (s->element == KARST_MINI && s->dim == 2)

@@ -109,6 +109,7 @@ static inline void karst__bound_patches(const karst__survey *s, double *volumes)
   KARST__PARALLEL_FOR(mesh->cell_count)
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     karst__bounds own = karst__empty_bounds(), *whole = &s->cluster[s->patch[cell]].bounds;
+    karst__prefetch_cells(mesh, NULL, cell, mesh->cell_count);
     volumes[cell] = karst__cell_volume(mesh, cell);
     for (int k = 0; k <= mesh->dim; k++)
       karst__enclose(&own, mesh->dim, karst__point(mesh, karst__cell_vertices(mesh, cell)[k]));
