@@ -48,6 +48,26 @@ KARST__INLINE double karst__lane_sum(karst_simd v) {
   return sum;
 }
 
+typedef uint64_t karst__bits __attribute__((vector_size(8 * KARST_LANES)));
+
+static inline bool karst__are_finite(karst_size n, const double *x) {
+  const uint64_t lowest = (uint64_t)1 << 52;
+  karst__bits carried = {0}; /* Only the largest exponent overflows into the sign. */
+  karst_size i = 0;
+  bool finite = true;
+  for (; i + KARST_LANES <= n; i += KARST_LANES)
+    carried |= ((karst__bits)karst__load(x + i) & 0x7ff * lowest) + lowest;
+  for (; i < n; i++)
+    finite = finite && karst__finite(x[i]);
+  KARST__EACH (lane, KARST_LANES)
+    finite = finite && carried[lane] >> 63 == 0;
+  return finite;
+}
+
+static inline bool karst__are_zeros(karst_size n, const double *x) {
+  return n == 0 || (x[0] == 0 && memcmp(x, x + 1, (size_t)(n - 1) * sizeof *x) == 0);
+}
+
 /* Asks for `lines` cache lines from `offset` bytes past `base`, which may be beyond the array. */
 KARST__INLINE void karst__prefetch(const void *base, karst_size offset, int lines) {
   KARST__EACH (k, lines) {

@@ -7,6 +7,7 @@
 #ifndef KARST_DISCRETE_LOADS_H
 #define KARST_DISCRETE_LOADS_H
 
+#include "runs.h"
 #include "state.h"
 
 /* What a term enters as. The last three are the sources on the interface. */
@@ -21,12 +22,6 @@ typedef enum karst__feed_kind {
   KARST__FEED_STRESS,
   KARST__FEED_SLIP
 } karst__feed_kind;
-
-/* A vector that is mostly zero, as its stretches that are not. */
-typedef struct karst__runs {
-  karst_size count, *bounds; /* [count][2]: where each starts and ends. */
-  double *values;
-} karst__runs;
 
 typedef struct karst__feed {
   karst__feed_kind kind;
@@ -156,53 +151,11 @@ static inline karst_status karst__add_term(const karst__loads *l, const karst__m
           : karst__integrate(&feed->sites, term, time, components, m->stokes.element, functions,
                              l->moments, error);
   KARST__TRY(karst__within(feed->name.text, status, error));
+  /* Only the rock's cells have a place each to themselves. */
+  KARST__PARALLEL_FOR(feed->kind == KARST__FEED_SOURCE ? feed->sites.count : 0)
   for (karst_index site = 0; site < feed->sites.count; site++)
     karst__deposit(m, feed, site, l->moments + (karst_size)site * components * functions, l->data);
   return KARST_OK;
-}
-
-/* Moves the contents of `vector` into runs, leaving it zero. False if memory ran out. */
-static inline bool karst__take_runs(karst__runs *runs, karst__pool *pool, karst_size size,
-                                    double *vector) {
-  /* Zeros within a cache line cost less than a new run. */
-  const karst_size gap = 8;
-  karst_size length = 0;
-  for (karst_size i = 0; i < size; i++) {
-    if (vector[i] == 0)
-      continue;
-    if (runs->count == 0 || i > runs->bounds[2 * runs->count - 1] + gap) {
-      runs->bounds =
-          (karst_size *)karst__grow(pool, runs->bounds, runs->count, 2 * sizeof(karst_size));
-      if (!runs->bounds)
-        return false;
-      runs->bounds[2 * runs->count] = runs->bounds[2 * runs->count + 1] = i;
-      runs->count++;
-    }
-    length += i + 1 - runs->bounds[2 * runs->count - 1];
-    runs->bounds[2 * runs->count - 1] = i + 1;
-  }
-  double *out = runs->values = KARST__NEW(pool, double, length);
-  for (karst_size r = 0; out && r < runs->count; r++)
-    for (karst_size i = runs->bounds[2 * r]; i < runs->bounds[2 * r + 1]; i++) {
-      *out++ = vector[i];
-      vector[i] = 0;
-    }
-  return out != NULL;
-}
-
-/* vector += factor * runs */
-static inline void karst__add_runs(const karst__runs *runs, double factor, double *vector) {
-  const double *values = runs->values;
-  for (karst_size r = 0; r < runs->count; r++) {
-    const karst_size first = runs->bounds[2 * r], length = runs->bounds[2 * r + 1] - first;
-    /* A short run is not worth the call. */
-    if (length > 32)
-      karst__add(length, factor, values, vector + first);
-    else
-      for (karst_size i = 0; i < length; i++)
-        vector[first + i] += factor * values[i];
-    values += length;
-  }
 }
 
 /* False if memory ran out. */
@@ -347,11 +300,14 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
   if (!l->references || !karst__list_feeds(l, pool, m))
     return KARST__NO_MEMORY(error);
   for (int f = 0; f < l->count; f++) {
-    const karst__feed *feed = &l->feeds[f];
+    karst__feed *feed = &l->feeds[f];
     const karst_size each =
         (karst_size)karst__feed_components(m, feed->kind) * karst__feed_functions(m, feed->kind);
     largest = KARST__MAX(largest, feed->sites.count * each);
     l->varies = l->varies || feed->term.factor || !karst__feed_is_fixed(feed);
+    if (!karst__feed_is_fixed(feed) && m->options.scheme != KARST_STEADY &&
+        !karst__remember_sites(&feed->sites, pool))
+      return KARST__NO_MEMORY(error);
   }
   l->moments = KARST__NEW(pool, double, largest);
   l->data = KARST__NEW(pool, double, size);

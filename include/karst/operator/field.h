@@ -5,6 +5,7 @@
 #define KARST_OPERATOR_FIELD_H
 
 #include "../api/field.h"
+#include "../core/simd.h"
 #include "../mesh/geometry.h"
 
 KARST__DEFINE karst_field karst_vector(double x, double y, double z) {
@@ -87,7 +88,7 @@ static inline karst_status karst__evaluate(const karst_field *field, const karst
            i += components)
         values[i] = (term == field ? 0 : values[i]) + factor * (term->value[c] + out[i]);
   }
-  for (karst_size i = 0; i < length; i++)
+  for (karst_size i = karst__are_finite(length, values) ? length : 0; i < length; i++)
     /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): a field has at least one term. */
     if (!karst__finite(values[i]))
       return KARST__REFUSE(error, "its callback gives no finite value at %s, time %g",

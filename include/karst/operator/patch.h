@@ -16,9 +16,10 @@ typedef struct karst__sites {
   const karst_mesh *mesh;
   karst_index count;
   const karst_index *cells;
-  const int *corners;      /* Opposite each face; NULL for whole cells. */
-  const karst__rule *rule; /* In the dimension of the sites. */
-  bool serial;             /* Whether callbacks must stay on the calling thread. */
+  const int *corners;        /* Opposite each face; NULL for whole cells. */
+  const karst__rule *rule;   /* In the dimension of the sites. */
+  bool serial;               /* Whether callbacks must stay on the calling thread. */
+  double *points, *measures; /* Of all patches of whole cells, if they are remembered; or NULL. */
 } karst__sites;
 
 enum { KARST__PATCH_SITES = 256 };
@@ -48,6 +49,7 @@ static inline void karst__place_points(const karst__sites *sites, const karst__p
   for (karst_index s = 0; s < patch->count; s++) {
     const karst__side side = karst__site_side(sites, patch->first + s);
     const karst_index *vertex = karst__cell_vertices(sites->mesh, side.cell);
+    karst__prefetch_cells(sites->mesh, sites->cells, patch->first + s, sites->count);
     for (int k = 0; k <= rule->dim; k++)
       for (int c = 0; c < dim; c++)
         corners[k * row + s * dim + c] =
@@ -64,6 +66,11 @@ static inline void karst__patch_init(karst__patch *patch, const karst__sites *si
   const karst_points at = {dim, (karst_size)patch->count * sites->rule->count, time, patch->x,
                            sites->corners ? patch->normal : NULL};
   patch->at = at;
+  if (sites->points) {
+    patch->at.x = sites->points + (karst_size)first * sites->rule->count * dim;
+    memcpy(patch->measure, sites->measures + first, (size_t)patch->count * sizeof *patch->measure);
+    return;
+  }
   karst__place_points(sites, patch, sites->rule, patch->x);
   for (karst_index s = 0; s < patch->count; s++) {
     if (!sites->corners) {
@@ -136,6 +143,32 @@ static inline karst_status karst__for_patches(const karst__sites *sites, double 
   return KARST_OK;
 }
 
+static inline karst_status karst__remember_patch(const void *context, const karst__sites *sites,
+                                                 const karst__patch *patch, double *sums,
+                                                 karst_error *error) {
+  const karst__sites *kept = (const karst__sites *)context;
+  (void)sums, (void)error;
+  memcpy(kept->points + (karst_size)patch->first * sites->rule->count * patch->at.dim, patch->at.x,
+         (size_t)(patch->at.count * patch->at.dim) * sizeof(double));
+  memcpy(kept->measures + patch->first, patch->measure, (size_t)patch->count * sizeof(double));
+  return KARST_OK;
+}
+
+/* Past this many coordinates, reading them again is no faster than finding them. */
+enum { KARST__MOST_REMEMBERED = 1 << 23 };
+
+/* Keeps the points of whole cells that will be visited at every step. False if memory ran out. */
+static inline bool karst__remember_sites(karst__sites *sites, karst__pool *pool) {
+  const karst__sites plain = *sites;
+  const karst_size coordinates = (karst_size)sites->count * sites->rule->count * sites->mesh->dim;
+  if (sites->corners || coordinates > KARST__MOST_REMEMBERED)
+    return true;
+  sites->points = KARST__NEW(pool, double, coordinates);
+  sites->measures = KARST__NEW(pool, double, sites->count);
+  return !pool->failed &&
+         karst__for_patches(&plain, 0, karst__remember_patch, sites, NULL, NULL) == KARST_OK;
+}
+
 /* The moments of a field against `functions` test functions. */
 typedef struct karst__moments {
   const karst_field *field;
@@ -153,6 +186,10 @@ static inline karst_status karst__moments_patch(const void *context, const karst
   double *out = m->out + (karst_size)patch->first * m->functions * m->components;
   (void)sums;
   KARST__TRY(karst__evaluate(m->field, &patch->at, m->components, values, error));
+  if (karst__are_zeros(row * sites->rule->count, values)) { /* As most of a local source is. */
+    memset(out, 0, (size_t)(row * m->functions) * sizeof *out);
+    return KARST_OK;
+  }
   karst__dense_product(m->functions, row, sites->rule->count, m->table[0], KARST__MAX_POINTS,
                        values, row, moments, row);
   for (karst_index s = 0; s < patch->count; s++)

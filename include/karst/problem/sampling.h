@@ -22,7 +22,7 @@ static inline void karst__sampling_init(karst__sampling *s, const karst_mesh *me
 
 static inline karst__sites karst__cell_sites(const karst__sampling *s, karst_index count,
                                              const karst_index *cells) {
-  const karst__sites sites = {s->mesh, count, cells, NULL, &s->cell_rule, s->serial};
+  const karst__sites sites = {s->mesh, count, cells, NULL, &s->cell_rule, s->serial, NULL, NULL};
   return sites;
 }
 
@@ -34,7 +34,9 @@ static inline karst__sites karst__face_sites(const karst__sampling *s, const kar
                               sides->cells + first,
                               sides->corners + first,
                               &s->face_rule,
-                              s->serial};
+                              s->serial,
+                              NULL,
+                              NULL};
   return sites;
 }
 
