@@ -117,12 +117,55 @@ KARST__DEFINE karst_status karst_flow_errors(const karst_flow *flow, const karst
   return KARST_OK;
 }
 
+/* The mean squares of a fluid cell's velocity and pressure. */
+static inline void karst__fluid_squares(const karst_flow *flow, karst_index cell,
+                                        double mass[][KARST__MAX_NODES], double squares[2]) {
+  const int dim = karst__dimension(flow->model.dim),
+            n = karst__shape_count(flow->model.stokes.element, dim);
+  double u[KARST__MAX_NODES][4], sum = 0;
+  karst__cell_coefficients(flow, cell, u);
+  squares[0] = squares[1] = 0;
+  for (int k = 0; k < n; k++)
+    for (int l = 0; l <= k; l++)
+      squares[0] += (l < k ? 2 : 1) * mass[k][l] *
+                    (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
+  for (int k = 0; k <= dim; k++)
+    sum += u[k][dim], squares[1] += u[k][dim] * u[k][dim];
+  squares[1] = (squares[1] + sum * sum) / ((dim + 1) * (dim + 2));
+}
+
+/* Likewise of a rock cell's velocity, which is linear, and its head. */
+static inline void karst__rock_squares(const karst_flow *flow, karst_index cell,
+                                       double squares[2]) {
+  const karst__model *m = &flow->model;
+  const int dim = karst__dimension(m->dim);
+  const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
+  double flux[4] = {0, 0, 0, 0}, sum = 0;
+  karst__rock_cell_fluxes(flow, cell, flux);
+  const double outflow = flux[0] + flux[1] + flux[2] + flux[3], scale = 1 / (dim * shape.volume);
+  KARST__EACH (c, 3) {
+    double first = 0, total = 0;
+    for (int i = 1; c < dim && i <= dim; i++)
+      first -= flux[i] * shape.edge[i][c];
+    for (int i = 0; c < dim && i <= dim; i++) {
+      const double corner = scale * (first + outflow * shape.edge[i][c]);
+      total += corner, sum += corner * corner;
+    }
+    sum += total * total;
+  }
+  squares[0] = sum / ((dim + 1) * (dim + 2));
+  squares[1] =
+      pow((flow->now[m->at.pressures + m->slot[cell]] + karst__cell_level(m, flow->now, cell)) /
+              m->domain.problem.gravity,
+          2);
+}
+
 /* Adds the squared norms of one medium's vector and scalar to sums[2]. With nothing to compare, the
  * mass matrix of a cell gives them exactly. */
 static inline void karst__square_norms(const karst_flow *flow, int rock, double *sums) {
   const karst__model *m = &flow->model;
-  const karst_element element = rock ? KARST_MINI : m->stokes.element;
-  const int dim = m->dim, n = rock ? dim + 1 : karst__shape_count(element, dim),
+  const karst_element element = m->stokes.element;
+  const int dim = m->dim, n = karst__shape_count(element, dim),
             parts = karst__parts(m->domain.count[rock]);
   double mass[KARST__MAX_NODES][KARST__MAX_NODES], partial[KARST__MAX_PARTS][2];
   karst__rule rule;
@@ -135,17 +178,16 @@ static inline void karst__square_norms(const karst_flow *flow, int rock, double 
          i < karst__cut(m->domain.count[rock], parts, part + 1); i++) {
       const karst_index cell = m->domain.cells[rock][i];
       const double volume = (rock ? m->darcy.volume : m->stokes.volume)[m->slot[cell]];
-      double u[KARST__MAX_NODES][4] = {{0}};
-      karst__cell_coefficients(flow, cell, u);
-      for (int k = 0; k < n; k++)
-        for (int l = 0; l < n; l++) {
-          vector += volume * mass[k][l] *
-                    (u[k][0] * u[l][0] + u[k][1] * u[l][1] + (dim == 3 ? u[k][2] * u[l][2] : 0));
-          scalar += k <= dim && l <= dim ? volume * (1 + (k == l)) * u[k][dim] * u[l][dim] : 0;
-        }
+      double squares[2];
+      if (rock)
+        karst__prefetch_cells(m->domain.mesh, m->domain.cells[1], i, m->domain.count[1]);
+      rock ? karst__rock_squares(flow, cell, squares)
+           : karst__fluid_squares(flow, cell, mass, squares);
+      vector += volume * squares[0];
+      scalar += volume * squares[1];
     }
     partial[part][0] = vector;
-    partial[part][1] = scalar / ((dim + 1) * (dim + 2));
+    partial[part][1] = scalar;
   }
   for (int k = 0; k < 2 * parts; k++)
     sums[k % 2] += partial[k / 2][k % 2];
