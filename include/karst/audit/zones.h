@@ -208,7 +208,8 @@ static inline double karst__pointwise_error(const karst__zoning *z, const double
     double low = DBL_MAX, high = -DBL_MAX, flux = 0, head_error = 0, flux_error = 0;
     if (!m->bodies.body[span.label].uneven)
       continue;
-    for (karst_index slot = (karst_index)span.first; slot < span.end; slot++)
+    KARST__OMP(parallel for reduction(min : low) reduction(max : high, flux, head_error, flux_error) if (karst__parts(span.end - span.first) > 1))
+    for (karst_index slot = (karst_index)span.first; slot < (karst_index)span.end; slot++)
       for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
         const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
         const double pressure = z->step->next[m->at.pressures + slot],
@@ -219,8 +220,7 @@ static inline double karst__pointwise_error(const karst__zoning *z, const double
         flux = KARST__MAX(
             flux, fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
         flux_error = KARST__MAX(flux_error, excess);
-        head_error =
-            excess > head_error * diagonal && diagonal > 0 ? excess / diagonal : head_error;
+        head_error = diagonal > 0 ? KARST__MAX(head_error, excess / diagonal) : head_error;
       }
     if (high > low && flux > 0)
       worst = fmax(worst, fmax(head_error / (high - low), flux_error / flux));

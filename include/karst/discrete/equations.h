@@ -56,6 +56,7 @@ static inline bool karst__equations_init(karst__equations *e, karst__pool *pool,
 /* Fills in the tied faces of the rock's vector x. `levels` may be NULL for no change to them. */
 static inline void karst__fill_tied(const karst__model *m, const double *levels, double datum,
                                     double *x) {
+  KARST__PARALLEL_FOR(2 * (karst_size)m->ties.count)
   for (karst_index k = 0; k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     x[tie->node] =

@@ -55,6 +55,7 @@ static inline const double *karst__past_pressures(const karst__step *step) {
   }
   for (karst_size k = 0; risen && k < spans->count; k++) {
     const double rise = karst__level_change(&m->bodies, e->rise, spans->span[k].label);
+    KARST__PARALLEL_FOR(spans->span[k].end - spans->span[k].first)
     for (karst_size slot = spans->span[k].first; slot < spans->span[k].end; slot++)
       step->shifted[slot] = past[slot] - rise;
   }

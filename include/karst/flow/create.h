@@ -17,6 +17,7 @@ static inline karst_status karst__start_from_means(karst_flow *flow, const karst
   if (!constant)
     KARST__TRY(
         karst__integrate(&sites, head, flow->epoch_time, 1, KARST_MINI, 1, integrals, error));
+  KARST__PARALLEL_FOR(sites.count)
   for (karst_index s = 0; s < sites.count; s++) {
     const karst_index slot = m->slot[sites.cells[s]];
     pressures[slot] = m->domain.problem.gravity *
