@@ -1,9 +1,11 @@
 /** @file
  * Initial guesses for a sequence of systems with one matrix, after Fischer.
  *
- * The history holds directions x_k whose images A x_k are orthonormal, so the combination with the
- * least residual costs two passes over them. When it is full it keeps the span of the latest
- * solutions, rather than starting again from nothing.
+ * The history holds directions x_k and their images A x_k, and a triangular matrix that would make
+ * the images orthonormal. So the combination with the least residual costs two passes over them,
+ * and a new direction one. Each is nearly orthogonal to the rest, since a guess left its residual.
+ * When it is full it keeps the span of the latest solutions, rather than starting again from
+ * nothing.
  */
 #ifndef KARST_SOLVER_HISTORY_H
 #define KARST_SOLVER_HISTORY_H
@@ -18,7 +20,8 @@ typedef struct karst__history {
   karst_size size, stride;
   const double *weights; /* Of the residual's norm. */
   double *directions, *images;
-  /* The coefficients of the latest solutions, newest first. */
+  double turn[KARST__MAX_HISTORY][KARST__MAX_HISTORY]; /* Row k gives orthonormal vector k. */
+  /* The latest solutions in those vectors, newest first. */
   double recent[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
 } karst__history;
 
@@ -34,12 +37,40 @@ static inline bool karst__history_init(karst__history *h, karst__pool *pool, kar
   return !pool->failed;
 }
 
+static inline double karst__short_dot(const double *a, const double *b) {
+  double sum = 0;
+  for (int i = 0; i < KARST__MAX_HISTORY; i++)
+    sum += a[i] * b[i];
+  return sum;
+}
+
+/* parts[KARST__MAX_HISTORY] = those of y along the orthonormal images. Returns y times image
+ * `count`, if `with_next`. */
+static inline double karst__history_parts(const karst__history *h, const double *y, bool with_next,
+                                          double *parts) {
+  double products[KARST__MAX_HISTORY + 1] = {0};
+  karst__dots(h->size, h->weights, h->count + with_next, h->images, h->stride, y, products);
+  for (int k = 0; k < KARST__MAX_HISTORY; k++)
+    parts[k] = k < h->count ? karst__short_dot(h->turn[k], products) : 0;
+  return products[h->count];
+}
+
+/* The factors of the stored vectors that make up these parts. */
+static inline void karst__history_factors(const karst__history *h, const double *parts,
+                                          double *factors) {
+  memset(factors, 0, sizeof h->turn[0]);
+  for (int k = 0; k < h->count; k++)
+    for (int i = 0; i <= k; i++)
+      factors[i] += parts[k] * h->turn[k][i];
+}
+
 /* Begins a solve: adds to x, whose residual is r, the best correction that the history holds. */
 static inline void karst__history_guess(karst__history *h, const double *r, double *x) {
+  double factors[KARST__MAX_HISTORY];
   memmove(h->recent[1], h->recent[0], sizeof h->recent - sizeof h->recent[0]);
-  memset(h->recent[0], 0, sizeof h->recent[0]);
-  karst__dots(h->size, h->weights, h->count, h->images, h->stride, r, h->recent[0]);
-  karst__combine(h->size, h->count, h->directions, h->stride, 1, h->recent[0], x);
+  (void)karst__history_parts(h, r, false, h->recent[0]);
+  karst__history_factors(h, h->recent[0], factors);
+  karst__combine(h->size, h->count, h->directions, h->stride, 1, factors, x);
 }
 
 /* Replaces the first `count` vectors of a basis by the first `kept` rows of `change` times it. */
@@ -47,7 +78,7 @@ static inline void karst__change_basis(const karst__history *h, int kept,
                                        double change[][KARST__MAX_HISTORY], double *basis) {
   enum { CHUNK = 256 };
   KARST__PARALLEL_FOR(h->size)
-  for (karst_size first = 0; first < h->size; first += CHUNK) {
+  for (karst_size first = 0; first < (kept > 0 ? h->size : 0); first += CHUNK) {
     double rows[KARST__MAX_HISTORY][CHUNK];
     const karst_size length = KARST__MIN(h->size - first, (karst_size)CHUNK);
     for (int k = 0; k < kept; k++) {
@@ -62,16 +93,10 @@ static inline void karst__change_basis(const karst__history *h, int kept,
   }
 }
 
-static inline double karst__short_dot(const double *a, const double *b) {
-  double sum = 0;
-  for (int i = 0; i < KARST__MAX_HISTORY; i++)
-    sum += a[i] * b[i];
-  return sum;
-}
-
 /* Shrinks the history to three fifths, keeping the span of the latest solutions. */
 static inline void karst__history_compress(karst__history *h) {
-  double change[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
+  double change[KARST__MAX_HISTORY][KARST__MAX_HISTORY],
+      factors[KARST__MAX_HISTORY][KARST__MAX_HISTORY];
   int kept = 0;
   for (int age = 0; age < KARST__MAX_HISTORY && kept < 3 * h->capacity / 5; age++) {
     double *row = change[kept];
@@ -90,10 +115,13 @@ static inline void karst__history_compress(karst__history *h) {
       row[i] /= sqrt(after);
     kept++;
   }
-  if (kept > 0) {
-    karst__change_basis(h, kept, change, h->directions);
-    karst__change_basis(h, kept, change, h->images);
-  }
+  for (int k = 0; k < kept; k++)
+    karst__history_factors(h, change[k], factors[k]);
+  karst__change_basis(h, kept, factors, h->directions);
+  karst__change_basis(h, kept, factors, h->images);
+  memset(h->turn, 0, sizeof h->turn);
+  for (int k = 0; k < kept; k++)
+    h->turn[k][k] = 1;
   for (int age = 0; age < KARST__MAX_HISTORY; age++) {
     double row[KARST__MAX_HISTORY] = {0};
     for (int k = 0; k < kept; k++)
@@ -108,21 +136,17 @@ static inline void karst__history_compress(karst__history *h) {
 static inline void karst__history_append(karst__history *h, karst_operator matrix,
                                          const double *direction, double *coefficients) {
   double *x = h->directions + h->count * h->stride, *image = h->images + h->count * h->stride;
-  double removed = 0;
-  memset(coefficients, 0, sizeof h->recent[0]);
   karst__apply(matrix, h->size, direction, image);
-  karst__copy(h->size, direction, x);
-  karst__dots(h->size, h->weights, h->count, h->images, h->stride, image, coefficients);
-  karst__combine(h->size, h->count, h->images, h->stride, -1, coefficients, image);
-  karst__combine(h->size, h->count, h->directions, h->stride, -1, coefficients, x);
-  for (int k = 0; k < h->count; k++)
-    removed += coefficients[k] * coefficients[k];
-  const double square = karst__dot(h->size, h->weights, image, image);
-  /* A remainder below 1e-4 of the norm would be orthogonal to too few digits after one pass. */
-  if (!karst__finite(square) || square <= 1e-8 * removed || square < DBL_MIN)
+  const double whole = karst__history_parts(h, image, true, coefficients),
+               square = whole - karst__short_dot(coefficients, coefficients);
+  /* A remainder below 1e-4 of the norm would be known to too few digits. */
+  if (!karst__finite(square) || square <= 1e-8 * whole || square < DBL_MIN)
     return;
-  karst__scale(h->size, 1 / sqrt(square), image, image);
-  karst__scale(h->size, 1 / sqrt(square), x, x);
+  double *turn = h->turn[h->count], factors[KARST__MAX_HISTORY];
+  karst__copy(h->size, direction, x);
+  karst__history_factors(h, coefficients, factors);
+  for (int k = 0; k < KARST__MAX_HISTORY; k++)
+    turn[k] = ((k == h->count) - factors[k]) / sqrt(square);
   coefficients[h->count++] = sqrt(square);
 }
 
@@ -143,6 +167,7 @@ static inline void karst__history_learn(karst__history *h, karst_operator matrix
 static inline void karst__history_refresh(karst__history *h, karst_operator matrix) {
   double recent[KARST__MAX_HISTORY][KARST__MAX_HISTORY] = {{0}}, coefficients[KARST__MAX_HISTORY];
   const int count = h->count;
+  karst__change_basis(h, count, h->turn, h->directions);
   h->count = 0;
   for (int old = 0; old < count; old++) {
     karst__history_append(h, matrix, h->directions + old * h->stride, coefficients);
