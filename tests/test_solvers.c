@@ -200,6 +200,36 @@ START_TEST(the_envelope_solves_exactly) {
 }
 END_TEST
 
+/* The weights span 160 decades. Powers of a matrix are nearly dependent, which is what makes
+ * classical Gram-Schmidt lose its orthogonality. */
+START_TEST(a_basis_in_single_precision_stays_orthogonal_in_any_units) {
+  enum { VECTORS = 40 };
+  const karst_size n = 5003;
+  double *weights = KEEP(double, n), *basis = KEEP(double, VECTORS *n), h[VECTORS], worst = 0;
+  karst__basis narrow;
+  use_threads(1 + _i);
+  for (karst_size i = 0; i < n; i++) {
+    weights[i] = i % 100 ? pow(10, 80 * random_real()) : 0;
+    basis[i] = i % 100 ? random_real() / sqrt(weights[i] * (double)n) : 0;
+  }
+  ck_assert(karst__basis_init(&narrow, &pooled, n, weights));
+  for (int k = 0; k < VECTORS; k++) {
+    double *w = basis + k * n, *left = KEEP(double, n);
+    for (karst_size i = 0; i < n; i++)
+      left[i] = w[i] = k == 0 ? w[i] : w[i - n] * (10 + sin((double)i));
+    h[k] = karst__extend_basis(&narrow, k, w, h);
+    for (int j = 0; j <= k; j++) {
+      karst__add(n, -h[j] / narrow.length[j], basis + j * n, left);
+      worst = fmax(worst, fabs(karst__dot(n, weights, w, basis + j * n) /
+                                   (narrow.length[j] * narrow.length[k]) -
+                               (j == k)));
+    }
+    worst = fmax(worst, sqrt(karst__dot(n, weights, left, left)));
+  }
+  ck_assert(worst < 1e-7);
+}
+END_TEST
+
 /* A pulse moves along the grid. Extrapolating from the last solution alone would leave 4%. */
 START_TEST(the_history_follows_a_smooth_sequence_through_compressions) {
   karst__sparse *a = grid_matrix((grid){12, 0, 1});
@@ -244,6 +274,7 @@ int main(void) {
                               {multigrid_keeps_the_iterations_bounded, 6},
                               {a_cycle_is_symmetric_and_treats_components_alike, 3},
                               {the_envelope_solves_exactly, 1},
+                              {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
                               {the_history_follows_a_smooth_sequence_through_compressions, 1},
                               {the_lanczos_coefficients_give_the_outer_eigenvalues, 2},
                               {wrong_options_are_refused, 1}};

@@ -28,19 +28,35 @@ static inline double karst__orthogonalise(const karst_krylov *k, int count, doub
   return norm;
 }
 
+/* A basis in single precision holds the residual to about this share of its first norm. */
+#define KARST__NARROW_GAIN 1e-6
+
+/* Takes vector j of the basis through the preconditioner, into z, and the matrix. Column j of the
+ * Hessenberg matrix goes to h, but for its last entry, which is returned. */
+static inline double karst__arnoldi_column(karst_krylov *k, int j, double *z, double *h) {
+  karst__basis *narrow = &k->narrow;
+  double *w = karst__work(k, narrow->vectors ? 0 : j + 1);
+  karst__apply(k->preconditioner, k->size, narrow->vectors ? w : karst__work(k, j), z);
+  karst__apply(k->matrix, k->size, z, w);
+  if (narrow->vectors)
+    return karst__extend_basis(narrow, j + 1, w, h);
+  return karst__orthogonalise(k, j + 1, w, h);
+}
+
 /* Improves x, whose residual is `norm` times work vector 0, until that is down to `target` or the
  * cycle ends. Returns false if the preconditioned matrix is singular. */
 static inline bool karst__gmres(karst_krylov *k, double norm, double target, double *x) {
-  const int restart = k->options.restart;
-  double *search = karst__work(k, restart + 1); /* The preconditioned basis. */
+  const bool narrow = k->narrow.vectors != NULL;
+  const int restart =
+      KARST__MIN(k->options.restart, narrow ? KARST__NARROW_VECTORS - 1 : INT32_MAX);
+  double *search = karst__work(k, k->options.restart + 1); /* The preconditioned basis. */
   double columns[KARST__MAX_BASIS][KARST__MAX_BASIS], c[KARST__MAX_BASIS], s[KARST__MAX_BASIS];
-  double g[KARST__MAX_BASIS] = {norm};
+  double g[KARST__MAX_BASIS] = {narrow ? norm * karst__extend_basis(&k->narrow, 0, k->work, NULL)
+                                       : norm};
   int count = 0;
   for (bool more = true; more; count++) {
-    double *z = search + count * k->stride, *w = karst__work(k, count + 1), *h = columns[count];
-    karst__apply(k->preconditioner, k->size, karst__work(k, count), z);
-    karst__apply(k->matrix, k->size, z, w);
-    const double below = karst__orthogonalise(k, count + 1, w, h);
+    double *h = columns[count];
+    const double below = karst__arnoldi_column(k, count, search + count * k->stride, h);
     for (int i = 0; i < count; i++) {
       const double upper = c[i] * h[i] + s[i] * h[i + 1];
       h[i + 1] = c[i] * h[i + 1] - s[i] * h[i];
@@ -55,9 +71,11 @@ static inline bool karst__gmres(karst_krylov *k, double norm, double target, dou
     g[count + 1] = -s[count] * g[count];
     g[count] *= c[count];
     more = karst__iterated(k, fabs(g[count + 1]), 0, 0, target) && count + 1 < restart &&
-           !(count + 1 == k->short_cycle.length && fabs(g[count + 1]) < k->short_cycle.gain * norm);
-    if (more)
-      karst__scale(k->size, 1 / below, w, w);
+           !(k->short_cycle.length > 0 && count + 1 >= k->short_cycle.length &&
+             fabs(g[count + 1]) < k->short_cycle.gain * norm) &&
+           !(narrow && fabs(g[count + 1]) < KARST__NARROW_GAIN * norm);
+    if (more && !narrow)
+      karst__scale(k->size, 1 / below, karst__work(k, count + 1), karst__work(k, count + 1));
   }
   for (int j = count - 1; j >= 0; j--) {
     g[j] /= columns[j][j];

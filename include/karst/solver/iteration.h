@@ -5,8 +5,8 @@
 #define KARST_SOLVER_ITERATION_H
 
 #include "../api/solver.h"
-#include "../core/memory.h"
 #include "../core/status.h"
+#include "basis.h"
 #include "operator.h"
 
 KARST__DEFINE karst_krylov_options karst_krylov_defaults(void) {
@@ -14,7 +14,7 @@ KARST__DEFINE karst_krylov_options karst_krylov_defaults(void) {
   return options;
 }
 
-/* GMRES restarts at this length already, unless it is 0, if the residual has fallen by this factor.
+/* GMRES restarts from this length on, unless it is 0, once the residual has fallen by this factor.
  * A short cycle is cheaper, and a restart loses little where convergence is steady. */
 typedef struct karst__short_cycle {
   int length;
@@ -26,6 +26,7 @@ struct karst_krylov {
   karst_krylov_options options;
   karst_size size, stride;
   double *work;
+  karst__basis narrow; /* For GMRES, in place of work vectors. */
   karst__short_cycle short_cycle;
   double most_gain; /* MINRES ends a run once its own norm has fallen by this factor; or 0. */
   /* The solve under way. */

@@ -33,9 +33,8 @@ typedef struct karst__sequence {
   karst__zones zones;
   double *weights;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
-
-  bool insists; /* Set by an audit that would fail this solve as it stands. */
-  bool stale;   /* The matrix or the weights changed since the history was made. */
+  bool insists;              /* Set by an audit that would fail this solve as it stands. */
+  bool stale;                /* The matrix or the weights changed since the history was made. */
   /* After a failure to converge: where it lay, and whether more iterations would be in vain. */
   karst_index culprit;
   bool hopeless;
@@ -51,6 +50,9 @@ typedef struct karst__sequence {
 #define KARST__SLOW_RUN 0.7
 #define KARST__STALLED_RUN 0.9
 #define KARST__ROUNDING_MARGIN 64
+
+/* From this size on, a basis of a dozen vectors is far larger than a core's own cache. */
+#define KARST__OUT_OF_CACHE (16 * KARST__GRAIN)
 
 static inline void karst__set_weights(karst__sequence *s) {
   const karst__spans *spans = &s->system.zones;
@@ -76,6 +78,10 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
   s->zones.zone = KARST__NEW(pool, karst__zone, system.zone_count);
   if (!karst__krylov_init(&s->krylov, pool, system.size, &options) ||
       !karst__history_init(&s->history, pool, system.size, history, s->weights))
+    return false;
+  if (options.method == KARST_GMRES && short_cycle.length > 0 &&
+      system.size >= KARST__OUT_OF_CACHE &&
+      !karst__basis_init(&s->krylov.narrow, pool, system.size, s->weights))
     return false;
   s->krylov.short_cycle = short_cycle;
   s->krylov.most_gain = KARST__MINRES_GAIN;
@@ -171,17 +177,20 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
     if (k->iterations >= k->options.max_iterations)
       return karst__give_up(s, "reached its limit", false, error);
     const double target = karst__aim(s, request), before = karst__weighted_residual(&s->zones);
-    if (k->iterations == 0)
-      karst__clear(k->size, s->correction);
-    karst__clear(k->size, s->step);
-    sound = karst__krylov_run(k, before, target, s->step);
-    karst__add(k->size, 1, s->step, x);
+    double *step = request.remembers && k->iterations > 0 ? s->step : s->correction;
+    karst__clear(k->size, step);
+    sound = karst__krylov_run(k, before, target, step);
+    karst__add(k->size, 1, step, x);
     s->system.settle(s->system.context, x);
-    karst__add(k->size, 1, s->step, s->correction);
+    if (step != s->correction)
+      karst__add(k->size, 1, step, s->correction);
     KARST__TRY(karst__assess(s, x, error));
     const double after = karst__weighted_residual(&s->zones);
     slow = after > KARST__SLOW_RUN * before;
     stalls = after > KARST__STALLED_RUN * before ? stalls + 1 : 0;
+    if (slow &&
+        k->narrow.vectors) /* Its rounding may be the cause, so from now on it is not used. */
+      k->narrow.vectors = NULL, slow = false, stalls = 0;
   }
   s->culprit = k->iterations > 0 ? karst__runaway_zone(&s->zones) : -1;
   s->hopeless = true;
@@ -216,7 +225,6 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
       KARST__TRY(karst__assess(s, x, error));
   }
   for (int audits = 0; audits < 8; audits++) {
-
     KARST__TRY(karst__converge(s, x, request, error));
     const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
     if (shortfall <= 1)
