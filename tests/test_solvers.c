@@ -1,6 +1,7 @@
 /* Krylov methods, multigrid, the envelope factorisation and initial guesses, on grid Laplacians. */
 #include "support.h"
 
+#include <karst/core/pace.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
@@ -230,6 +231,27 @@ START_TEST(a_basis_in_single_precision_stays_orthogonal_in_any_units) {
 }
 END_TEST
 
+START_TEST(the_team_shrinks_while_cores_are_shared_and_only_then) {
+  karst__pace pace = {0};
+  const struct {
+    int team, limit;
+    double seconds, cores, preemptions;
+  } windows[] = {{8, 0, 0.1, 7.95, 300}, /* Other threads are preempted. */
+                 {8, 0, 0.1, 3, 5},      /* Its own are asleep. */
+                 {8, 6, 0.1, 6.5, 400},  {6, 6, 0.4, 6, 0},
+                 {6, 0, 0.2, 6, 0},      {2, 1, 0.1, 1, 900}, /* The second wait is longer. */
+                 {1, 1, 0.8, 0.5, 200},  {1, 0, 0.3, 1, 0}};
+  for (int k = 0; k < COUNT(windows); k++) {
+    const karst__usage now = {pace.mark.seconds + windows[k].seconds,
+                              pace.mark.processor_seconds + windows[k].cores * windows[k].seconds,
+                              pace.mark.preemptions + windows[k].preemptions * windows[k].seconds};
+    karst__judge_window(&pace, windows[k].team, now);
+    pace.mark = now;
+    ck_assert_int_eq(pace.limit, windows[k].limit);
+  }
+}
+END_TEST
+
 /* A pulse moves along the grid. Extrapolating from the last solution alone would leave 4%. */
 START_TEST(the_history_follows_a_smooth_sequence_through_compressions) {
   karst__sparse *a = grid_matrix((grid){12, 0, 1});
@@ -275,6 +297,7 @@ int main(void) {
                               {a_cycle_is_symmetric_and_treats_components_alike, 3},
                               {the_envelope_solves_exactly, 1},
                               {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
+                              {the_team_shrinks_while_cores_are_shared_and_only_then, 1},
                               {the_history_follows_a_smooth_sequence_through_compressions, 1},
                               {the_lanczos_coefficients_give_the_outer_eigenvalues, 2},
                               {wrong_options_are_refused, 1}};

@@ -6,7 +6,7 @@
 #define KARST_AUDIT_SUBSYSTEM_H
 
 #include "../api/flow.h"
-#include "../core/clock.h"
+#include "../core/pace.h"
 #include "../solver/sequence.h"
 #include "balance.h"
 #include "zones.h"
@@ -29,8 +29,9 @@ typedef struct karst__subsystem {
   karst_size base; /* Its first entry of a state. */
   karst__zoning zoning;
   karst__audit audit;
-  karst__sequence sequence;    /* Of size 0 if the flow has no such system. */
-  karst_operator users;        /* A preconditioner of the plain system, or a NULL operator. */
+  karst__sequence sequence; /* Of size 0 if the flow has no such system. */
+  karst_operator users;     /* A preconditioner of the plain system, or a NULL operator. */
+  karst__pace *pace;
   double *spare;               /* Scratch, if any level is free. */
   karst_solve_seconds seconds; /* Of the solve under way, but for its `vectors`. */
 } karst__subsystem;
@@ -111,6 +112,7 @@ static inline void karst__users_preconditioner(void *context, const double *r, d
 /* The user's preconditioner if there is one, and otherwise karst's. */
 static inline void karst__subsystem_preconditioner(void *context, const double *r, double *z) {
   karst__subsystem *s = (karst__subsystem *)context;
+  karst__pace_tick(s->pace);
   double mark = karst__seconds();
   if (s->users.apply)
     karst__users_preconditioner(s, r, z);

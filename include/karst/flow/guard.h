@@ -167,9 +167,11 @@ static inline karst_status karst__estimate_growth(karst__stepper *stepper, bool 
   a.no_data = KARST__NEW(&scratch, double, karst__data_size(m));
   karst_status status = scratch.failed ? KARST__NO_MEMORY(error) : KARST_OK;
   if (status == KARST_OK) {
+    karst__pace_enter(&stepper->pace);
     karst__start_arnoldi(&a, m, stepper->step.rock_pressure);
     status = karst__within("checking stability",
                            karst__run_arnoldi(&a, stepper, verdict, growth, error), error);
+    karst__pace_leave(&stepper->pace);
   }
   karst__release(&scratch);
   return status;

@@ -81,11 +81,13 @@ KARST__DEFINE karst_status karst_flow_step(karst_flow *flow, karst_error *error)
   char where[64];
   KARST__TRY(karst__check_build(flow, error));
   karst__drop_trials(flow);
+  karst__pace_enter(&flow->stepper->pace);
   karst_status status = karst__open_step(flow, &stage, error);
   if (status == KARST_OK)
     status = karst__advance(flow->stepper, stage, error);
   if (status == KARST_OK)
     karst__close_step(flow);
+  karst__pace_leave(&flow->stepper->pace);
   if (status == KARST_OK || flow->model.options.scheme == KARST_STEADY)
     return status;
   (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1,

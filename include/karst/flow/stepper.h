@@ -15,6 +15,7 @@ typedef struct karst__stepper {
   karst__step step;
   bool coupled, mixed;
   double rate; /* That the preconditioners were built for. */
+  karst__pace pace;
   karst__preconditioner preconditioner;
   karst__darcy_preconditioner darcy_preconditioner;
   karst__subsystem systems[2]; /* Of each karst_system_kind. */
@@ -55,6 +56,7 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   karst_krylov_options krylov = karst__krylov_options(options, method);
   karst__system system = KARST__ZERO;
   system.preconditioner = preconditioner;
+  own->pace = &s->pace;
   if (automatic)
     krylov.restart =
         anisotropic || plain.size < KARST__LARGE_SYSTEM ? KARST__MAX_BASIS - 1 : KARST__LARGE_CYCLE;
@@ -224,8 +226,10 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
   memset(&own->seconds, 0, sizeof own->seconds);
   const double started = karst__seconds();
   s->preconditioner.pressure.inner_iterations = 0;
+  karst__pace_enter(&s->pace);
   const karst_status status =
       karst__sequence_solve(sequence, stage.next + own->base, stage.request, error);
+  karst__pace_leave(&s->pace);
   if (kind == KARST_FLUID_SYSTEM)
     karst__fill_idle(s->equations.model, stage.next);
   if (stage.counts) {
