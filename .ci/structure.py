@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Iterator
 
 LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "operator", "problem",
-          "discrete", "audit", "precondition", "flow", "results", "io")
+          "discrete", "audit", "velocity", "precondition", "flow", "results", "io")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"
                       r"\s+([\w\s*]*?)\b(karst_\w+)\(([^{;]*?)\)\s*[{;]", re.S | re.M)

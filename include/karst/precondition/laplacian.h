@@ -13,7 +13,7 @@
 #define KARST_PRECONDITION_LAPLACIAN_H
 
 #include "../discrete/equations.h"
-#include "velocity_matrix.h"
+#include "../velocity/velocity_matrix.h"
 
 /* The rows of the Laplacian are the fluid's nodes, then the rock's unknowns and the levels. */
 typedef struct karst__laplacian {

@@ -6,10 +6,10 @@
 #define KARST_PRECONDITION_PRECONDITIONER_H
 
 #include "../discrete/equations.h"
-#include "choked.h"
-#include "drift.h"
+#include "../velocity/choked.h"
+#include "../velocity/drift.h"
 #include "pressure_block.h"
-#include "velocity_block.h"
+#include "../velocity/velocity_block.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
 #define KARST__SHORT_WAVE_WEIGHT 1.4

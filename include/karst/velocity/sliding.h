@@ -6,8 +6,8 @@
  * the wall's normals, extended smoothly into the fluid, the shares are sin(pi N / 2) and
  * cos(pi N / 2). Their squares sum to the identity.
  */
-#ifndef KARST_PRECONDITION_SLIDING_H
-#define KARST_PRECONDITION_SLIDING_H
+#ifndef KARST_VELOCITY_SLIDING_H
+#define KARST_VELOCITY_SLIDING_H
 
 #include "velocity_matrix.h"
 

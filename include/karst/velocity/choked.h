@@ -3,8 +3,8 @@
  * but closes them, so a uniform pressure in it meets far less resistance than the Laplacian
  * expects. The preconditioner adds the exact response to that one mode.
  */
-#ifndef KARST_PRECONDITION_CHOKED_H
-#define KARST_PRECONDITION_CHOKED_H
+#ifndef KARST_VELOCITY_CHOKED_H
+#define KARST_VELOCITY_CHOKED_H
 
 #include "velocity_block.h"
 

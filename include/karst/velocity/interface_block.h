@@ -2,8 +2,8 @@
  * The block of the velocity's free nodes on the interface. Their vector-valued matrix is factored
  * where the scalar one is a poor stand-in.
  */
-#ifndef KARST_PRECONDITION_INTERFACE_BLOCK_H
-#define KARST_PRECONDITION_INTERFACE_BLOCK_H
+#ifndef KARST_VELOCITY_INTERFACE_BLOCK_H
+#define KARST_VELOCITY_INTERFACE_BLOCK_H
 
 #include "../discrete/cramped.h"
 #include "velocity_matrix.h"

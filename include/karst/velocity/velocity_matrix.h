@@ -2,8 +2,8 @@
  * The scalar matrix behind the velocity's preconditioner: rate mass + viscosity Laplacian, and one
  * friction for each face of the interface.
  */
-#ifndef KARST_PRECONDITION_VELOCITY_MATRIX_H
-#define KARST_PRECONDITION_VELOCITY_MATRIX_H
+#ifndef KARST_VELOCITY_VELOCITY_MATRIX_H
+#define KARST_VELOCITY_VELOCITY_MATRIX_H
 
 #include "../sparse/envelope.h"
 #include "../sparse/multigrid.h"

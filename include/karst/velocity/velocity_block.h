@@ -10,8 +10,8 @@
  * multiplier the pressure block would have to find. The mortar's multipliers are solved with the
  * nodes on the interface, to the same effect.
  */
-#ifndef KARST_PRECONDITION_VELOCITY_BLOCK_H
-#define KARST_PRECONDITION_VELOCITY_BLOCK_H
+#ifndef KARST_VELOCITY_VELOCITY_BLOCK_H
+#define KARST_VELOCITY_VELOCITY_BLOCK_H
 
 #include "../audit/zones.h"
 #include "interface_block.h"

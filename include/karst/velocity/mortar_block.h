@@ -2,8 +2,8 @@
  * What the preconditioner needs of the mortar's multipliers: their rows of the rock's matrix, and
  * which of the Laplacian's pressures they follow in long waves.
  */
-#ifndef KARST_PRECONDITION_MORTAR_BLOCK_H
-#define KARST_PRECONDITION_MORTAR_BLOCK_H
+#ifndef KARST_VELOCITY_MORTAR_BLOCK_H
+#define KARST_VELOCITY_MORTAR_BLOCK_H
 
 #include "../audit/zones.h"
 

@@ -2,8 +2,8 @@
  * A coarse space of the velocity's preconditioner, for water that slides and touches no wall: its
  * rigid motions, bent to the wall. No scalar cycle knows that a rotation strains nothing.
  */
-#ifndef KARST_PRECONDITION_DRIFT_H
-#define KARST_PRECONDITION_DRIFT_H
+#ifndef KARST_VELOCITY_DRIFT_H
+#define KARST_VELOCITY_DRIFT_H
 
 #include "../discrete/rigid.h"
 #include "velocity_block.h"
