@@ -184,7 +184,7 @@ static inline void karst__ritz_particular(const karst__ritz *z, double *pressure
   for (karst_index slot = 0, k = 0; slot < karst__slot_count(&d->partition); slot++) {
     if (d->partition.cell[slot] < 0)
       continue;
-    karst__contact c = {slot, {0}, {-1, -1, -1, -1}, 0, {0}, {{0}}, 0};
+    karst__contact c = {slot, {0}, {-1, -1, -1, -1}, 0, {0}, {{0}}, 0, 0};
     if (k < d->contact_count && d->contacts[k].slot == slot) {
       c = d->contacts[k++];
     } else {

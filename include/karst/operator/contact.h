@@ -24,6 +24,7 @@ typedef struct karst__contact {
   double kappa[4];
   double inverse[4][4]; /* Of M + diag(kappa). */
   double storage;       /* The cell's capacity times the rate of the time scheme. */
+  double leak;          /* The diagonal entry of P. */
 } karst__contact;
 
 static inline void karst__contact_invert(int dim, karst__contact *c, const karst__rt0_cell *cell) {
@@ -78,14 +79,14 @@ KARST__INLINE void karst__contact_pressures(int dim, const karst__contact *c, do
       on_faces[c->face[i]] = pressure + c->kappa[i] * u[i];
 }
 
-/* How fast the cell loses fluid per unit of its own pressure: the diagonal entry of that unknown.
- */
+/* How fast the cell loses fluid per unit of its own pressure, kept positive for a lone cell of rock
+ * without storage. */
 static inline double karst__contact_leak(int dim, const karst__contact *c) {
   double leak = c->storage;
   for (int i = 0; i <= dim; i++)
     for (int j = 0; j <= dim; j++)
       leak += c->face[i] < 0 && c->face[j] < 0 ? c->inverse[i][j] : 0;
-  return leak;
+  return leak > 0 ? leak : 1e-4 * c->inverse[c->pressure_face][c->pressure_face];
 }
 
 /* The pressure on interface face i per unit of the cell's own pressure. */

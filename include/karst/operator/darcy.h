@@ -32,8 +32,11 @@ typedef struct karst__darcy {
   double *volume, *resistance; /* [slots] */
   /* [slots]: D = damping * source + storage * (past P - mean lambda). Both are 0 at a contact. */
   double *damping, *storage;
+  bool stores; /* Whether any `storage` is other than 0. */
   karst_index contact_count;
   karst__contact *contacts;
+  karst_index
+      *first_contact; /* [parts][2], and the end: in its inner batches, and in its border. */
   double *spill;
 } karst__darcy;
 
@@ -46,8 +49,12 @@ static inline karst__rt0_cell karst__rock_cell(const karst__rock *rock, karst_in
 
 static inline void karst__darcy_store(karst__darcy *d, karst_index slot,
                                       const karst__rt0_cell *cell) {
+  double sum = 0;
+  KARST__EACH (e, 6)
+    sum += cell->conductance[e];
   for (int e = 0; e < karst__edge_count(d->dim); e++)
-    d->conductance[karst__lane_entry(slot, karst__edge_count(d->dim), e)] = cell->conductance[e];
+    d->conductance[karst__lane_entry(slot, karst__edge_count(d->dim), e)] =
+        cell->conductance[e] * (fabs(cell->conductance[e]) > KARST__RIGHT_ANGLE * sum);
   d->volume[slot] = cell->volume;
   d->resistance[slot] = cell->resistance;
 }
@@ -68,7 +75,11 @@ static inline bool karst__find_contacts(karst__darcy *d, karst__pool *pool) {
   d->contacts = KARST__NEW(pool, karst__contact, slots.count);
   if (!d->contacts)
     return false;
-  d->contact_count = slots.count;
+  d->contact_count = d->first_contact[2 * p->parts] = slots.count;
+  for (karst_index range = 0, k = 0; range < 2 * p->parts; d->first_contact[range++] = k)
+    while (k < slots.count && slots.index[k] / KARST_LANES < (range % 2 ? p->part[range / 2].border
+                                                                        : p->part[range / 2].first))
+      k++;
   KARST__PARALLEL_FOR(4 * slots.count)
   for (karst_index k = 0; k < slots.count; k++) {
     const karst_index slot = slots.index[k], cell = p->cell[slot];
@@ -108,11 +119,13 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
   d->damping = KARST__NEW(pool, double, slots);
   d->storage = KARST__NEW(pool, double, slots);
   d->spill = KARST__NEW(pool, double, p->spills);
+  d->first_contact = KARST__NEW(pool, karst_index, 2 * p->parts + 1);
   if (pool->failed)
     return false;
   KARST__PARALLEL_FOR(count)
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
     if (p->cell[slot] >= 0) {
+      karst__prefetch_cells(mesh, p->cell, slot, karst__slot_count(p));
       const karst__rt0_cell cell = karst__rock_cell(&rock, p->cell[slot]);
       karst__darcy_store(d, slot, &cell);
     }
@@ -121,47 +134,47 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
 
 /* Sets the factor of the time derivative: 1 / dt for backward Euler, 0 if steady. */
 static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
+  const bool touched = d->stores || rate * d->rock.storativity > 0; /* Else it takes no memory. */
   KARST__PARALLEL_FOR(d->partition.cells)
   for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
     const double storage = rate * d->rock.storativity * d->volume[slot];
     d->damping[slot] = 1 / (1 + storage * d->resistance[slot]);
-    d->storage[slot] = storage * d->damping[slot];
+    if (touched)
+      d->storage[slot] = storage * d->damping[slot];
   }
-  for (karst__contact *c = d->contacts; d->contacts && c < d->contacts + d->contact_count; c++) {
+  d->stores = rate * d->rock.storativity > 0;
+  KARST__PARALLEL_FOR(d->contact_count)
+  for (karst_index k = 0; k < d->contact_count; k++) {
+    karst__contact *c = &d->contacts[k];
     c->storage = rate * d->rock.storativity * d->volume[c->slot];
-    d->damping[c->slot] = d->storage[c->slot] = 0;
+    c->leak = karst__contact_leak(d->dim, c);
+    d->damping[c->slot] = 0;
+    if (touched)
+      d->storage[c->slot] = 0;
   }
 }
 
-/* block[dim + 1][dim + 1] = the matrix of one cell, without the storage of a contact. */
+/* values[dim + 1] = a row of the matrix of one cell, with its conductances times `factor`, and
+ * without the storage of a contact. */
+KARST__INLINE void karst__darcy_cell_row(int dim, const karst__darcy *d, karst_index slot,
+                                         int corner, double factor, double *values) {
+  const double *conductance = d->conductance + karst__lane_entry(slot, karst__edge_count(dim), 0);
+  const double stored = d->storage[slot] * (1.0 / ((dim + 1) * (dim + 1)));
+  double sum = stored;
+  KARST__EACH (k, dim) {
+    const double own = factor * conductance[karst__edge_at(corner, k) * KARST_LANES];
+    values[karst__face_corner(corner, k)] = stored - own;
+    sum += own;
+  }
+  values[corner] = sum;
+}
+
+/* block[dim + 1][dim + 1] = all of those rows. */
 static inline void karst__darcy_cell_matrix(const karst__darcy *d, karst_index slot,
                                             double *block) {
-  const int n = d->dim + 1, edges = karst__edge_count(d->dim);
-  for (int k = 0; k < n * n; k++)
-    block[k] = d->storage[slot] / (n * n);
-  for (int e = 0; e < edges; e++) {
-    const int i = karst__edge_end(e, 0), j = karst__edge_end(e, 1);
-    const double conductance = d->conductance[karst__lane_entry(slot, edges, e)];
-    block[i * n + i] += conductance, block[j * n + j] += conductance;
-    block[i * n + j] -= conductance, block[j * n + i] -= conductance;
-  }
-}
-
-/* Whether a good part of the rock is strongly anisotropic, or its cells strongly stretched. The
- * hybridised matrix then has weak modes around every vertex that no pointwise smoother sees. The
- * measure of a cell, resistance times conductance, is 1 if it is regular and grows with both. */
-static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
-  const int edges = karst__edge_count(d->dim);
-  const double regular = d->dim * d->dim / (2.0 * (d->dim + 1) * (d->dim + 2));
-  karst_size strong = 0;
-  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
-    double conductance = 0;
-    for (int e = 0; e < edges; e++)
-      conductance += d->conductance[karst__lane_entry(slot, edges, e)];
-    strong += conductance * d->resistance[slot] > 8 * regular;
-  }
-  /* A cell counts from 8 times the regular measure, and the rock from one cell in 20. */
-  return 20 * strong > d->partition.cells;
+  const int dim = karst__dimension(d->dim);
+  for (int i = 0; i <= dim; i++)
+    karst__darcy_cell_row(dim, d, slot, i, 1, block + i * (dim + 1));
 }
 
 /* What a time step adds to the operator. */
@@ -237,7 +250,10 @@ static inline void karst__darcy_apply(const karst__darcy *d, double sign, const 
                                       double *y) {
   const karst__darcy_call call = {d, x, sign, NULL};
   (void)karst__sweep_run(&d->partition, 1, d->spill, karst__darcy_specialise, &call, NULL, y);
-  for (karst_index k = 0; d->rock.storativity > 0 && k < d->contact_count; k++) {
+  if (!d->stores)
+    return;
+  KARST__PARALLEL_FOR(4 * (karst_size)d->contact_count)
+  for (karst_index k = 0; k < d->contact_count; k++) {
     const karst__contact *c = &d->contacts[k];
     y[c->node[c->pressure_face]] += sign * c->storage * x[c->node[c->pressure_face]];
   }
@@ -252,48 +268,81 @@ KARST__INLINE void karst__contact_load(int dim, const karst__contact *c, const d
     y[c->node[i]] += c->face[i] < 0 ? u[i] : 0;
 }
 
-KARST__INLINE void karst__couple_contacts(int dim, const karst__darcy *d, const double *x,
-                                          const double *inflow, double *y, double *on_interface) {
-  for (karst_index k = 0; k < d->contact_count; k++) {
-    const karst__contact *c = &d->contacts[k];
-    double u[4];
-    if (y)
-      karst__contact_load(dim, c, inflow, y);
-    (void)karst__contact_fluxes(dim, c, x, inflow, u);
-    karst__contact_pressures(dim, c, x[c->node[c->pressure_face]], u, on_interface);
+/* Whether a good part of the rock is strongly anisotropic, or its cells strongly stretched. The
+ * hybridised matrix then has weak modes around every vertex that no pointwise smoother sees. The
+ * measure of a cell, resistance times conductance, is 1 if it is regular and grows with both. */
+static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
+  const int edges = karst__edge_count(d->dim);
+  const double regular = d->dim * d->dim / (2.0 * (d->dim + 1) * (d->dim + 2));
+  karst_size strong = 0;
+  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
+    double conductance = 0;
+    for (int e = 0; e < edges; e++)
+      conductance += d->conductance[karst__lane_entry(slot, edges, e)];
+    strong += conductance * d->resistance[slot] > 8 * regular;
   }
+  /* A cell counts from 8 times the regular measure, and the rock from one cell in 20. */
+  return 20 * strong > d->partition.cells;
+}
+
+/* What to do at the contacts. */
+typedef struct karst__contact_call {
+  const karst__darcy *darcy;
+  const double *x, *inflow;
+  double *y, *on_interface;
+  const karst__darcy_step *step; /* Or NULL. */
+} karst__contact_call;
+
+/* Returns the energy that a step stores in one contact. */
+KARST__INLINE double karst__visit_contact(int dim, karst__contact_call call,
+                                          const karst__contact *c) {
+  const double pressure = call.x[c->node[c->pressure_face]];
+  double u[4];
+  if (call.y)
+    karst__contact_load(dim, c, call.inflow, call.y);
+  (void)karst__contact_fluxes(dim, c, call.x, call.inflow, u);
+  karst__contact_pressures(dim, c, pressure, u, call.on_interface);
+  if (!call.step)
+    return 0;
+  const double change = pressure - call.step->past[c->slot], stored = c->storage * change;
+  call.step->pressure[c->slot] = pressure;
+  call.y[c->node[c->pressure_face]] += call.step->source[c->slot] - stored;
+  KARST__EACH (i, dim + 1)
+    call.step->flux[karst__lane_entry(c->slot, dim + 1, i)] = u[i];
+  if (call.step->energy)
+    call.step->energy[c->slot] += stored * change;
+  return stored * change;
+}
+
+static inline double karst__visit_contacts(karst__contact_call call, int range) {
+  const karst__darcy *d = call.darcy;
+  double energy = 0;
+  for (karst_index k = d->first_contact[range]; k < d->first_contact[range + 1]; k++) {
+    karst__prefetch(d->contacts + k, 8 * (karst_size)sizeof *d->contacts, 4);
+    energy += d->dim == 2 ? karst__visit_contact(2, call, d->contacts + k)
+                          : karst__visit_contact(3, call, d->contacts + k);
+  }
+  return energy;
+}
+
+/* The contacts of a part's inner batches touch only its own nodes. The few others follow. */
+static inline double karst__run_contacts(karst__contact_call call) {
+  const int parts = call.darcy->partition.parts;
+  double energy[KARST__MAX_PARTS], total = 0;
+  KARST__PARALLEL_FOR(8 * (karst_size)call.darcy->contact_count)
+  for (int part = 0; part < parts; part++)
+    energy[part] = karst__visit_contacts(call, 2 * part);
+  for (int part = 0; part < parts; part++)
+    total += energy[part] + karst__visit_contacts(call, 2 * part + 1);
+  return total;
 }
 
 /* The coupling with the fluid, whose fluxes `inflow` may be NULL: adds their load to y, unless that
  * is NULL, and finds the pressure that the fluid feels. */
 static inline void karst__darcy_couple(const karst__darcy *d, const double *x, const double *inflow,
                                        double *y, double *on_interface) {
-  if (d->dim == 2)
-    karst__couple_contacts(2, d, x, inflow, y, on_interface);
-  else
-    karst__couple_contacts(3, d, x, inflow, y, on_interface);
-}
-
-KARST__INLINE double karst__step_contacts(int dim, const karst__darcy *d,
-                                          const karst__darcy_step *step, const double *x,
-                                          double *r) {
-  double energy = 0;
-  for (karst_index k = 0; k < d->contact_count; k++) {
-    const karst__contact *c = &d->contacts[k];
-    const double pressure = step->pressure[c->slot] = x[c->node[c->pressure_face]];
-    const double stored = c->storage * (pressure - step->past[c->slot]);
-    double u[4];
-    r[c->node[c->pressure_face]] += step->source[c->slot] - stored;
-    karst__contact_load(dim, c, step->inflow, r);
-    (void)karst__contact_fluxes(dim, c, x, step->inflow, u);
-    karst__contact_pressures(dim, c, pressure, u, step->on_interface);
-    KARST__EACH (i, dim + 1)
-      step->flux[karst__lane_entry(c->slot, dim + 1, i)] = u[i];
-    energy += stored * (pressure - step->past[c->slot]);
-    if (step->energy)
-      step->energy[c->slot] += stored * (pressure - step->past[c->slot]);
-  }
-  return energy;
+  const karst__contact_call call = {d, x, inflow, y, on_interface, NULL};
+  (void)karst__run_contacts(call);
 }
 
 /* r = load - (the equations of a time step at x): on each face, the flux that arrives and does not
@@ -303,8 +352,8 @@ static inline double karst__darcy_residual(const karst__darcy *d, const karst__d
   const karst__darcy_call call = {d, x, -1, step};
   const double energy =
       karst__sweep_run(&d->partition, 1, d->spill, karst__darcy_specialise, &call, load, r);
-  return energy + (d->dim == 2 ? karst__step_contacts(2, d, step, x, r)
-                               : karst__step_contacts(3, d, step, x, r));
+  const karst__contact_call contacts = {d, x, step->inflow, r, step->on_interface, step};
+  return energy + karst__run_contacts(contacts);
 }
 
 #endif
