@@ -1,11 +1,11 @@
-/* Krylov methods, multigrid, the envelope factorisation and initial guesses, on grid Laplacians. */
+/* Krylov methods, multigrid, the Cholesky factor and initial guesses, on grid Laplacians. */
 #include "support.h"
 
 #include <karst/core/pace.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
-#include <karst/sparse/envelope.h>
+#include <karst/sparse/cholesky.h>
 #include <karst/sparse/multigrid.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
@@ -36,13 +36,16 @@ static karst__sparse *grid_matrix(grid g) {
   return a;
 }
 
-static karst__multigrid *hierarchy(const karst__sparse *a, int components) {
+static karst__multigrid *hierarchy(const karst__sparse *a, int components, bool classical) {
   karst__multigrid *mg = KEEP(karst__multigrid, 1);
   karst_index *position = KEEP(karst_index, a->rows);
   for (karst_index i = 0; i < a->rows; i++)
     position[i] = i * components;
   ck_assert(
-      karst__multigrid_init(mg, &pooled, (karst__multigrid_input){a, NULL, position, components}));
+      karst__multigrid_init(mg, &pooled,
+                            (karst__multigrid_input){a, NULL, position, components,
+                                                     classical ? karst__coarsen_classically
+                                                               : karst__coarsen_by_aggregates}));
   return mg;
 }
 
@@ -157,10 +160,10 @@ END_TEST
 START_TEST(multigrid_keeps_the_iterations_bounded) {
   use_threads(1 + _i % 3);
   for (int n = 7; n <= 112; n *= 4) {
-    karst__sparse *a = grid_matrix((grid){n, 0, _i < 3 ? 1 : 1e6});
+    karst__sparse *a = grid_matrix((grid){n, 0, _i % 6 < 3 ? 1 : 1e6});
     karst_krylov_report report;
     double distance;
-    assert_ok(solve(a, (karst_operator){karst__multigrid_apply, hierarchy(a, 1)},
+    assert_ok(solve(a, (karst_operator){karst__multigrid_apply, hierarchy(a, 1, _i >= 6)},
                     with_method(KARST_CG), &report, &distance));
     ck_assert_int_le(report.iterations, 24);
   }
@@ -174,8 +177,8 @@ START_TEST(a_cycle_is_symmetric_and_treats_components_alike) {
   const double *both = random_vector(2 * n);
   double *together = KEEP(double, 2 * n), *r = KEEP(double, 2 * n), *z = KEEP(double, 2 * n),
          *apart = KEEP(double, 2 * n);
-  karst__multigrid *mg = hierarchy(a, 1);
-  karst__multigrid_apply(hierarchy(a, 2), both, together);
+  karst__multigrid *mg = hierarchy(a, 1, false);
+  karst__multigrid_apply(hierarchy(a, 2, false), both, together);
   for (karst_index i = 0; i < 2 * n; i++)
     r[i % 2 * n + i / 2] = both[i];
   karst__multigrid_apply(mg, r, z);
@@ -188,16 +191,70 @@ START_TEST(a_cycle_is_symmetric_and_treats_components_alike) {
 }
 END_TEST
 
-START_TEST(the_envelope_solves_exactly) {
-  karst__sparse *a = grid_matrix((grid){30, 0, 100});
+/* A band would take 90 entries for each row. */
+START_TEST(the_factor_is_sparse_exact_and_the_same_for_any_team) {
+  karst__sparse *a = grid_matrix((grid){90, 0, 100});
   const double *wanted = random_vector(a->rows);
-  double *x = KEEP(double, a->rows);
-  karst__envelope factor;
-  karst__sparse_apply(a, wanted, x);
-  ck_assert(karst__envelope_init(&factor, &pooled, a, a->rows));
-  karst__envelope_solve(&factor, x);
-  ck_assert(deviation(a->rows, x, wanted) < 1e-11);
-  ck_assert_int_le(factor.start[a->rows], 31 * a->rows);
+  double *x = KEEP(double, 2 * a->rows);
+  for (int k = 0; k < 2; k++) {
+    karst__cholesky factor = {0};
+    use_threads(1 + 2 * k);
+    karst__sparse_apply(a, wanted, x + k * a->rows);
+    ck_assert(karst__cholesky_init(&factor, &pooled, a, a->rows, NULL));
+    karst__cholesky_solve(&factor, NULL, x + k * a->rows, x + k * a->rows);
+    ck_assert_int_le(factor.shape.entries, 48 * a->rows);
+  }
+  ck_assert(deviation(a->rows, x, wanted) < 1e-10 && deviation(a->rows, x, x + a->rows) == 0);
+  karst__cholesky dear = {0};
+  ck_assert(karst__cholesky_init(&dear, &pooled, a, a->rows, &(karst__budget){1e6, 1e9}) &&
+            !dear.panels);
+}
+END_TEST
+
+/* Each multiplier ties two rows of the grid that lie far apart, and has no diagonal entry. */
+static void emit_tied_grid(const void *context, karst__assembly *assembly) {
+  const karst_index size = ((const grid *)context)->n * ((const grid *)context)->n;
+  emit_grid(context, assembly);
+  for (karst_index k = 0, row = size; row < assembly->entries.rows; k++, row++) {
+    const karst_index ends[2] = {7 * k, size - 1 - 5 * k};
+    karst__assemble_block(assembly, 1, &row, 2, ends, (double[]){1, -2});
+    karst__assemble_block(assembly, 2, ends, 1, &row, (double[]){1, -2});
+  }
+}
+
+START_TEST(the_factor_takes_multipliers) {
+  karst__sparse a;
+  karst__cholesky factor = {0};
+  ck_assert(karst__sparse_by_blocks(&a, &pooled, 950, 950, emit_tied_grid, &(grid){30, 0, 100}));
+  const double *wanted = random_vector(a.rows);
+  double *x = KEEP(double, a.rows);
+  karst__sparse_apply(&a, wanted, x);
+  ck_assert(karst__cholesky_init(&factor, &pooled, &a, 900, NULL));
+  karst__cholesky_solve(&factor, NULL, x, x);
+  ck_assert(deviation(a.rows, x, wanted) < 1e-9);
+}
+END_TEST
+
+/* One row is far longer than any that is sampled, and than a table. Its columns collide there. */
+static void lopsided_row(const void *context, karst_index i, karst__row *row) {
+  for (karst_index k = 0; k < (i == 1000 ? 2 * *(const karst_index *)context : 2); k++)
+    karst__row_add(row, (i + 3 * (k / 2)) % 200000, k % 2 ? i : 1);
+}
+
+START_TEST(a_matrix_is_built_whole_whatever_its_rows) {
+  const karst_index longest = _i % 2 ? 40000 : 9000;
+  karst__sparse a, t;
+  use_threads(1 + _i / 2 * 2);
+  ck_assert(karst__sparse_by_rows(&a, &pooled, 6000, 200000, lopsided_row, &longest));
+  ck_assert(karst__sparse_transpose(&t, &pooled, &a));
+  ck_assert(a.entries == 5999 + longest && t.entries == a.entries &&
+            karst__row_length(&a, 1000) == longest);
+  karst_size wrong = 0;
+  for (karst_index j = 0; j < t.rows; j++)
+    for (karst_size e = t.start[j]; e < t.end[j]; e++)
+      wrong += t.value[e] != t.column[e] + 1 || (j - t.column[e]) % 3 != 0 ||
+               (e > t.start[j] && t.column[e - 1] >= t.column[e]);
+  ck_assert_int_eq(wrong, 0);
 }
 END_TEST
 
@@ -293,9 +350,11 @@ int main(void) {
   const test_entry tests[] = {{each_method_solves_and_reports, 3},
                               {only_cg_needs_a_definite_matrix, 3},
                               {the_inner_product_the_weights_and_the_monitor_are_used, 3},
-                              {multigrid_keeps_the_iterations_bounded, 6},
+                              {multigrid_keeps_the_iterations_bounded, 12},
                               {a_cycle_is_symmetric_and_treats_components_alike, 3},
-                              {the_envelope_solves_exactly, 1},
+                              {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
+                              {the_factor_takes_multipliers, 1},
+                              {a_matrix_is_built_whole_whatever_its_rows, 4},
                               {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
                               {the_team_shrinks_while_cores_are_shared_and_only_then, 1},
                               {the_history_follows_a_smooth_sequence_through_compressions, 1},

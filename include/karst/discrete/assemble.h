@@ -196,7 +196,7 @@ static inline void karst__emit_summands(const void *context, karst__assembly *as
   for (karst_index i = 0; s->mortar && s->hybrid && i < s->mortar->count; i++) {
     const karst__sparse *c = &s->mortar->moments;
     const karst_index own = karst__rock_start(s) + s->hybrid->partition.nodes + i;
-    const int n = (int)(c->start[i + 1] - c->start[i]);
+    const int n = (int)karst__row_length(c, i);
     karst__assemble_block(assembly, 1, &own, n, c->column + c->start[i], c->value + c->start[i]);
     karst__assemble_block(assembly, n, c->column + c->start[i], 1, &own, c->value + c->start[i]);
   }
@@ -211,7 +211,7 @@ static inline void karst__emit_expansion(const void *context, karst__assembly *a
     if (!s->fixed || !s->fixed[i])
       karst__assemble_block(assembly, 1, &i, 1, &i, &one);
   for (karst_index k = 0; s->hybrid && s->ties && k < s->ties->count; k++)
-    for (karst_size e = s->ties->sources.start[k]; e < s->ties->sources.start[k + 1]; e++) {
+    for (karst_size e = s->ties->sources.start[k]; e < s->ties->sources.end[k]; e++) {
       const karst_index row = first + s->ties->tie[k].node,
                         column = first + s->ties->sources.column[e];
       karst__assemble_block(assembly, 1, &row, 1, &column, &s->ties->sources.value[e]);
@@ -235,12 +235,6 @@ static inline bool karst__assemble(karst__sparse *a, karst__pool *pool, karst__s
     karst__sparse_discard(&half, &scratch);
   }
   karst__release(&scratch);
-  for (karst_size i = 0, e = 0, kept = 0; done && i < size; a->start[++i] = kept)
-    for (; e < a->start[i + 1]; e++)
-      if (a->value[e] != 0) {
-        a->column[kept] = a->column[e];
-        a->value[kept++] = a->value[e];
-      }
   return done;
 }
 

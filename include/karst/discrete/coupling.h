@@ -18,26 +18,28 @@
  * the rock's normal and its mean permeability. */
 static inline double karst__least_permeability(const karst__domain *d) {
   const int dim = karst__dimension(d->mesh->dim);
+  const karst_index count = d->fluid_side.count;
   double least = DBL_MAX;
-  for (karst_index f = 0; f < d->fluid_side.count; f++) {
-    const karst__side side = karst__rock_side(d, f);
-    const karst__facet facet = karst__side_facet(d->mesh, side);
-    const karst__shape shape = karst__cell_shape(d->mesh, side.cell);
-    double k[3][3], flow[3], square = 0;
-    karst__scaled_conductivity(d, side.cell, k);
-    for (int c = 0; c < 3; c++)
-      flow[c] = karst__dot3(k[c], facet.normal);
-    for (int e = 0; e < karst__edge_count(dim - 1); e++) {
-      const double *a = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 0))],
-                   *b = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 1))];
-      const double edge[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
-      square = fmax(square, karst__dot3(edge, edge));
-    }
-    const double conductivity =
-        fmin(karst__dot3(flow, facet.normal), karst__mean_conductivity(d, side.cell));
-    least = fmin(least, d->problem.viscosity * conductivity / square);
-  }
-  return least;
+ KARST__OMP(parallel for if (karst__parts(count) > 1) reduction(min : least))
+ for (karst_index f = 0; f < count; f++) {
+   const karst__side side = karst__rock_side(d, f);
+   const karst__facet facet = karst__side_facet(d->mesh, side);
+   const karst__shape shape = karst__cell_shape(d->mesh, side.cell);
+   double k[3][3], flow[3], square = 0;
+   karst__scaled_conductivity(d, side.cell, k);
+   for (int c = 0; c < 3; c++)
+     flow[c] = karst__dot3(k[c], facet.normal);
+   for (int e = 0; e < karst__edge_count(dim - 1); e++) {
+     const double *a = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 0))],
+                  *b = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 1))];
+     const double edge[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+     square = fmax(square, karst__dot3(edge, edge));
+   }
+   const double conductivity =
+       fmin(karst__dot3(flow, facet.normal), karst__mean_conductivity(d, side.cell));
+   least = fmin(least, d->problem.viscosity * conductivity / square);
+ }
+ return least;
 }
 
 static inline karst_coupling karst__choose_coupling(const karst__domain *d,
@@ -137,7 +139,7 @@ static inline karst_index karst__reach_out(const karst__surface *s, karst_index 
   s->seen[s->reached[0] = held] = true;
   for (int ring = 0; ring < KARST__RINGS && !fitted; ring++) {
     for (const karst_index last = end; first < last; first++)
-      for (karst_size e = a->start[s->reached[first]]; e < a->start[s->reached[first] + 1]; e++) {
+      for (karst_size e = a->start[s->reached[first]]; e < a->end[s->reached[first]]; e++) {
         const karst_index vertex = a->column[e];
         if (s->seen[vertex])
           continue;
@@ -162,7 +164,7 @@ static inline void karst__emit_values(const void *context, karst__assembly *asse
   for (karst_index node = 0; node < s->neighbours.rows; node++) {
     if (s->multiplier[node] >= 0)
       karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[node], &one);
-    else if (mini && s->neighbours.start[node + 1] > s->neighbours.start[node])
+    else if (mini && s->neighbours.end[node] > s->neighbours.start[node])
       for (karst_index i = karst__reach_out(s, node) - 1; i >= 0; i--)
         karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[s->free[i]], &s->weights[i]);
   }
@@ -176,7 +178,7 @@ static inline void karst__emit_moments(const void *context, karst__assembly *ass
   for (karst_index face = 0; face < f->count; face++)
     for (int k = 0; !m->mortar.shut[face] && k < f->dim; k++) {
       const karst_index vertex = karst__interface_node(f, face, k);
-      for (karst_size e = values->start[vertex]; e < values->start[vertex + 1]; e++) {
+      for (karst_size e = values->start[vertex]; e < values->end[vertex]; e++) {
         karst_index columns[3 * KARST__MAX_FACE_NODES];
         double block[3 * KARST__MAX_FACE_NODES] = {0};
         for (int i = 0; i < n; i++) {
@@ -236,8 +238,9 @@ static inline bool karst__mortar_init(karst__model *m, karst__pool *pool, karst_
     mortar->shut[face] = m->stokes.element != KARST_MINI &&
                          !karst__side_is_open(m, karst__nth_side(&m->domain.fluid_side, face));
     for (int k = 0; k < m->dim; k++) {
-      const karst_size *row = mortar->values.start + karst__interface_node(f, face, k);
-      mortar->shut[face] = mortar->shut[face] || row[0] == row[1];
+      mortar->shut[face] =
+          mortar->shut[face] ||
+          karst__row_length(&mortar->values, karst__interface_node(f, face, k)) == 0;
     }
   }
   return karst__sparse_by_blocks(&mortar->moments, pool, mortar->count, (karst_index)m->stokes.size,

@@ -106,6 +106,7 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
   m->passages = KARST__NEW(pool, karst__passage, d->fluid_side.count);
   if (!conductance || !m->passages)
     return false;
+  KARST__PARALLEL_FOR(d->fluid_side.count)
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__side rock = karst__rock_side(d, f);
     if (karst__has_mortar(m) ? !m->mortar.shut[f]
@@ -118,6 +119,7 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
   survey.isobaric = m->options.darcy == KARST_MIXED ? KARST__MIXED_ISOBARIC : KARST__ISOBARIC;
   if (!karst__find_bodies(&m->bodies, pool, survey))
     return false;
+  KARST__PARALLEL_FOR(d->fluid_side.count)
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__passage passage = {m->bodies.of_cell[d->fluid_side.cells[f]],
                                     m->bodies.of_cell[karst__rock_side(d, f).cell],
@@ -170,7 +172,7 @@ static inline void karst__tie_row(const void *context, karst_index k, karst__row
     karst__row_add(row, m->darcy.partition.number[t->faces[k]], 1);
   for (int corner = 0; k >= m->borders && corner < m->dim; corner++) {
     const karst_index vertex = karst__interface_node(&m->interface, t->faces[k], corner);
-    for (karst_size e = values->start[vertex]; e < values->start[vertex + 1]; e++)
+    for (karst_size e = values->start[vertex]; e < values->end[vertex]; e++)
       karst__row_add(row, m->darcy.partition.nodes + values->column[e], values->value[e] / m->dim);
   }
 }

@@ -16,7 +16,7 @@ static inline karst_size karst__print_entries(karst__writer *w, const karst__spa
   const karst_index *row = number, *column = number + a->rows;
   karst_size count = 0;
   for (karst_index i = 0; i < a->rows; i++)
-    for (karst_size e = a->start[i]; row[i] && e < a->start[i + 1] + fixed[i]; e++) {
+    for (karst_size e = a->start[i]; row[i] && e < a->end[i] + fixed[i]; e++) {
       const karst_index j = fixed[i] ? i : a->column[e];
       count += column[j] > 0;
       if (w && column[j]) {

@@ -268,23 +268,6 @@ KARST__INLINE void karst__contact_load(int dim, const karst__contact *c, const d
     y[c->node[i]] += c->face[i] < 0 ? u[i] : 0;
 }
 
-/* Whether a good part of the rock is strongly anisotropic, or its cells strongly stretched. The
- * hybridised matrix then has weak modes around every vertex that no pointwise smoother sees. The
- * measure of a cell, resistance times conductance, is 1 if it is regular and grows with both. */
-static inline bool karst__rock_is_anisotropic(const karst__darcy *d) {
-  const int edges = karst__edge_count(d->dim);
-  const double regular = d->dim * d->dim / (2.0 * (d->dim + 1) * (d->dim + 2));
-  karst_size strong = 0;
-  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
-    double conductance = 0;
-    for (int e = 0; e < edges; e++)
-      conductance += d->conductance[karst__lane_entry(slot, edges, e)];
-    strong += conductance * d->resistance[slot] > 8 * regular;
-  }
-  /* A cell counts from 8 times the regular measure, and the rock from one cell in 20. */
-  return 20 * strong > d->partition.cells;
-}
-
 /* What to do at the contacts. */
 typedef struct karst__contact_call {
   const karst__darcy *darcy;

@@ -20,8 +20,11 @@ typedef struct karst__darcy_preconditioner {
 
 static inline void karst__hybrid_cycle(void *context, const double *r, double *z) {
   karst__darcy_preconditioner *p = (karst__darcy_preconditioner *)context;
-  karst__set_entries(p->equations->model->fixed.heads, 0, NULL, z);
-  karst__multigrid_apply(&p->pressure.multigrid, r, z);
+  if (p->pressure.faces.count > 0)
+    karst__clear(p->pressure.faces.count, z);
+  else
+    karst__set_entries(p->equations->model->fixed.heads, 0, NULL, z);
+  karst__cycle_laplacian(&p->pressure, 1, 0, r, z);
   karst__centre_insides(&p->equations->levels, p->equations->model->at.rock, z);
 }
 
@@ -86,9 +89,13 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
     part[slot] = karst__entry_part(sealed, m, true, m->at.rock + position[slot]);
   }
 
-  const karst__multigrid_input in = {&matrix, NULL, position, 1};
-  return karst__pin_blocks(&matrix, scratch, sealed->count, part) &&
-         karst__multigrid_init(&p->pressure.multigrid, pool, in);
+  const karst__multigrid_input in = {&matrix, NULL, position, 1, karst__coarsen_by_aggregates};
+  const bool *pinned =
+      karst__find_pins(scratch, slots, diagonal + m->mixed.cells, sealed->count, part);
+  for (karst_index slot = 0; pinned && slot < slots; slot++)
+    for (karst_size e = matrix.start[slot]; pinned[slot] && e < matrix.end[slot]; e++)
+      matrix.value[e] *= matrix.column[e] == slot ? 2 : 1;
+  return pinned && karst__multigrid_init(&p->pressure.multigrid, pool, in);
 }
 
 /* Also fills in the equations' diagonal. False if memory ran out. */

@@ -20,10 +20,20 @@ typedef struct karst__laplacian {
   const karst__model *model;
   const karst__levels *levels;
   const karst__velocity_block *velocity; /* NULL for the rock alone. */
-  const double *mobility;                /* [fluid nodes] */
-  karst_index fluid, rock;               /* Rows of each kind; 0 if that medium is left out. */
-  const karst__sparse *averaging;        /* Or NULL if all ties are direct. */
-  karst_index *rock_row;                 /* [rock nodes]: the row that stands for each, or -1. */
+  const karst__fluid_cells *cells;
+  const double *mobility;         /* [fluid nodes] */
+  karst_index fluid, rock;        /* Rows of each kind; 0 if that medium is left out. */
+  const karst__sparse *averaging; /* Or NULL if all ties are direct. */
+  karst_index *rock_row;          /* [rock nodes]: the row that stands for each, or -1. */
+  /* A "corner" is slot * (dim + 1) + a vertex of a rock cell, and stands for the opposite face too.
+   */
+  karst_index (*side)[2]; /* [rock nodes]: their corners, the more permeable first; or -1. */
+  double *conductivity;   /* [fluid slots] */
+  /* The matrix is the sum of these. */
+  bool *plain;         /* [rock slots]: cells that are read from the operator. */
+  karst__sparse water; /* The fluid's cells. */
+  karst__sparse rest;  /* Ties, storage and the other cells of the rock. */
+  bool *pinned;        /* [rows]: the diagonal counts twice. NULL if it does in none. */
 } karst__laplacian;
 
 static inline karst__laplacian karst__laplacian_of(const karst__equations *e, bool fluid,
@@ -43,6 +53,11 @@ static inline karst_size karst__row_entry(const karst__laplacian *l, karst_index
   return row < l->fluid ? (karst_size)row * (m->dim + 1) + m->dim : m->at.rock + row - l->fluid;
 }
 
+/* Where a row of the Laplacian lies in the block's vectors. */
+static inline karst_index karst__row_position(const karst__laplacian *l, karst_index row) {
+  return (karst_index)(karst__row_entry(l, row) - (l->fluid ? 0 : l->model->at.rock));
+}
+
 static inline karst_index karst__row_home(const karst__laplacian *l, karst_index row) {
   return karst__entry_home(l->levels, karst__row_entry(l, row));
 }
@@ -58,6 +73,7 @@ static inline karst_index karst__row_from(const karst__laplacian *l, karst_index
  */
 static inline void karst__find_rock_rows(const karst__laplacian *l) {
   const karst__model *m = l->model;
+  KARST__PARALLEL_FOR(m->darcy.partition.nodes)
   for (karst_index node = 0; node < m->darcy.partition.nodes; node++)
     l->rock_row[node] = m->fixed.rock[node] ? -1 : l->fluid + node;
   for (karst_index k = 0; k < m->ties.count; k++) {
@@ -69,33 +85,42 @@ static inline void karst__find_rock_rows(const karst__laplacian *l) {
   }
 }
 
-static inline double karst__cell_mobility(const karst__laplacian *l, karst_index cell,
-                                          const karst__shape *shape) {
-  const karst__model *m = l->model;
-  const karst__partition *p = &m->stokes.partition;
-  double mean = 0;
-  for (int k = 0; k < p->corners; k++)
-    mean += fmax(l->mobility[karst__slot_node(p, m->slot[cell], k)], 0) / p->corners;
-  mean += 1 / karst__bubble_diagonal(m, shape);
-  return m->stokes.form.rate * mean > 1 ? 1 / m->stokes.form.rate : mean;
+/* Fills in `side`, which starts as -1, and calls each cell plain whose faces all have their own
+ * rows. */
+static inline void karst__pair_sides(const karst__laplacian *l) {
+  const karst__darcy *d = &l->model->darcy;
+  const karst__partition *p = &d->partition;
+  KARST__PARALLEL_FOR(p->cells)
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+    bool plain = p->cell[slot] >= 0;
+    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
+      const karst_index node = karst__slot_node(p, slot, k), own = slot * p->corners + k;
+      const karst_index other = __atomic_exchange_n(&l->side[node][0], own, __ATOMIC_RELAXED);
+      if (other >= 0) {
+        const double excess = d->resistance[slot] - d->resistance[other / p->corners];
+        const bool leads = (excess < 0) | ((excess == 0) & (own < other));
+        KARST__POKE(&l->side[node][0], leads ? own : other);
+        l->side[node][1] = leads ? other : own;
+      }
+      plain = plain && l->rock_row[node] == l->fluid + node;
+    }
+    l->plain[slot] = plain;
+  }
 }
 
-static inline void karst__emit_fluid_cell(const karst__laplacian *l, karst_index slot,
-                                          karst__assembly *assembly) {
-  const karst__partition *p = &l->model->stokes.partition;
-  const int n = l->model->dim + 1;
-  karst_index nodes[4];
-  double block[16] = {0};
-  for (int k = 0; k < n; k++)
-    nodes[k] = karst__slot_node(p, slot, k);
-  if (!assembly->counting) {
-    const karst__shape shape = karst__cell_shape(l->model->domain.mesh, p->cell[slot]);
-    const double weight = shape.volume * karst__cell_mobility(l, p->cell[slot], &shape);
-    for (int i = 0; i < n; i++)
-      for (int j = 0; j < n; j++)
-        block[i * n + j] = weight * karst__dot3(shape.gradient[i], shape.gradient[j]);
+static inline void karst__find_conductivities(const karst__laplacian *l) {
+  const karst__model *m = l->model;
+  const karst__partition *p = &m->stokes.partition;
+  KARST__PARALLEL_FOR(p->cells)
+  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
+    double mean = 0;
+    for (int k = 0; k < p->corners; k++)
+      mean += KARST__MAX(l->mobility[karst__slot_node(p, slot, k)], 0);
+    mean = p->cell[slot] < 0
+               ? 0
+               : mean / p->corners + 1 / karst__bubble_diagonal(m, &l->cells->metric[slot]);
+    l->conductivity[slot] = m->stokes.form.rate * mean > 1 ? 1 / m->stokes.form.rate : mean;
   }
-  karst__assemble_block(assembly, n, nodes, n, nodes, block);
 }
 
 /* The conductance from each vertex of a fluid face to what lies beyond it, in two parts. */
@@ -118,14 +143,13 @@ static inline double karst__direct_share(double rock, double fluid) {
 static inline karst__conductance karst__find_tie(const karst__laplacian *l, karst__side side,
                                                  double resistance, bool to_rock) {
   const karst__model *m = l->model;
-  const karst__shape shape = karst__cell_shape(m->domain.mesh, side.cell);
   const karst__facet facet = karst__side_facet(m->domain.mesh, side);
   /* Viscosity resists a flux that varies along the interface. It overtakes the rock's resistance at
    * the Brinkman length, and is taken there. */
   const double viscous =
       to_rock ? 3 * sqrt(m->stokes.form.viscosity * resistance / facet.height) : 0;
   /* The pressure that drives a flux out of the fluid drops over about a quarter of a cell. */
-  const double own = 0.25 * facet.height / karst__cell_mobility(l, side.cell, &shape) + viscous;
+  const double own = 0.25 * facet.height / l->conductivity[m->slot[side.cell]] + viscous;
   const bool open = (to_rock && karst__has_mortar(m)) || karst__side_is_open(m, side);
   const double whole = open ? facet.area / m->dim / (own + resistance) : 0;
   const double share =
@@ -138,11 +162,11 @@ static inline karst__conductance karst__find_tie(const karst__laplacian *l, kars
 /* Ties the vertices of a fluid face directly to `row`, or to zero if that is -1. */
 static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, double resistance,
                                    karst_index row, karst__assembly *assembly) {
-  const double tie = karst__find_tie(l, side, resistance, row >= 0).direct,
+  const double tie = assembly->counting ? 0 : karst__find_tie(l, side, resistance, row >= 0).direct,
                block[4] = {tie, -tie, -tie, tie};
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
   (void)karst__fluid_side_nodes(l->model, side, nodes);
-  for (int k = 0; k < l->model->dim && tie > 0; k++) {
+  for (int k = 0; k < l->model->dim; k++) {
     const karst_index own = karst__row_home(l, nodes[k]),
                       home = row < 0 ? own
                                      : karst__common_home(l->levels, own, karst__row_home(l, row));
@@ -178,12 +202,12 @@ static inline void karst__emit_averaged_ties(const karst__laplacian *l, karst__a
   for (karst_index vertex = 0; vertex < a->rows; vertex++) {
     karst_index home = karst__row_home(l, vertex);
     double total = 0;
-    for (karst_size e = a->start[vertex]; e < a->start[vertex + 1]; e++) {
+    for (karst_size e = a->start[vertex]; e < a->end[vertex]; e++) {
       total += a->value[e];
       home = karst__common_home(l->levels, home, karst__row_home(l, a->column[e]));
     }
-    for (karst_size e = a->start[vertex]; e < a->start[vertex + 1]; e++)
-      for (karst_size f = a->start[vertex]; f < a->start[vertex + 1]; f++) {
+    for (karst_size e = a->start[vertex]; e < a->end[vertex]; e++)
+      for (karst_size f = a->start[vertex]; f < a->end[vertex]; f++) {
         const double tie = a->value[e] * (a->value[f] / total), block[4] = {tie, -tie, -tie, tie};
         const karst_index own = karst__row_from(l, vertex, home),
                           rows[2] = {own, karst__row_from(l, a->column[e], home)},
@@ -210,7 +234,7 @@ static inline void karst__emit_rock_cell(const karst__laplacian *l, karst_index 
  * the rock cell's resistance, which bounds the contrast between neighbouring rows. */
 #define KARST__MORTAR_TIE 0.1
 
-static inline void karst__emit_laplacian(const void *context, karst__assembly *assembly) {
+static inline void karst__emit_rest(const void *context, karst__assembly *assembly) {
   const karst__laplacian *l = (const karst__laplacian *)context;
   const karst__model *m = l->model;
   const karst__domain *d = &m->domain;
@@ -221,11 +245,8 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
     if (karst__level_is_free(l->levels, b))
       karst__assemble_block(assembly, 1, &row, 1, &row, &l->levels->storage[b]);
   }
-  for (karst_index slot = 0; l->fluid && slot < karst__slot_count(&m->stokes.partition); slot++)
-    if (m->stokes.partition.cell[slot] >= 0)
-      karst__emit_fluid_cell(l, slot, assembly);
   for (karst_index slot = 0; l->rock && slot < karst__slot_count(&m->darcy.partition); slot++)
-    if (m->darcy.partition.cell[slot] >= 0)
+    if (!l->plain[slot] && m->darcy.partition.cell[slot] >= 0)
       karst__emit_rock_cell(l, slot, assembly);
   for (int c = 0; l->fluid && c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
@@ -247,20 +268,82 @@ static inline void karst__emit_laplacian(const void *context, karst__assembly *a
                       l->fluid + karst__rock_side_node(m, m->passages[f].side), assembly);
 }
 
-/* Makes singular blocks regular, by doubling the largest diagonal entry of each. For the consistent
- * residuals of a solve, the inverse is then a generalised inverse of the singular one. block[row]
- * is one of `count`, or -1. False if memory ran out. */
-static inline bool karst__pin_blocks(const karst__sparse *a, karst__pool *scratch,
+/* Finds `water` and `rest`, once `plain` is final. False if memory ran out. */
+static inline bool karst__sum_laplacian(karst__laplacian *l, karst__pool *scratch) {
+  const karst_index rows = l->fluid + l->rock;
+  const karst__cell_sum water = {
+      l->cells, l->model->dim + 1, karst__diffusion_row, l->conductivity, NULL, NULL};
+  return (!l->fluid || karst__sum_cells(&l->water, scratch, water)) &&
+         karst__collect_blocks(&l->rest, scratch, rows, rows, karst__emit_rest, l);
+}
+
+/* The rock's node that a row is, or -1. */
+static inline karst_index karst__row_node(const karst__laplacian *l, karst_index row) {
+  return l->rock && row >= l->fluid && row - l->fluid < l->model->darcy.partition.nodes
+             ? row - l->fluid
+             : -1;
+}
+
+/* Before any pin. */
+static inline double karst__laplacian_diagonal(const karst__laplacian *l, karst_index row) {
+  const karst_index node = karst__row_node(l, row);
+  const int dim = karst__dimension(l->model->dim);
+  double sum = karst__sparse_diagonal(&l->rest, row) +
+               (row < l->fluid ? karst__sparse_diagonal(&l->water, row) : 0),
+         values[4];
+  for (int k = 0; node >= 0 && k < 2; k++) {
+    const karst_index corner = l->side[node][k], slot = dim == 2 ? corner / 3 : corner / 4;
+    if (corner < 0 || !l->plain[slot])
+      continue;
+    karst__darcy_cell_row(dim, &l->model->darcy, slot, corner - slot * (dim + 1), 1, values);
+    sum += values[corner - slot * (dim + 1)];
+  }
+  return sum;
+}
+
+KARST__INLINE void karst__add_plain_sides(int dim, const karst__laplacian *l, karst_index node,
+                                          karst__row *out) {
+  const karst__darcy *d = &l->model->darcy;
+  karst__row row = *out;
+  for (int k = 0; k < 2; k++) {
+    const karst_index slot = l->side[node][k] / (dim + 1);
+    double values[4];
+    if (l->side[node][k] < 0 || !l->plain[slot])
+      continue;
+    karst__darcy_cell_row(dim, d, slot, l->side[node][k] % (dim + 1), 1, values);
+    KARST__EACH (j, dim + 1)
+      karst__row_add(&row, l->fluid + d->partition.node[karst__lane_entry(slot, dim + 1, j)],
+                     values[j]);
+  }
+  out->count = row.count;
+}
+
+static inline void karst__laplacian_row(const void *context, karst_index i, karst__row *row) {
+  const karst__laplacian *l = (const karst__laplacian *)context;
+  if (i < l->fluid)
+    karst__merged_row(&l->water, i, row);
+  else if (karst__row_node(l, i) >= 0)
+    l->model->dim == 2 ? karst__add_plain_sides(2, l, i - l->fluid, row)
+                       : karst__add_plain_sides(3, l, i - l->fluid, row);
+  karst__row_add_row(row, &l->rest, i, 1);
+  if (l->pinned && l->pinned[i])
+    karst__row_add(row, i, karst__laplacian_diagonal(l, i));
+}
+
+/* A singular block becomes regular if its largest diagonal entry is doubled. For the consistent
+ * residuals of a solve, the inverse is then a generalised inverse of the singular one. Returns
+ * [rows] marks of those entries, or NULL if memory ran out. block[row] is one of `count`, or -1. */
+static inline bool *karst__find_pins(karst__pool *scratch, karst_index rows, const double *diagonal,
                                      karst_index count, const karst_index *block) {
-  double **largest = KARST__NEW(scratch, double *, count);
-  for (karst_index i = 0; largest && i < a->rows; i++)
-    for (karst_size e = a->start[i]; block[i] >= 0 && e < a->start[i + 1]; e++)
-      if (a->column[e] == i && (!largest[block[i]] || a->value[e] > *largest[block[i]]))
-        largest[block[i]] = &a->value[e];
-  for (karst_index k = 0; largest && k < count; k++)
-    if (largest[k])
-      *largest[k] *= 2;
-  return largest != NULL;
+  karst_index *largest = karst__new_unset(scratch, count);
+  bool *pinned = KARST__NEW(scratch, bool, rows);
+  for (karst_index i = 0; pinned && i < rows; i++)
+    if (block[i] >= 0 && diagonal[i] > (largest[block[i]] < 0 ? 0 : diagonal[largest[block[i]]]))
+      largest[block[i]] = i;
+  for (karst_index k = 0; pinned && k < count; k++)
+    if (largest[k] >= 0)
+      pinned[largest[k]] = true;
+  return pinned;
 }
 
 /* The body that a row belongs to, or whose level it is; or -1. */
@@ -269,21 +352,28 @@ static inline karst_index karst__row_body(const karst__laplacian *l, karst_index
   return entry < levels ? l->model->body_of[entry] : (karst_index)(entry - levels);
 }
 
-/* Pins the inside of each body with a free level, and what lies around them in each sealed part. */
-static inline bool karst__pin_laplacian(const karst__sparse *a, karst__pool *scratch,
-                                        const karst__laplacian *l, const karst__sealed *sealed) {
-  const karst_index bodies = l->model->bodies.count;
+/* Pins the inside of each body with a free level, and what lies around them in each sealed part.
+ * False if memory ran out. */
+static inline bool karst__pin_laplacian(karst__laplacian *l, karst__pool *scratch,
+                                        const karst__sealed *sealed) {
+  const karst_index bodies = l->model->bodies.count, rows = l->fluid + l->rock;
   if (sealed->count + l->levels->free == 0)
     return true;
-  karst_index *block = karst__new_unset(scratch, a->rows);
-  for (karst_index row = 0; block && row < a->rows; row++) {
+  karst_index *block = KARST__NEW(scratch, karst_index, rows);
+  double *diagonal = KARST__NEW(scratch, double, rows);
+  if (scratch->failed)
+    return false;
+  KARST__PARALLEL_FOR(rows)
+  for (karst_index row = 0; row < rows; row++) {
     const karst_index home = karst__row_home(l, row), body = karst__row_body(l, row);
-    if (karst__level_is_free(l->levels, home))
-      block[row] = home;
-    else if (body >= 0 && sealed->part[body] >= 0)
-      block[row] = bodies + sealed->part[body];
+    block[row] = karst__level_is_free(l->levels, home)  ? home
+                 : body >= 0 && sealed->part[body] >= 0 ? bodies + sealed->part[body]
+                                                        : -1;
+    diagonal[row] = block[row] < 0 ? 0 : karst__laplacian_diagonal(l, row);
   }
-  return block && karst__pin_blocks(a, scratch, bodies + sealed->count, block);
+  l->pinned = karst__find_pins(scratch, rows, diagonal, bodies + sealed->count, block);
+  karst__discard(scratch, diagonal);
+  return l->pinned != NULL;
 }
 
 #endif

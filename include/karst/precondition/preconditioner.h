@@ -8,11 +8,11 @@
 #include "../discrete/equations.h"
 #include "../velocity/choked.h"
 #include "../velocity/drift.h"
-#include "pressure_block.h"
 #include "../velocity/velocity_block.h"
+#include "pressure_block.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
-#define KARST__SHORT_WAVE_WEIGHT 1.4
+#define KARST__SHORT_WAVE_WEIGHT 1.8
 
 typedef struct karst__preconditioner {
   const karst__equations *equations;
@@ -30,20 +30,22 @@ typedef struct karst__preconditioner {
 static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__pool *pool,
                                               const karst__equations *e, bool coupled) {
   const karst__model *m = e->model;
-  karst__pool scratch = KARST__ZERO;
+  karst__pool shared = KARST__ZERO, scratch = KARST__ZERO;
   karst__sparse scalar;
-  double *mobility = KARST__NEW(pool, double, m->stokes.partition.nodes);
+  karst__fluid_cells cells;
+  double *mobility = KARST__NEW(&shared, double, m->stokes.partition.nodes);
   karst__laplacian l = karst__laplacian_of(e, true, coupled);
   l.velocity = &p->velocity;
+  l.cells = &cells;
   l.mobility = mobility;
   p->equations = e;
   p->coupled = coupled;
   p->size = m->stokes.size + l.rock;
   p->waves = KARST__NEW(pool, double, m->stokes.size);
   p->momentum = KARST__NEW(pool, double, p->size);
-  bool done = !pool->failed &&
-              karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, coupled, &scalar,
-                                         e->diagonal, mobility) &&
+  bool done = !pool->failed && karst__fluid_cells_init(&cells, &shared, &m->stokes) &&
+              karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, &cells, coupled,
+                                         &scalar, e->diagonal, mobility) &&
               karst__choked_init(&p->choked, pool, &scratch, &e->levels, &p->velocity) &&
               karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar);
   karst__release(&scratch);
@@ -52,13 +54,13 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
       p->constraints && karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
                                                    m->options.method == KARST_GMRES, e->diagonal);
   karst__release(&scratch);
-  karst__discard(pool, mobility);
-
+  karst__release(&shared);
   return done;
 }
 
-/* Sets the pressures of z, which must be zero, to the long waves of the inverse. */
-static inline void karst__long_waves(karst__preconditioner *p, const double *r, double *z) {
+/* Sets the pressures of z, which must be zero, to `sign` times the long waves of the inverse. */
+static inline void karst__long_waves(karst__preconditioner *p, double sign, const double *r,
+                                     double *z) {
   const karst__model *m = p->equations->model;
   const karst__sparse *followed = &p->velocity.mortar.followed;
   const karst_size first = karst__first_multiplier(m);
@@ -66,10 +68,11 @@ static inline void karst__long_waves(karst__preconditioner *p, const double *r, 
     karst__copy(p->size, r, p->momentum);
   for (karst_index i = 0; i < m->mortar.count; i++)
     karst__add_sparse_row(followed, i, r[first + i], p->momentum);
-  karst__invert_laplacian(&p->pressure, m->mortar.count > 0 ? p->momentum : r, z);
+  karst__invert_laplacian(&p->pressure, sign, p->size, m->mortar.count > 0 ? p->momentum : r, z);
+  KARST__PARALLEL_FOR(m->mortar.count)
   for (karst_index i = 0; i < m->mortar.count; i++)
     z[first + i] = karst__row_times(followed, i, z);
-  karst__add_choked(&p->choked, m, r, z);
+  karst__add_choked(&p->choked, m, sign, r, z);
 }
 
 /* Sets `waves` to the inverse mass times the fluid's imbalance: its own in r, and what it takes of
@@ -102,7 +105,7 @@ static inline void karst__add_pressure_block(void *context, const double *r, dou
   const karst_size first = karst__first_multiplier(m);
   const double weight =
       KARST__SHORT_WAVE_WEIGHT * (m->stokes.form.viscosity + m->stokes.form.transpose);
-  karst__long_waves(p, r, z);
+  karst__long_waves(p, 1, r, z);
   karst__short_waves(p, r, r + first);
   karst__add(m->stokes.size, weight, p->waves, z);
   karst__add_wall_pressure(&p->velocity, r, z);
@@ -130,13 +133,14 @@ static inline void karst__block_diagonal(void *context, const double *r, double 
 /* Solves the rows of the rock's cells on the interface for their own pressures. */
 static inline void karst__relax_contacts(const karst__darcy *d, const double *inflow,
                                          const double *r, double *z) {
+  KARST__PARALLEL_FOR(8 * (karst_size)d->contact_count)
   for (karst_index k = 0; k < d->contact_count; k++) {
     const karst__contact *c = &d->contacts[k];
     const karst_index cell_row = c->node[c->pressure_face];
     double u[4];
     const double loss = d->dim == 2 ? karst__contact_fluxes(2, c, z, inflow, u)
                                     : karst__contact_fluxes(3, c, z, inflow, u);
-    z[cell_row] -= (loss + c->storage * z[cell_row] + r[cell_row]) / karst__safe_leak(d->dim, c);
+    z[cell_row] -= (loss + c->storage * z[cell_row] + r[cell_row]) / c->leak;
   }
 }
 
@@ -147,13 +151,14 @@ static inline void karst__load_multipliers(const karst__preconditioner *p, const
   const karst__model *m = e->model;
   const karst__mortar_block *mortar = &p->velocity.mortar;
   const karst__sparse *sources = &m->ties.sources;
+  KARST__PARALLEL_FOR(4 * (karst_size)m->mortar.count)
   for (karst_index i = 0; i < m->mortar.count; i++)
     p->constraints[i] =
         r[karst__first_multiplier(m) + i] + karst__row_times(&mortar->rock_rows, i, z + m->at.rock);
   for (karst_index k = m->borders; e->capacity && e->levels.free > 0 && k < m->ties.count; k++) {
     const double stored = e->capacity[m->ties.tie[k].node] *
                           karst__level_change(&m->bodies, z + m->at.levels, m->ties.tie[k].outer);
-    for (karst_size s = sources->start[k]; s < sources->start[k + 1]; s++)
+    for (karst_size s = sources->start[k]; s < sources->end[k]; s++)
       p->constraints[sources->column[s] - m->darcy.partition.nodes] += sources->value[s] * stored;
   }
 }
@@ -181,8 +186,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   const bool contacts = p->coupled && !karst__has_mortar(m);
   double *rock = z + m->at.rock;
   karst__clear(p->size, z);
-  karst__long_waves(p, r, z);
-  karst__scale(p->size, -1, z, z);
+  karst__long_waves(p, -1, r, z);
   if (p->coupled) {
     karst__centre_insides(&e->levels, 0, z);
     karst__fill_tied(m, z + m->at.levels, 0, rock);

@@ -8,12 +8,19 @@
 #define KARST_PRECONDITION_PRESSURE_BLOCK_H
 
 #include "../audit/zones.h"
+#include "../operator/texture.h"
 #include "../solver/krylov.h"
-#include "laplacian.h"
+#include "../sparse/cholesky.h"
+#include "../sparse/multigrid.h"
 #include "vertex_space.h"
 
 typedef struct karst__pressure_block {
+  /* The Laplacian's inverse. Even rock has its faces as a level of their own, and skewed rock a
+   * factor in place of any cycle. */
+  karst__face_level faces;
   karst__multigrid multigrid;
+  karst__cholesky factor;
+  karst_index *factor_position;
   karst__multigrid short_waves; /* Only in the fluid. Smoothing alone inverts it. */
   /* Only where one cycle is too weak: conjugate gradients around it, on the rows of the Laplacian.
    */
@@ -33,32 +40,45 @@ typedef struct karst__pressure_block {
 /* The Schur complement of viscous flow, times the viscosity: the mass matrix, and for MINI the
  * bubble's term. MINI's velocities feel only a part of a pressure's variation within a cell; the
  * quarter that stands for it is tuned. */
-static inline void karst__emit_short_waves(const void *context, karst__assembly *assembly) {
+static inline void karst__short_wave_row(const void *context, karst_index slot,
+                                         const karst__metric *metric, int corner, double *values) {
   const karst__model *m = (const karst__model *)context;
-  const karst__partition *p = &m->stokes.partition;
-  const int n = m->dim + 1;
   const bool mini = m->stokes.element == KARST_MINI;
-  const double variation = (mini ? 0.25 : 1) / (n * (n + 1));
-  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
-    if (p->cell[slot] < 0)
-      continue;
-    karst_index nodes[4];
-    double block[16] = {0};
-    for (int i = 0; i < n; i++)
-      nodes[i] = karst__slot_node(p, slot, i);
-    if (!assembly->counting) {
-      const karst__shape shape = karst__cell_shape(m->domain.mesh, p->cell[slot]);
-      const double bubble = mini ? (m->stokes.form.viscosity + m->stokes.form.transpose) /
-                                       karst__bubble_diagonal(m, &shape)
-                                 : 0;
-      for (int i = 0; i < n; i++)
-        for (int j = 0; j < n; j++)
-          block[i * n + j] =
-              shape.volume * (1.0 / (n * n) + variation * ((i == j) - 1.0 / n) +
-                              bubble * karst__dot3(shape.gradient[i], shape.gradient[j]));
-    }
-    karst__assemble_block(assembly, n, nodes, n, nodes, block);
+  const double share = m->dim == 2 ? 1.0 / 3 : 1.0 / 4,
+               variation = (mini ? 0.25 : 1) * (m->dim == 2 ? 1.0 / 12 : 1.0 / 20);
+  const double bubble = mini ? (m->stokes.form.viscosity + m->stokes.form.transpose) /
+                                   karst__bubble_diagonal(m, metric)
+                             : 0;
+  (void)slot;
+  karst__metric_row(metric, corner, values);
+  KARST__EACH (j, 4)
+    values[j] =
+        metric->volume * (share * share + variation * ((corner == j) - share) + bubble * values[j]);
+}
+
+/* Sets z from `factor` times r where the Laplacian has rows. Unless the factor is 1, all `size`
+ * entries of z must be zero; otherwise its faces. */
+static inline void karst__cycle_laplacian(karst__pressure_block *b, double factor, karst_size size,
+                                          const double *r, double *z) {
+  if (b->faces.count > 0) {
+    karst__descend_faces(&b->faces, factor, r, z);
+    karst__multigrid_apply(&b->multigrid, b->faces.next, b->faces.next);
+    karst__ascend_faces(&b->faces, z);
+    return;
   }
+  if (b->factor.panels)
+    karst__cholesky_solve(&b->factor, b->factor_position, r, z);
+  else
+    karst__multigrid_apply(&b->multigrid, r, z);
+  if (factor != 1)
+    karst__scale(size, factor, z, z);
+}
+
+/* The same as an operator on the Laplacian's rows. */
+static inline void karst__inner_cycle(void *context, const double *r, double *z) {
+  karst__pressure_block *b = (karst__pressure_block *)context;
+  karst__clear(b->laplacian.rows, z);
+  karst__cycle_laplacian(b, 1, 0, r, z);
 }
 
 /* The inner CG only has to stand in for a good cycle, and a flexible method forgives a solve that
@@ -66,10 +86,9 @@ static inline void karst__emit_short_waves(const void *context, karst__assembly 
 #define KARST__INNER_RTOL 0.1
 enum { KARST__INNER_LIMIT = 100 };
 
-/* Keeps what the inner iteration needs, and turns `position` into the identity. */
+/* False if memory ran out. */
 static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *pool,
-                                       const karst__laplacian *l, const karst__sparse *a,
-                                       karst_index *position) {
+                                       const karst__laplacian *l, const karst__sparse *a) {
   karst_krylov_options options = karst_krylov_defaults();
   options.weights = b->weights = KARST__NEW(pool, double, a->rows);
   b->scale = KARST__NEW(pool, double, a->rows);
@@ -78,68 +97,150 @@ static inline bool karst__set_up_inner(karst__pressure_block *b, karst__pool *po
   options.method = KARST_CG;
   options.max_iterations = KARST__INNER_LIMIT;
 
-  b->laplacian = *a;
-  b->laplacian.start = KARST__COPY(pool, karst_size, a->start, a->rows + 1);
-  b->laplacian.column = KARST__COPY(pool, karst_index, a->column, a->start[a->rows]);
-  b->laplacian.value = KARST__COPY(pool, double, a->value, a->start[a->rows]);
-  b->position = KARST__COPY(pool, karst_index, position, a->rows);
+  b->position = KARST__NEW(pool, karst_index, a->rows);
   b->solution = KARST__NEW(pool, double, a->rows);
-  if (!karst__krylov_init(&b->inner, pool, a->rows, &options))
+  if (!karst__krylov_init(&b->inner, pool, a->rows, &options) ||
+      !karst__sparse_transpose(&b->laplacian, pool, a))
     return false;
   b->inner.matrix = karst__operator(karst__sparse_apply, &b->laplacian);
-  b->inner.preconditioner = karst__operator(karst__multigrid_apply, &b->multigrid);
+  b->inner.preconditioner = karst__operator(karst__inner_cycle, b);
   for (karst_index i = 0; i < a->rows; i++) {
     const karst_index body = KARST__MAX(karst__row_body(l, i), 0), home = karst__row_home(l, i);
     b->zone[i][0] = karst__zone_of(
         body, karst__row_entry(l, i) < l->model->at.levels ? KARST__INSIDE : KARST__LEVEL);
     b->zone[i][1] =
         karst__zone_of(home < 0 ? karst__root_body(&l->model->bodies, body) : home, KARST__INSIDE);
-    position[i] = i;
+    b->position[i] = karst__row_position(l, i);
   }
   return true;
 }
 
+/* The functions below return false if memory ran out. */
+
+static inline bool karst__set_up_face_cycle(karst__pressure_block *b, karst__pool *pool,
+                                            karst__pool *scratch,
+                                            const karst__vertex_space *space) {
+  const karst__laplacian *l = space->laplacian;
+  karst__face_level *level = &b->faces;
+  karst__sparse matrix;
+  const karst__multigrid_input in = {&matrix, NULL, NULL, 1, karst__coarsen_by_aggregates};
+  const bool inner = b->laplacian.rows > 0; /* Its vectors are in the order of the rows. */
+  level->offset = inner ? level->first : karst__row_position(l, level->first);
+  level->position = KARST__NEW(pool, karst_index, level->coarse);
+  if (!level->position || !karst__sparse_by_rows(&matrix, scratch, level->coarse, level->coarse,
+                                                 karst__vertex_row, space))
+    return false;
+  karst__discard(scratch, space->column);
+  karst__discard(scratch, space->corners.item);
+  KARST__PARALLEL_FOR(level->coarse)
+  for (karst_index i = 0; i < level->coarse; i++) {
+    const karst_index row = i < level->first ? i : i - level->vertices + level->count;
+    const bool kept = karst__row_length(&matrix, i) > 0 &&
+                      (i < level->first || i >= level->first + level->vertices);
+    level->position[i] = !kept ? -1 : inner ? row : karst__row_position(l, row);
+  }
+  return karst__multigrid_init(&b->multigrid, pool, in) &&
+         karst__face_level_init(level, pool, scratch, karst__laplacian_row, l);
+}
+
+/* One cycle takes about as long as a factor does for this many flops to each row. A factor of more
+ * entries to each row than the second would outweigh all other memory many times. */
+enum { KARST__FLOPS_OF_A_CYCLE = 500, KARST__MOST_FILL = 400 };
+
+/* Ordering a factor alone takes as long as this many cycles. An inner iteration pays from the
+ * second number on. */
+enum { KARST__CYCLES_TO_ORDER = 120, KARST__CYCLES_TO_NEST = 50 };
+
+/* All that needs the Laplacian as one matrix: its cycle if it has no face level, and what skewed
+ * rock takes. */
+static inline bool karst__set_up_whole(karst__pressure_block *b, karst__pool *pool,
+                                       karst__pool *scratch, const karst__laplacian *l,
+                                       karst__texture texture, bool flexible) {
+  const karst_index rows = l->fluid + l->rock;
+  karst__sparse matrix;
+  b->factor_position = KARST__NEW(texture.cycles > 0 ? pool : scratch, karst_index, rows);
+  const karst__multigrid_input in = {&matrix, NULL, b->factor_position, 1,
+                                     l->rock ? karst__coarsen_classically
+                                             : karst__coarsen_by_aggregates};
+  if (!b->factor_position ||
+      !karst__sparse_by_rows(&matrix, scratch, rows, rows, karst__laplacian_row, l))
+    return false;
+  KARST__PARALLEL_FOR(rows)
+  for (karst_index i = 0; i < rows; i++)
+    b->factor_position[i] = karst__row_position(l, i);
+  if (b->faces.count == 0)
+    return karst__multigrid_init(&b->multigrid, pool, in);
+  const karst__budget budget = {texture.cycles * KARST__FLOPS_OF_A_CYCLE * rows,
+                                (double)KARST__MOST_FILL * rows};
+  if (texture.cycles > KARST__CYCLES_TO_ORDER &&
+      !karst__cholesky_init(&b->factor, pool, &matrix, rows, &budget))
+    return false;
+  b->faces.count = b->factor.panels ? 0 : b->faces.count;
+  return b->factor.panels || !flexible || karst__set_up_inner(b, pool, l, &matrix);
+}
+
+/* Sets the pressures' entries of `diagonal`, and builds what only the fluid has. */
+static inline bool karst__weigh_pressures(karst__pressure_block *b, karst__pool *pool,
+                                          karst__pool *scratch, const karst__laplacian *l,
+                                          double *diagonal) {
+  const karst__model *m = l->model;
+  const karst__cell_sum short_waves = {l->cells, m->dim + 1, karst__short_wave_row, m, NULL, NULL};
+  karst__sparse mass;
+  karst_index *position = KARST__NEW(scratch, karst_index, l->fluid);
+  const karst__multigrid_input in = {&mass, NULL, position, 1, karst__coarsen_by_aggregates};
+  if (!position || (l->fluid && !karst__sum_cells(&mass, scratch, short_waves)))
+    return false;
+  KARST__PARALLEL_FOR(l->fluid + l->rock)
+  for (karst_index i = 0; i < l->fluid + l->rock; i++) {
+    double *own = &diagonal[karst__row_position(l, i)];
+    *own += karst__laplacian_diagonal(l, i); /* The multipliers' are set. */
+    if (i < l->fluid)
+      position[i] = karst__row_position(l, i);
+    if (*own > 0 && i < l->fluid)
+      *own = 1 / (1 / *own + m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
+  }
+  if (l->rock)
+    karst__set_entries(m->fixed.heads, 0, NULL, diagonal + (l->fluid ? m->at.rock : 0));
+  return !l->fluid ||
+         karst__multigrid_init(&b->short_waves, pool, in);
+}
+
 /* Acts on the unknowns of a state from the fluid's on, or if l.fluid is 0 from the rock's. Also
  * sets the pressures' entries of `diagonal`, which is laid out the same. With `flexible`, the block
- * may be an iteration rather than a fixed matrix. False if memory ran out. */
+ * may be an iteration rather than a fixed matrix. */
 static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__pool *pool,
                                               karst__pool *scratch, karst__laplacian l,
                                               const karst__sealed *sealed, bool flexible,
                                               double *diagonal) {
   const karst__model *m = l.model;
-  const karst_index rows = l.fluid + l.rock, width = m->dim + 1;
-  const bool iterates = flexible && l.rock && karst__rock_is_anisotropic(&m->darcy);
-  karst__sparse matrix, vertices, mass, averaging;
-  l.averaging = iterates && !karst__has_mortar(m) ? &averaging : NULL;
-  karst_index *position = KARST__NEW(scratch, karst_index, rows);
-  const karst__multigrid_input local = {&mass, NULL, position, 1},
-                               global = {&matrix, l.rock ? &vertices : NULL, position, 1};
-
-  l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? m->darcy.partition.nodes : 0);
+  const karst__partition *rock = &m->darcy.partition;
+  const karst__texture even = KARST__ZERO, texture = l.rock ? karst__rock_texture(&m->darcy) : even;
+  const bool faces = l.rock && !texture.layered;
+  karst__sparse averaging;
+  karst__vertex_space space;
+  l.averaging = l.fluid && texture.layered && !karst__has_mortar(m) ? &averaging : NULL;
+  l.conductivity =
+      KARST__NEW(scratch, double, l.fluid ? karst__slot_count(&m->stokes.partition) : 0);
+  l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? rock->nodes : 0);
+  l.side = (karst_index(*)[2])karst__new_unset(scratch, l.rock ? 2 * (karst_size)rock->nodes : 0);
+  l.plain = KARST__NEW(scratch, bool, l.rock ? karst__slot_count(rock) : 0);
   if (scratch->failed)
     return false;
-  if (l.rock)
+  if (l.fluid)
+    karst__find_conductivities(&l);
+  if (l.rock) {
     karst__find_rock_rows(&l);
-  if ((l.averaging &&
-       !karst__sparse_by_blocks(&averaging, scratch, l.fluid, rows, karst__emit_averaging, &l)) ||
-      !karst__sparse_by_blocks(&matrix, scratch, rows, rows, karst__emit_laplacian, &l) ||
-      (l.fluid &&
-       !karst__sparse_by_blocks(&mass, scratch, l.fluid, l.fluid, karst__emit_short_waves, m)) ||
-      (l.rock && !karst__vertex_prolongation(&vertices, scratch, m, l.fluid, rows, l.rock_row)))
-    return false;
-  for (karst_index i = 0; i < rows; i++) {
-    position[i] = i < l.fluid ? i * width + m->dim : l.fluid * width + i - l.fluid;
-    diagonal[position[i]] += karst__sparse_diagonal(&matrix, i); /* The multipliers' are set. */
-    if (i < l.fluid && diagonal[position[i]] > 0)
-      diagonal[position[i]] = 1 / (1 / diagonal[position[i]] +
-                                   m->stokes.form.viscosity / karst__sparse_diagonal(&mass, i));
+    karst__pair_sides(&l);
   }
-  if (l.rock)
-    karst__set_entries(m->fixed.heads, 0, NULL, diagonal + (karst_size)l.fluid * width);
-  return karst__pin_laplacian(&matrix, scratch, &l, sealed) &&
-         (!l.fluid || karst__multigrid_init(&b->short_waves, pool, local)) &&
-         (!iterates || karst__set_up_inner(b, pool, &l, &matrix, position)) &&
-         karst__multigrid_init(&b->multigrid, pool, global);
+  return (!l.averaging || karst__sparse_by_blocks(&averaging, scratch, l.fluid, l.fluid + l.rock,
+                                                  karst__emit_averaging, &l)) &&
+         (!faces || karst__vertex_space_init(&space, pool, scratch, &l, &b->faces)) &&
+         karst__sum_laplacian(&l, scratch) &&
+         karst__weigh_pressures(b, pool, scratch, &l, diagonal) &&
+         karst__pin_laplacian(&l, scratch, sealed) &&
+         ((faces && texture.cycles < KARST__CYCLES_TO_NEST) ||
+          karst__set_up_whole(b, pool, scratch, &l, texture, flexible)) &&
+         (b->faces.count == 0 || karst__set_up_face_cycle(b, pool, scratch, &space));
 }
 
 static inline void karst__weigh_inner(karst__pressure_block *b) {
@@ -153,11 +254,13 @@ static inline void karst__weigh_inner(karst__pressure_block *b) {
   b->revision = b->zones->revision;
 }
 
-/* Sets the free pressures of z to an approximate inverse of the Laplacian times those of r. */
-static inline void karst__invert_laplacian(karst__pressure_block *b, const double *r, double *z) {
+/* Sets the free pressures of z[size], which is zero, to `factor` times an approximate inverse of
+ * the Laplacian times those of r. */
+static inline void karst__invert_laplacian(karst__pressure_block *b, double factor, karst_size size,
+                                           const double *r, double *z) {
   const karst_index rows = b->laplacian.rows;
   if (rows == 0) {
-    karst__multigrid_apply(&b->multigrid, r, z);
+    karst__cycle_laplacian(b, factor, size, r, z);
     return;
   }
   if (b->revision != b->zones->revision)
@@ -174,7 +277,7 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, const doubl
   b->inner_iterations += b->inner.iterations;
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++)
-    z[b->position[i]] = b->solution[i] / b->scale[i];
+    z[b->position[i]] = factor * b->solution[i] / b->scale[i];
 }
 
 #endif

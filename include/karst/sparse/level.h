@@ -17,10 +17,9 @@ typedef struct karst__level {
   karst_index slices, length; /* A vector has `length` rows: the slices, then an idle one. */
   karst_index *row;           /* [length]: the matrix's row at each place, or -1. */
   karst_index *place;         /* [rows]: the inverse; -1 for an empty row. */
-  double *scale;              /* [rows]: 1 / sqrt(diagonal). */
-  float *shortfall;    /* [rows]: the scaled diagonal, less 1. These four serve the set-up. */
-  karst__sliced lower; /* Earlier slices of the same part; reads the old half. */
-  karst__sliced upper; /* Later slices of it in the new half; all else in the old. */
+  double *scale;              /* [rows]: 1 / sqrt(diagonal). These three serve the set-up. */
+  karst__sliced lower;        /* Earlier slices of the same part; reads the old half. */
+  karst__sliced upper;        /* Later slices of it in the new half; all else in the old. */
   karst__sliced prolongation, restriction; /* From and to the next level. */
   float *b, *x, *r, *saved;                /* x holds the old values, then the new ones. */
 } karst__level;
@@ -33,182 +32,213 @@ static inline karst_index karst__first_slice(const karst__level *level, int part
  * stay in the first cache. */
 enum { KARST__WINDOW = 512 };
 
-/* Orders the `count` rows at `rows` by colour, and those of one colour by length. */
+/* Orders the `count` rows at `rows` by colour, and those of one colour by how many of their
+ * neighbours come before them. */
 static inline void karst__colour_window(const karst__sparse *a, karst_index count,
                                         karst_index *rows) {
+  enum { REACH = 4 * KARST__WINDOW, BEFORE = 255 };
   const karst_index first = rows[0];
-  unsigned char colour[4 * KARST__WINDOW] = {
-      0}; /* From 1; rows further on are seen as uncoloured. */
+  /* From 1, for the rows from `first` on. Those before them, and those out of reach, share one. */
+  unsigned char colour[REACH + 2] = {0};
   uint64_t keys[KARST__WINDOW], spare[KARST__WINDOW];
   for (karst_index k = 0; k < count; k++) {
-    const karst_index i = rows[k];
     uint64_t used = 1;
-    for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
-      const karst_index offset = a->column[e] - first;
-      used |= offset >= 0 && offset < 4 * KARST__WINDOW ? (uint64_t)1 << colour[offset] : 0;
-    }
-    const int chosen = __builtin_ctzll(~used | (uint64_t)1 << 63);
-    if (i - first < 4 * KARST__WINDOW)
-      colour[i - first] = (unsigned char)chosen;
+    for (karst_size e = a->start[rows[k]]; e < a->end[rows[k]]; e++)
+      used |= (uint64_t)1 << colour[KARST__MIN((uint32_t)(a->column[e] - first), (uint32_t)REACH)];
+    colour[rows[k] - first < REACH ? rows[k] - first : REACH + 1] =
+        (unsigned char)__builtin_ctzll(~used | (uint64_t)1 << 63);
   }
   for (karst_index k = 0; k < count; k++) {
-    const karst_index i = rows[k];
-    const uint64_t own = i - first < 4 * KARST__WINDOW ? colour[i - first] : 0;
+    const unsigned own = colour[KARST__MIN(rows[k] - first, (karst_index)REACH)];
     uint64_t earlier = 0;
-    for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
-      const karst_index offset = a->column[e] - first;
-      earlier +=
-          offset < 0 || (offset < 4 * KARST__WINDOW && colour[offset] && colour[offset] < own);
+    for (karst_size e = a->start[rows[k]]; e < a->end[rows[k]]; e++) {
+      const unsigned other = colour[KARST__MIN((uint32_t)(a->column[e] - first), (uint32_t)REACH)];
+      earlier += (a->column[e] < first) | ((other > 0) & (other < own));
     }
-    keys[k] = own << 40 | KARST__MIN(earlier, (uint64_t)255) << 32 | (uint64_t)i;
+    keys[k] = (uint64_t)own << 40 | KARST__MIN(earlier, (uint64_t)BEFORE) << 32 | (uint64_t)rows[k];
   }
   karst__sort_keys(count, 32, 48, keys, spare);
   for (karst_index k = 0; k < count; k++)
     rows[k] = (karst_index)(keys[k] & INT32_MAX);
 }
 
-typedef struct karst__splitting {
-  const karst__level *level;
-  const karst__sparse *matrix;
-  const unsigned char *part; /* Of each slice. */
-  const karst_index *bounds; /* The first place of each part. */
-  bool upper;
-} karst__splitting;
+/* The places that a sweep has passed when it reaches a slice, and those that it has yet to. Any
+ * other coupling lags: it takes the old value, as in Jacobi's method. */
+typedef struct karst__turns {
+  uint32_t first, earlier, next, later; /* Where each range starts, and its length. */
+} karst__turns;
 
-/* Where a coupling leads, as a sweep sees it. A lagging one takes the old value, as in Jacobi's
- * method: it is within the same slice, or with another part or an empty row. */
-typedef enum karst__turn { KARST__EARLIER = -1, KARST__LAGGING = 0, KARST__LATER = 1 } karst__turn;
-
-KARST__INLINE karst__turn karst__turn_of(const karst__splitting *s, karst_index here,
-                                         karst_index there) {
-  const karst_index own = here / KARST__SLICE, *bounds = s->bounds + s->part[own];
-  const bool later = (there >= (own + 1) * KARST__SLICE) & (there < bounds[1]),
-             earlier = (there < own * KARST__SLICE) & (there >= bounds[0]);
-  return (karst__turn)(later - earlier);
+static inline karst__turns karst__turns_at(const karst__level *level, int part, karst_index slice) {
+  const karst_index first = karst__first_slice(level, level->parts, part),
+                    end = karst__first_slice(level, level->parts, part + 1);
+  const karst__turns turns = {
+      (uint32_t)first * KARST__SLICE, (uint32_t)(slice - first) * KARST__SLICE,
+      (uint32_t)(slice + 1) * KARST__SLICE, (uint32_t)(end - slice - 1) * KARST__SLICE};
+  return turns;
 }
 
 /* A sweep converges while a row's lagging couplings sum to less than twice its diagonal. This
  * leaves a margin, so that it also smooths. */
 #define KARST__MOST_LAGGING 1.6
 
-/* Scales by the diagonal, raised where the lagging couplings could make the sweep diverge. */
-static inline void karst__scale_level(karst__level *level, const karst__splitting *s) {
-  const karst__sparse *a = s->matrix;
-  KARST__PARALLEL_FOR(a->rows)
-  for (karst_index i = 0; i < a->rows; i++) {
-    double diagonal = 0, lagging = 0;
-    for (karst_size e = a->start[i]; level->place[i] >= 0 && e < a->start[i + 1]; e++) {
-      diagonal = a->column[e] == i ? a->value[e] : diagonal;
-      lagging += karst__turn_of(s, level->place[i], level->place[a->column[e]]) == KARST__LAGGING
-                     ? fabs(a->value[e])
-                     : 0;
+/* Counts a slice's entries, and finds its scales. The diagonal is raised where the lagging
+ * couplings could make the sweep diverge, and what it then has too much counts as one of them. */
+static inline void karst__measure_slice(const karst__level *level, const karst__sparse *a,
+                                        karst__turns turns, karst_index slice) {
+  karst_size most[2] = {0, 0};
+  for (const karst_index *row = level->row + (karst_size)slice * KARST__SLICE,
+                         *last = row + KARST__SLICE;
+       row < last && *row >= 0; row++) {
+    const double diagonal = level->scale[*row];
+    double lagging = 0;
+    karst_size lower = 0, all = 0;
+    for (karst_size e = a->start[*row]; e < a->end[*row]; e++) {
+      const karst_index there = level->place[a->column[e]];
+      const bool earlier = (uint32_t)there - turns.first < turns.earlier,
+                 later = (uint32_t)there - turns.next < turns.later;
+      lagging += fabs(a->value[e]) * !(earlier | later);
+      lower += earlier, all += there >= 0;
     }
-    const double raised = KARST__MAX(diagonal, lagging / KARST__MOST_LAGGING);
-    level->scale[i] = diagonal > 0 ? 1 / sqrt(raised) : 0;
-    level->shortfall[i] = diagonal > 0 ? (float)(diagonal / raised - 1) : 0;
+    const bool raised = lagging > KARST__MOST_LAGGING * diagonal;
+    level->scale[*row] = raised ? -sqrt(KARST__MOST_LAGGING / lagging) : 1 / sqrt(diagonal);
+    most[0] = KARST__MAX(most[0], lower);
+    most[1] = KARST__MAX(most[1], all - lower - !raised);
+  }
+  level->lower.start[slice + 1] = most[0];
+  level->upper.start[slice + 1] = most[1];
+}
+
+/* Until then, a negative scale marks a diagonal that was raised. */
+static inline void karst__fill_slice(const karst__level *level, const karst__sparse *a,
+                                     karst__turns turns, karst_index slice) {
+  karst__slice_column *const triangle[2] = {
+      karst__pad_slice(&level->lower, slice, level->length - 1),
+      karst__pad_slice(&level->upper, slice, level->length - 1)};
+  const karst_index *row = level->row + (karst_size)slice * KARST__SLICE;
+  for (int lane = 0; lane < KARST__SLICE && row[lane] >= 0; lane++) {
+    const karst_index i = row[lane];
+    const double scale = fabs(level->scale[i]);
+    const karst_index skipped = level->scale[i] < 0 ? -1 : i;
+    karst__slice_column unused, *lower = triangle[0], *upper = triangle[1];
+    for (karst_size e = a->start[i]; e < a->end[i]; e++) { /* No predictor could guess a branch. */
+      const karst_index j = a->column[e], there = level->place[j];
+      const bool earlier = (uint32_t)there - turns.first < turns.earlier,
+                 later = (uint32_t)there - turns.next < turns.later,
+                 other = (!earlier) & (there >= 0) & (j != skipped);
+      karst__slice_column *const choice[3] = {&unused, lower, upper},
+                                 *to = choice[earlier + 2 * other];
+      to->column[lane] = there + later * level->length;
+      to->value[lane] = (float)(a->value[e] * scale * fabs(level->scale[j]) - (j == i));
+      lower += earlier, upper += other;
+    }
   }
 }
 
-static inline void karst__triangle_row(const void *context, karst_index here, karst__lane *out) {
-  const karst__splitting *s = (const karst__splitting *)context;
-  const karst__level *level = s->level;
-  const karst__sparse *a = s->matrix;
-  const karst_index i = level->row[here];
-  if (i < 0)
-    return;
-  karst_size chosen[64];
-  for (karst_size e = a->start[i]; e < a->start[i + 1];) {
-    int count = 0; /* Entries are chosen first, without a branch that no predictor could guess. */
-    for (; e < a->start[i + 1] && count < 64; e++) {
-      const karst_index there = level->place[a->column[e]];
-      const bool coupling = (there >= 0) & (there != here),
-                 upper = karst__turn_of(s, here, there) != KARST__EARLIER;
-      chosen[count] = e; /* The next one overwrites it, unless it counts. */
-      count += coupling & (upper == s->upper);
-    }
-    for (int k = 0; out->entries && k < count; k++) {
-      const karst_index j = a->column[chosen[k]], there = level->place[j];
-      const bool renewed = karst__turn_of(s, here, there) == KARST__LATER;
-      karst__lane_add(out, there + renewed * level->length,
-                      a->value[chosen[k]] * level->scale[i] * level->scale[j]);
-    }
-    out->length += out->entries ? 0 : count;
+static inline void karst__for_slices(const karst__level *level, const karst__sparse *a,
+                                     void (*visit)(const karst__level *, const karst__sparse *,
+                                                   karst__turns, karst_index)) {
+  KARST__PARALLEL_PARTS(level->parts)
+  for (int part = 0; part < level->parts; part++)
+    for (karst_index slice = karst__first_slice(level, level->parts, part),
+                     end = karst__first_slice(level, level->parts, part + 1);
+         slice < end; slice++)
+      visit(level, a, karst__turns_at(level, part, slice), slice);
+}
+
+/* Finds the places of the rows that are not empty, and leaves their diagonal in `scale`. False if
+ * memory ran out. */
+static inline bool karst__place_rows(karst__level *level, karst__pool *scratch,
+                                     const karst__sparse *a) {
+  karst__entries active = KARST__ZERO;
+  bool *marked = KARST__NEW(scratch, bool, a->rows);
+  level->row = karst__new_unset(scratch, karst__round_up(a->rows, KARST__SLICE) + KARST__SLICE);
+  level->place = karst__new_unset(scratch, a->rows);
+  level->scale = KARST__NEW(scratch, double, a->rows);
+  if (scratch->failed)
+    return false;
+  KARST__PARALLEL_FOR(a->entries / 8)
+  for (karst_index i = 0; i < a->rows; i++) {
+    const double diagonal = karst__sparse_diagonal(a, i);
+    marked[i] = diagonal > 0;
+    level->scale[i] = KARST__MAX(diagonal, 0);
   }
-  if (s->upper && level->shortfall[i] != 0)
-    karst__lane_add(out, here, level->shortfall[i]);
+  if (!karst__list_marked(&active, scratch, a->rows, marked))
+    return false;
+  KARST__PARALLEL_FOR(a->entries / 8)
+  for (karst_index first = 0; first < active.count; first += KARST__WINDOW) {
+    const karst_index count = KARST__MIN((karst_index)KARST__WINDOW, active.count - first);
+    karst__colour_window(a, count, active.index + first);
+    for (karst_index k = first; k < first + count; k++)
+      level->place[level->row[k] = active.index[k]] = k;
+  }
+  level->slices = (active.count + KARST__SLICE - 1) / KARST__SLICE;
+  level->length = (level->slices + 1) * KARST__SLICE;
+  karst__discard(scratch, active.index);
+  return true;
 }
 
 /* False if memory ran out. `scratch` holds what only the set-up needs. */
 static inline bool karst__level_init(karst__level *level, karst__pool *pool, karst__pool *scratch,
                                      const karst__sparse *a, int width) {
-  const karst_index window = KARST__WINDOW;
-  karst_index active = 0;
-  level->row = karst__new_unset(scratch, karst__round_up(a->rows, KARST__SLICE) + KARST__SLICE);
-  level->place = karst__new_unset(scratch, a->rows);
-  level->scale = KARST__NEW(scratch, double, a->rows);
-  level->shortfall = KARST__NEW(scratch, float, a->rows);
-  karst_index bounds[KARST__MAX_PARTS + 1];
-  unsigned char *part = KARST__NEW(scratch, unsigned char, a->rows / KARST__SLICE + 1);
-  if (scratch->failed)
+  level->parts = karst__parts(a->entries / 8);
+  if (!karst__place_rows(level, scratch, a))
     return false;
-  for (karst_index i = 0; i < a->rows; i++)
-    if (karst__sparse_diagonal(a, i) > 0)
-      level->row[active++] = i;
-  level->slices = (active + KARST__SLICE - 1) / KARST__SLICE;
-  level->length = (level->slices + 1) * KARST__SLICE;
-  level->parts = karst__parts(a->start[a->rows] / 8);
-  KARST__PARALLEL_FOR(active)
-  for (karst_index first = 0; first < active; first += window)
-    karst__colour_window(a, KARST__MIN(window, active - first), level->row + first);
-  for (karst_index k = 0; k < active; k++)
-    level->place[level->row[k]] = k;
-  for (int p = 0; p <= level->parts; p++)
-    bounds[p] = karst__first_slice(level, level->parts, p) * KARST__SLICE;
-  for (int p = 0; p < level->parts; p++)
-    memset(part + bounds[p] / KARST__SLICE, p, (size_t)(bounds[p + 1] - bounds[p]) / KARST__SLICE);
-
   const karst_size floats = (karst_size)level->length * width;
-  karst__splitting lower = {level, a, part, bounds, false}, upper = {level, a, part, bounds, true};
-  karst__scale_level(level, &lower);
   level->b = KARST__NEW(pool, float, floats);
   level->r = KARST__NEW(pool, float, floats);
   level->saved = KARST__NEW(pool, float, floats);
   level->x = KARST__NEW(pool, float, 2 * floats);
-  return karst__sliced_init(&level->lower, pool, level->slices, level->length - 1,
-                            karst__triangle_row, &lower) &&
-         karst__sliced_init(&level->upper, pool, level->slices, level->length - 1,
-                            karst__triangle_row, &upper);
+  level->lower.start = KARST__NEW(pool, karst_size, level->slices + 1);
+  level->upper.start = KARST__NEW(pool, karst_size, level->slices + 1);
+  if (pool->failed)
+    return false;
+  karst__for_slices(level, a, karst__measure_slice);
+  if (!karst__sliced_reserve(&level->lower, pool, level->slices) ||
+      !karst__sliced_reserve(&level->upper, pool, level->slices))
+    return false;
+  karst__for_slices(level, a, karst__fill_slice);
+  KARST__PARALLEL_FOR(a->rows)
+  for (karst_index i = 0; i < a->rows; i++)
+    level->scale[i] = fabs(level->scale[i]);
+  return true;
 }
 
-typedef struct karst__transfer {
-  const karst__level *to, *from;
-  const karst__sparse *matrix;
-  bool prolongs;
-} karst__transfer;
-
-static inline void karst__transfer_row(const void *context, karst_index here, karst__lane *out) {
-  const karst__transfer *t = (const karst__transfer *)context;
-  const karst__sparse *p = t->matrix;
-  const karst_index i = t->to->row[here];
-  if (i < 0)
-    return;
-  for (karst_size e = p->start[i]; e < p->start[i + 1]; e++) {
-    const karst_index j = p->column[e];
-    const double to = t->to->scale[i], from = t->from->scale[j];
-    if (t->from->place[j] >= 0)
-      karst__lane_add(out, t->from->place[j], p->value[e] * (t->prolongs ? from / to : to / from));
+/* Lays out a matrix that takes the vectors of one level to another's. False if memory ran out. */
+static inline bool karst__slice_transfer(karst__sliced *m, karst__pool *pool,
+                                         const karst__sparse *p, const karst__level *to,
+                                         const karst__level *from) {
+  m->start = KARST__NEW(pool, karst_size, to->slices + 1);
+  if (!m->start)
+    return false;
+  KARST__PARALLEL_FOR(to->length)
+  for (karst_index slice = 0; slice < to->slices; slice++)
+    for (karst_index k = slice * KARST__SLICE; k < (slice + 1) * KARST__SLICE && to->row[k] >= 0;
+         k++)
+      m->start[slice + 1] = KARST__MAX(m->start[slice + 1], karst__row_length(p, to->row[k]));
+  if (!karst__sliced_reserve(m, pool, to->slices))
+    return false;
+  KARST__PARALLEL_FOR(p->entries / 4)
+  for (karst_index slice = 0; slice < to->slices; slice++) {
+    karst__slice_column *entries = karst__pad_slice(m, slice, from->length - 1);
+    const karst_index *row = to->row + (karst_size)slice * KARST__SLICE;
+    for (int lane = 0; lane < KARST__SLICE && row[lane] >= 0; lane++)
+      for (karst_size e = p->start[row[lane]], k = 0; e < p->end[row[lane]]; e++) {
+        const karst_index j = p->column[e];
+        const double own = to->scale[row[lane]], other = from->scale[j];
+        if (from->place[j] < 0)
+          continue;
+        entries[k].column[lane] = from->place[j];
+        entries[k++].value[lane] = (float)(p->value[e] * (to < from ? other / own : own / other));
+      }
   }
+  return true;
 }
 
 /* Links a level to the next by the prolongation p and its transpose r. False if memory ran out. */
 static inline bool karst__link_levels(karst__level *fine, karst__pool *pool, const karst__sparse *p,
                                       const karst__sparse *r) {
-  const karst__level *coarse = fine + 1;
-  karst__transfer up = {fine, coarse, p, true}, down = {coarse, fine, r, false};
-  return karst__sliced_init(&fine->prolongation, pool, fine->slices, coarse->length - 1,
-                            karst__transfer_row, &up) &&
-         karst__sliced_init(&fine->restriction, pool, coarse->slices, fine->length - 1,
-                            karst__transfer_row, &down);
+  return karst__slice_transfer(&fine->prolongation, pool, p, fine, fine + 1) &&
+         karst__slice_transfer(&fine->restriction, pool, r, fine + 1, fine);
 }
 
 #endif

@@ -6,9 +6,10 @@
 
 #include "../core/dense.h"
 #include "aggregation.h"
+#include "classical.h"
 #include "level.h"
 
-enum { KARST__MAX_LEVELS = 24, KARST__COARSEST = 64 };
+enum { KARST__MAX_LEVELS = 32, KARST__COARSEST = 64 };
 
 typedef struct karst__multigrid {
   int components, width, levels;
@@ -25,8 +26,11 @@ typedef struct karst__multigrid {
 typedef struct karst__multigrid_input {
   const karst__sparse *matrix;       /* Symmetric positive definite, but for empty rows. */
   const karst__sparse *prolongation; /* From a first coarse space that the caller knows, or NULL. */
-  const karst_index *position;       /* Where each row's components lie in the caller's vectors. */
-  int components;                    /* 1 to 4. */
+  const karst_index *position; /* Where each row's components lie in the caller's vectors; or NULL,
+                                  for one that lies at the row. */
+  int components;              /* 1 to 4. */
+  /* karst__coarsen_by_aggregates, karst__coarsen_classically or the like. */
+  bool (*coarsen)(karst__sparse *prolongation, karst__pool *pool, const karst__sparse *a);
 } karst__multigrid_input;
 
 static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *pool,
@@ -38,7 +42,7 @@ static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *poo
   if (!mg->inverse)
     return false;
   for (karst_index i = 0; i < a->rows; i++)
-    for (karst_size e = a->start[i]; e < a->start[i + 1]; e++) {
+    for (karst_size e = a->start[i]; e < a->end[i]; e++) {
       const karst_index j = a->column[e];
       if (level->place[i] >= 0 && level->place[j] >= 0)
         mg->inverse[level->place[i] * n + level->place[j]] =
@@ -55,28 +59,29 @@ static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst
   karst__sparse a = *in.matrix;
   for (; mg->levels < KARST__MAX_LEVELS; mg->levels++) {
     karst__level *fine = &mg->level[mg->levels - 1];
-    karst__sparse p, r, ap, coarse;
+    karst__sparse p, r, coarse;
     if (fine->slices * KARST__SLICE <= KARST__COARSEST)
       return karst__invert_coarsest(mg, pool, &a);
-    if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&a))
+    const bool given = mg->levels == 1 && in.prolongation && !karst__is_dominant(&a);
+    if (given)
       p = *in.prolongation;
-    else if (!karst__coarsen(&p, scratch, &a))
+    else if (!in.coarsen(&p, scratch, &a))
       return false;
     if (p.columns == 0)
       break;
-    if (!karst__sparse_transpose(&r, scratch, &p) || !karst__sparse_product(&ap, scratch, &a, &p) ||
-        !karst__sparse_product(&coarse, scratch, &r, &ap))
-      return false;
-    karst__sparse_discard(&ap, scratch);
-    if (!karst__level_init(fine + 1, pool, scratch, &coarse, mg->width) ||
-        !karst__link_levels(fine, pool, &p, &r))
+    if (!karst__sparse_transpose(&r, scratch, &p) ||
+        !karst__galerkin_product(&coarse, scratch, &r, &a, &p))
       return false;
     /* A second cycle on a much smaller level costs little, and stops the loss from level to level.
      */
     mg->repeats[mg->levels] =
-        mg->levels > 1 && 3 * coarse.start[coarse.rows] < a.start[a.rows] && coarse.rows > 200 ? 2
-                                                                                               : 1;
+        mg->levels > 1 && 3 * coarse.entries < a.entries && coarse.rows > 200 ? 2 : 1;
+    karst__sparse_discard(&a, scratch);
+    if (!karst__level_init(fine + 1, pool, scratch, &coarse, mg->width) ||
+        !karst__link_levels(fine, pool, &p, &r))
+      return false;
     karst__sparse_discard(&r, scratch);
+    karst__sparse_discard(&p, scratch);
     a = coarse;
   }
   return true;
@@ -95,10 +100,12 @@ static inline bool karst__multigrid_init(karst__multigrid *mg, karst__pool *pool
   mg->position = karst__new_unset(pool, top->length);
   mg->scale = KARST__NEW(pool, double, top->length);
   done = done && !pool->failed && karst__descend(mg, pool, &scratch, in);
-  for (karst_index k = 0; done && top->row[k] >= 0; k++) {
-    mg->position[k] = in.position[top->row[k]];
-    mg->scale[k] = top->scale[top->row[k]];
-  }
+  KARST__PARALLEL_FOR(top->length)
+  for (karst_index k = 0; k < (done ? top->length : 0); k++)
+    if (top->row[k] >= 0) {
+      mg->position[k] = in.position ? in.position[top->row[k]] : top->row[k];
+      mg->scale[k] = top->scale[top->row[k]];
+    }
   karst__release(&scratch);
   return done;
 }

@@ -64,46 +64,21 @@ KARST__INLINE void karst__slice_store(int width, const karst__quad *sum, karst_s
     ((karst__quad *)(void *)x)[2 * width * slice + k] = sum[k];
 }
 
-/* Receives the entries of one row. */
-typedef struct karst__lane {
-  karst__slice_column *entries; /* NULL while the entries are only counted. */
-  int lane;
-  karst_size length;
-} karst__lane;
-
-KARST__INLINE void karst__lane_add(karst__lane *out, karst_index column, double value) {
-  if (out->entries) {
-    out->entries[out->length].column[out->lane] = column;
-    out->entries[out->length].value[out->lane] = (float)value;
-  }
-  out->length++;
+/* Makes room for the entries, once start[s + 1] holds the longest row of each slice. False if
+ * memory ran out. */
+static inline bool karst__sliced_reserve(karst__sliced *m, karst__pool *pool, karst_index slices) {
+  karst__accumulate(slices, m->start);
+  m->entries = KARST__NEW(pool, karst__slice_column, m->start[slices]);
+  return m->entries != NULL;
 }
 
-/* Builds a matrix from the entries that `fill` gives to karst__lane_add() for each row. Padding
- * reads column `idle`, which no thread may write to. False if memory ran out. */
-static inline bool
-karst__sliced_init(karst__sliced *m, karst__pool *pool, karst_index slices, karst_index idle,
-                   void (*fill)(const void *context, karst_index row, karst__lane *out),
-                   const void *context) {
-  m->entries = NULL;
-  m->start = KARST__NEW(pool, karst_size, slices + 1);
-  for (int storing = 0; !pool->failed && storing < 2; storing++) {
-    KARST__PARALLEL_FOR((karst_size)slices * KARST__SLICE)
-    for (karst_index s = 0; s < slices; s++)
-      for (int lane = 0; lane < KARST__SLICE; lane++) {
-        karst__lane out = {storing ? m->entries + m->start[s] : NULL, lane, 0};
-        fill(context, s * KARST__SLICE + lane, &out);
-        if (!storing)
-          m->start[s + 1] = KARST__MAX(m->start[s + 1], out.length);
-        while (storing && out.length < m->start[s + 1] - m->start[s])
-          karst__lane_add(&out, idle, 0);
-      }
-    if (!storing) {
-      karst__accumulate(slices, m->start);
-      m->entries = KARST__NEW(pool, karst__slice_column, m->start[slices]);
-    }
-  }
-  return !pool->failed;
+/* Points all of a slice at column `idle`, which no thread may write to, and returns its entries. */
+static inline karst__slice_column *karst__pad_slice(const karst__sliced *m, karst_index slice,
+                                                    karst_index idle) {
+  for (karst_size e = m->start[slice]; e < m->start[slice + 1]; e++)
+    KARST__EACH (lane, KARST__SLICE)
+      m->entries[e].column[lane] = idle;
+  return m->entries + m->start[slice];
 }
 
 #endif

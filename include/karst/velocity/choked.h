@@ -83,13 +83,13 @@ static inline bool karst__choked_init(karst__choked *c, karst__pool *pool, karst
   return c->mode && karst__measure_choked(c, scratch, v);
 }
 
-static inline void karst__add_choked(const karst__choked *c, const karst__model *m, const double *r,
-                                     double *z) {
+static inline void karst__add_choked(const karst__choked *c, const karst__model *m, double factor,
+                                     const double *r, double *z) {
   const karst_index *index = c->entries.index;
   if (c->entries.count > 0)
     memset(c->sums, 0, (size_t)m->bodies.count * sizeof *c->sums);
   for (karst_index k = 0; k < c->entries.count; k++)
-    c->sums[m->body_of[index[k]]] += c->mode[k] * r[index[k]];
+    c->sums[m->body_of[index[k]]] += factor * c->mode[k] * r[index[k]];
   for (karst_index k = 0; k < c->entries.count; k++)
     z[index[k]] += c->mode[k] * c->resistance[m->body_of[index[k]]] * c->sums[m->body_of[index[k]]];
 }

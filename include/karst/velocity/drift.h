@@ -32,10 +32,10 @@ static inline void karst__load_wall(const karst__velocity_block *v, const karst_
   const karst__model *m = v->model;
   const karst__interface *f = &m->interface;
   const karst_size dim = m->dim;
-  karst__clear(v->factor.size, v->load);
+  karst__clear(v->interface_nodes.count * dim + karst__constraint_count(v), v->load);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = scalar->start[v->interface_nodes.index[k]];
-         e < scalar->start[v->interface_nodes.index[k] + 1]; e++)
+         e < scalar->end[v->interface_nodes.index[k]]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] += scalar->value[e] * mode[scalar->column[e] * (dim + 1) + c];
   for (karst_index face = 0; face < f->count; face++) {

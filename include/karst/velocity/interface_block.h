@@ -58,7 +58,7 @@ static inline void karst__emit_constraint(const karst__velocity_block *v, const 
                                           karst_index i, karst_index row,
                                           karst__assembly *assembly) {
   const int dim = v->model->dim;
-  for (karst_size e = c->start[i]; e < c->start[i + 1]; e++) {
+  for (karst_size e = c->start[i]; e < c->end[i]; e++) {
     const karst_index node = v->interface_place[c->column[e] / (dim + 1)],
                       column = node < 0 ? -1 : node * dim + c->column[e] % (dim + 1);
     karst__assemble_block(assembly, 1, &row, 1, &column, &c->value[e]);
@@ -71,21 +71,17 @@ static inline void karst__emit_constraints(const karst__velocity_block *v,
   const karst__model *m = v->model;
   const karst__sparse *own = &v->mortar.own;
   const karst_index first = v->interface_nodes.count * m->dim;
-  const double zero = 0;
   for (karst_index i = 0; i < m->mortar.count; i++) {
     const karst_index row = first + i;
     karst__emit_constraint(v, &m->mortar.moments, i, row, assembly);
-    for (karst_size e = own->start[i]; e < own->start[i + 1]; e++) {
+    for (karst_size e = own->start[i]; e < own->end[i]; e++) {
       const karst_index column = first + own->column[e];
       const double value = -own->value[e];
       karst__assemble_block(assembly, 1, &row, 1, &column, &value);
     }
   }
-  for (karst_index i = 0; i < v->cramped.count; i++) {
-    const karst_index row = first + m->mortar.count + i;
-    karst__emit_constraint(v, &v->divergence, i, row, assembly);
-    karst__assemble_block(assembly, 1, &row, 1, &row, &zero);
-  }
+  for (karst_index i = 0; i < v->cramped.count; i++)
+    karst__emit_constraint(v, &v->divergence, i, first + m->mortar.count + i, assembly);
 }
 
 typedef struct karst__cramping {
@@ -140,10 +136,11 @@ static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *po
   if (!karst__sparse_by_blocks(&v->divergence, pool, v->cramped.count, (karst_index)m->stokes.size,
                                karst__emit_divergence, &cramping))
     return false;
-  for (karst_size e = 0; e < v->divergence.start[v->cramped.count]; e++) {
-    const karst_index node = v->divergence.column[e] / (m->dim + 1);
-    marked[node] = m->fixed.held_by[node] < 0;
-  }
+  for (karst_index i = 0; i < v->cramped.count; i++)
+    for (karst_size e = v->divergence.start[i]; e < v->divergence.end[i]; e++) {
+      const karst_index node = v->divergence.column[e] / (m->dim + 1);
+      marked[node] = m->fixed.held_by[node] < 0;
+    }
   return true;
 }
 
@@ -159,7 +156,7 @@ static inline void karst__emit_interface_block(const void *context, karst__assem
   const int dim = darcy->dim;
   for (karst_index k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = a->start[v->interface_nodes.index[k]];
-         e < a->start[v->interface_nodes.index[k] + 1]; e++)
+         e < a->end[v->interface_nodes.index[k]]; e++)
       for (int c = 0; v->interface_place[a->column[e]] >= 0 && c < dim; c++) {
         const karst_index row = k * dim + c, column = v->interface_place[a->column[e]] * dim + c;
         karst__assemble_block(assembly, 1, &row, 1, &column, &a->value[e]);
@@ -181,7 +178,7 @@ static inline void karst__inward_row(const void *context, karst_index k, karst__
   const karst__velocity_block *v = ((const karst__interface_block_source *)context)->block;
   const karst__sparse *a = ((const karst__interface_block_source *)context)->scalar;
   for (karst_size e = a->start[v->interface_nodes.index[k]];
-       e < a->start[v->interface_nodes.index[k] + 1]; e++)
+       e < a->end[v->interface_nodes.index[k]]; e++)
     if (v->interface_place[a->column[e]] < 0)
       karst__row_add(row, a->column[e], a->value[e]);
 }
@@ -221,7 +218,7 @@ static inline bool karst__invert_nodal_blocks(karst__velocity_block *v, karst__p
   for (karst_index k = 0; v->nodal && k < v->interface_nodes.count; k++) {
     double work[3];
     for (int c = 0; c < dim; c++)
-      for (karst_size e = a->start[k * dim + c]; e < a->start[k * dim + c + 1]; e++)
+      for (karst_size e = a->start[k * dim + c]; e < a->end[k * dim + c]; e++)
         if (a->column[e] / dim == k)
           v->nodal[k][c][a->column[e] % dim] = a->value[e];
     (void)karst__dense_invert(3, &v->nodal[k][0][0], 0, work);
@@ -260,7 +257,7 @@ static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst
                                &source) &&
          karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
                                  &source) &&
-         karst__envelope_init(&v->factor, pool, &matrix, velocities) &&
+         karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
          (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix));
 }
 

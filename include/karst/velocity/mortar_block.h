@@ -34,7 +34,7 @@ static inline void karst__emit_tied_faces(const void *context, karst__assembly *
   const karst__model *m = (const karst__model *)context;
   const karst__sparse *s = &m->ties.sources;
   for (karst_index k = m->borders; k < m->ties.count; k++)
-    for (karst_size e = s->start[k]; e < s->start[k + 1]; e++) {
+    for (karst_size e = s->start[k]; e < s->end[k]; e++) {
       const karst_index multiplier = s->column[e] - m->darcy.partition.nodes;
       karst__assemble_block(assembly, 1, &m->ties.tie[k].node, 1, &multiplier, &s->value[e]);
     }
@@ -65,7 +65,7 @@ static inline void karst__emit_followed(const void *context, karst__assembly *as
   const karst__model *m = g->levels->model;
   const karst__sparse *s = &m->ties.sources;
   for (karst_index k = m->borders; k < m->ties.count; k++)
-    for (karst_size e = s->start[k]; e < s->start[k + 1]; e++) {
+    for (karst_size e = s->start[k]; e < s->end[k]; e++) {
       const karst__tie *tie = &m->ties.tie[k];
       const karst_index i = s->column[e] - m->darcy.partition.nodes;
       const double conductance = tie->conductance * s->value[e] * s->value[e];
@@ -85,7 +85,7 @@ static inline double karst__compliance(const karst__mortar *mortar, karst_index 
                                        const double *diagonal) {
   const karst__sparse *c = &mortar->moments;
   double sum = 0;
-  for (karst_size e = c->start[i]; e < c->start[i + 1]; e++)
+  for (karst_size e = c->start[i]; e < c->end[i]; e++)
     sum += diagonal[c->column[e]] > 0 ? c->value[e] * c->value[e] / diagonal[c->column[e]] : 0;
   return sum;
 }
@@ -107,7 +107,7 @@ static inline bool karst__mortar_block_init(karst__mortar_block *b, karst__pool 
       !karst__sparse_product(&b->own, pool, &b->rock_rows, &faces))
     return false;
   for (karst_index i = 0; i < count; i++)
-    for (karst_size e = b->own.start[i]; e < b->own.start[i + 1]; e++)
+    for (karst_size e = b->own.start[i]; e < b->own.end[i]; e++)
       if (b->own.column[e] == i)
         b->own.value[e] += KARST__MORTAR_SLACK * karst__compliance(&m->mortar, i, diagonal);
   return true;

@@ -37,28 +37,27 @@ static inline double karst__sliding_friction(const karst__velocity_block *v, kar
   return karst__interface_slip(&m->interface, f) + fmin(v->resistance[f], curved);
 }
 
-static inline void karst__emit_sliding_matrix(const void *context, karst__assembly *assembly) {
-  karst__emit_with_friction((const karst__velocity_block *)context, karst__sliding_friction,
-                            assembly);
-}
-
 /* Improves the first components of the velocities x towards the solution of `a` for those of
  * `load`, by a few cycles. */
 static inline void karst__cycle_towards(const karst__stokes *s, int components,
                                         karst__multigrid *multigrid, const karst__sparse *a,
                                         const double *load, double *defect, double *x) {
   const int width = s->dim + 1;
-  double total = 0;
+  double largest = 0;
+  KARST__OMP(parallel for reduction(max : largest) if (karst__parts(a->rows) > 1))
   for (karst_index i = 0; i < a->rows; i++)
-    for (int c = 0; a->start[i + 1] > a->start[i] && c < components; c++)
-      total += pow(load[(karst_size)i * width + c], 2) / karst__sparse_diagonal(a, i);
-  const double unit = total > 0 ? sqrt(total) : 1; /* Keeps it in the range of single precision. */
+    for (int c = 0; a->end[i] > a->start[i] && c < components; c++) {
+      const double square = pow(load[(karst_size)i * width + c], 2) / karst__sparse_diagonal(a, i);
+      largest = KARST__MAX(largest, square);
+    }
+  const double unit =
+      largest > 0 ? sqrt(largest) : 1; /* Keeps it in the range of single precision. */
   for (int cycle = 0; cycle < 3; cycle++) {
     KARST__PARALLEL_FOR(a->rows)
     for (karst_index i = 0; i < a->rows; i++)
       for (int c = 0; c < components; c++) {
-        double sum = a->start[i + 1] > a->start[i] ? load[(karst_size)i * width + c] : 0;
-        for (karst_size e = a->start[i]; e < a->start[i + 1]; e++)
+        double sum = a->end[i] > a->start[i] ? load[(karst_size)i * width + c] : 0;
+        for (karst_size e = a->start[i]; e < a->end[i]; e++)
           sum -= a->value[e] * x[(karst_size)a->column[e] * width + c];
         defect[(karst_size)i * width + c] = sum / unit;
       }

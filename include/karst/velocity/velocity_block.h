@@ -18,36 +18,38 @@
 #include "sliding.h"
 
 /* The linear functions, as a first coarse space for the quadratic ones. */
-static inline void karst__emit_linear_space(const void *context, karst__assembly *assembly) {
-  const karst__model *m = (const karst__model *)context;
-  const karst__partition *p = &m->stokes.partition;
-  const double weights[2] = {0.5, 0.5};
-  for (karst_index slot = 0, next = 0; slot < karst__slot_count(p); slot++)
-    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
-      if (karst__slot_node(p, slot, k) != next) /* Nodes are numbered as the slots reach them. */
-        continue;
-      karst_index nodes[3] = {next++, 0, 0};
-      for (int end = 0; end < 2; end++)
-        nodes[1 + end] =
-            karst__slot_node(p, slot, k <= m->dim ? k : karst__edge_end(k - m->dim - 1, end));
-      karst__drop_held(m, 3, nodes);
-      karst__assemble_block(assembly, 1, nodes, 2, nodes + 1, weights);
-    }
+static inline void karst__linear_space_row(const void *context, karst_index node, karst__row *row) {
+  const karst__cell_sum *sum = (const karst__cell_sum *)context;
+  const karst__stokes *s = sum->cells->stokes;
+  int k;
+  const karst_index slot = karst__slot_around(sum->cells, sum->cells->around.start[node], &k);
+  for (int end = 0; sum->held[node] < 0 && end < 2; end++) {
+    const karst_index vertex = karst__slot_node(
+        &s->partition, slot, k <= s->dim ? k : karst__edge_end(k - s->dim - 1, end));
+    if (sum->held[vertex] < 0)
+      karst__row_add(row, vertex, 0.5);
+  }
 }
 
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
-static inline bool karst__find_mobility(const karst__stokes *s, karst__pool *scratch,
+static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__pool *scratch,
                                         karst__multigrid *multigrid, const karst__sparse *a,
                                         double *mobility) {
+  const karst__stokes *s = cells->stokes;
   double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
   if (!force)
     return false;
-  for (karst_index slot = 0; slot < karst__slot_count(&s->partition); slot++)
-    for (int k = 0; k < s->partition.corners; k++)
-      force[(karst_size)karst__slot_node(&s->partition, slot, k) * (s->dim + 1)] +=
-          karst__shape_mean(s->element, s->dim, k) * s->volume[slot];
+  KARST__PARALLEL_FOR(a->rows)
+  for (karst_index i = 0; i < a->rows; i++)
+    for (karst_size k = cells->around.start[i]; k < cells->around.start[i + 1]; k++) {
+      int corner;
+      const karst_index slot = karst__slot_around(cells, k, &corner);
+      force[(karst_size)i * (s->dim + 1)] +=
+          karst__shape_mean(s->element, s->dim, corner) * s->volume[slot];
+    }
   karst__cycle_towards(s, 1, multigrid, a, force, x + s->size, x);
+  KARST__PARALLEL_FOR(a->rows)
   for (karst_index i = 0; i < a->rows; i++)
     mobility[i] = x[(karst_size)i * (s->dim + 1)];
   karst__discard(scratch, force);
@@ -92,36 +94,40 @@ static inline void karst__find_resistances(const karst__velocity_block *v) {
 
 /* Sets up the cycle or cycles, and finds `scalar` and mobility[nodes]. False if memory ran out. */
 static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *pool,
-                                        karst__pool *scratch, karst__sparse *scalar,
-                                        double *mobility) {
+                                        karst__pool *scratch, const karst__fluid_cells *cells,
+                                        karst__sparse *scalar, double *mobility) {
   const karst__model *m = v->model;
   const karst_index nodes = m->stokes.partition.nodes;
   const bool quadratic = m->stokes.element == KARST_TAYLOR_HOOD;
+  const karst__cell_sum free_nodes = {cells, 0, NULL, NULL, m->fixed.held_by, NULL};
+  const karst__frictions usual = {v, karst__scalar_friction}, low = {v, karst__sliding_friction};
   karst__sparse linear, sliding;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
-  karst__multigrid_input in = {scalar, quadratic ? &linear : NULL, position, m->dim};
-  if (!karst__sparse_by_blocks(scalar, scratch, nodes, nodes, karst__emit_scalar_matrix, v) ||
-      (quadratic &&
-       !karst__sparse_by_blocks(&linear, scratch, nodes, nodes, karst__emit_linear_space, m)))
+  karst__multigrid_input in = {scalar, quadratic ? &linear : NULL, position, m->dim,
+                               karst__coarsen_by_aggregates};
+  if (!karst__scalar_matrix(scalar, scratch, cells, usual) ||
+      (quadratic && !karst__sparse_by_rows(&linear, scratch, nodes, nodes, karst__linear_space_row,
+                                           &free_nodes)))
     return false;
   for (karst_index i = 0; i < nodes; i++)
     position[i] = i * (m->dim + 1);
   if (!karst__multigrid_init(&v->multigrid, pool, in))
     return false;
   if (!v->slippery)
-    return karst__find_mobility(&m->stokes, scratch, &v->multigrid, scalar, mobility);
+    return karst__find_mobility(cells, scratch, &v->multigrid, scalar, mobility);
   in.matrix = &sliding;
-  return karst__sparse_by_blocks(&sliding, scratch, nodes, nodes, karst__emit_sliding_matrix, v) &&
+  return karst__scalar_matrix(&sliding, scratch, cells, low) &&
          karst__multigrid_init(&v->sliding.multigrid, pool, in) &&
          karst__find_shares(v, pool, scratch, scalar) &&
-         karst__find_mobility(&m->stokes, scratch, &v->sliding.multigrid, &sliding, mobility);
+         karst__find_mobility(cells, scratch, &v->sliding.multigrid, &sliding, mobility);
 }
 
 /* Also sets the velocity's entries of `diagonal`, mobility[nodes], and in `scratch` the scalar
  * matrix. False if memory ran out. */
 static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__pool *pool,
                                               karst__pool *scratch, const karst__levels *levels,
-                                              bool coupled, karst__sparse *scalar, double *diagonal,
+                                              const karst__fluid_cells *cells, bool coupled,
+                                              karst__sparse *scalar, double *diagonal,
                                               double *mobility) {
   const karst__model *m = v->model = levels->model;
   v->coupled = coupled;
@@ -130,11 +136,14 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
     return false;
   karst__find_resistances(v);
   v->slippery = karst__is_slippery(v);
-  if (!karst__set_up_cycles(v, pool, scratch, scalar, mobility))
+  if (!karst__set_up_cycles(v, pool, scratch, cells, scalar, mobility))
     return false;
-  for (karst_index i = 0; i < scalar->rows; i++)
+  KARST__PARALLEL_FOR(scalar->rows)
+  for (karst_index i = 0; i < scalar->rows; i++) {
+    const double own = karst__sparse_diagonal(scalar, i);
     for (int c = 0; c < m->dim; c++)
-      diagonal[(karst_size)i * (m->dim + 1) + c] = karst__sparse_diagonal(scalar, i);
+      diagonal[(karst_size)i * (m->dim + 1) + c] = own;
+  }
   if (!karst__set_up_interface_block(v, pool, scratch, scalar, diagonal))
     return false;
   karst__weigh_walls(levels, diagonal);
@@ -159,10 +168,10 @@ static inline void karst__solve_interface_block(const karst__velocity_block *v, 
   const karst__sparse *inward = &v->inward;
   const karst_size dim = v->model->dim, width = dim + 1;
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
-    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
+    for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
-  karst__envelope_solve(&v->factor, v->load);
+  karst__cholesky_solve(&v->factor, NULL, v->load, v->load);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++)
       z[v->interface_nodes.index[k] * width + c] = v->load[k * dim + c];
@@ -182,9 +191,9 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
       v->solution[k * dim + c] = v->load[k * dim + c] = r[v->interface_nodes.index[k] * width + c];
       r[v->interface_nodes.index[k] * width + c] = 0;
     }
-  karst__envelope_solve(&v->factor, v->solution);
+  karst__cholesky_solve(&v->factor, NULL, v->solution, v->solution);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
-    for (karst_size e = inward->start[k]; e < inward->start[k + 1]; e++)
+    for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
       for (int c = 0; c < dim; c++)
         r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
   karst__cycle_velocity(v, r, z);
@@ -216,7 +225,7 @@ static inline void karst__add_wall_pressure(const karst__velocity_block *v, cons
   karst__clear(first, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->load[first + i] = r[karst__constraint_entry(v, i)];
-  karst__envelope_solve(&v->factor, v->load);
+  karst__cholesky_solve(&v->factor, NULL, v->load, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] -= v->load[first + i];
 }

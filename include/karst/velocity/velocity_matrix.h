@@ -5,7 +5,8 @@
 #ifndef KARST_VELOCITY_VELOCITY_MATRIX_H
 #define KARST_VELOCITY_VELOCITY_MATRIX_H
 
-#include "../sparse/envelope.h"
+#include "../operator/cell_rows.h"
+#include "../sparse/cholesky.h"
 #include "../sparse/multigrid.h"
 #include "mortar_block.h"
 
@@ -32,23 +33,16 @@ typedef struct karst__velocity_block {
   /* So are Taylor-Hood's pressures in cramped places, with all the nodes that they act on. */
   karst__entries cramped;
   karst__sparse divergence; /* [cramped] rows of the Stokes matrix. */
-  karst__envelope factor;
+  karst__cholesky factor;
   double (*nodal)[3][3];   /* [interface nodes]: with any of those, the inverse of each node's own
                               block. */
   double *load, *solution; /* [interface nodes][dim], then [multipliers] and [cramped] */
 } karst__velocity_block;
 
-/* The leak of a contact, kept positive for a lone cell of rock without storage. */
-static inline double karst__safe_leak(int dim, const karst__contact *c) {
-  const double leak = karst__contact_leak(dim, c);
-  return leak > 0 ? leak : 1e-4 * c->inverse[c->pressure_face][c->pressure_face];
-}
-
 /* What a contact adds to the pressure on its face i per unit flux through its face j, with its own
  * pressure eliminated and those on its other faces held at zero. */
 static inline double karst__contact_stiffness(int dim, const karst__contact *c, int i, int j) {
-  return karst__contact_weight(dim, c, i) * karst__contact_weight(dim, c, j) /
-             karst__safe_leak(dim, c) -
+  return karst__contact_weight(dim, c, i) * karst__contact_weight(dim, c, j) / c->leak -
          c->kappa[i] * c->inverse[i][j] * c->kappa[j];
 }
 
@@ -74,18 +68,16 @@ static inline double karst__scalar_friction(const karst__velocity_block *v, kars
 }
 
 /* The bubble's diagonal entry per unit volume. */
-static inline double karst__bubble_diagonal(const karst__model *m, const karst__shape *shape) {
-  double trace = 0;
-  for (int i = 0; i <= m->dim; i++)
-    trace += karst__dot3(shape->gradient[i], shape->gradient[i]);
+static inline double karst__bubble_diagonal(const karst__model *m, const karst__metric *metric) {
   return m->stokes.form.rate * karst__bubble_mass(m->dim) +
          (m->stokes.form.viscosity + m->stokes.form.transpose / m->dim) *
-             karst__bubble_stiffness(m->dim) * trace;
+             karst__bubble_stiffness(m->dim) * metric->trace;
 }
 
 /* Means over a cell of the products of two shape functions, and of their derivatives by two
  * barycentric coordinates. */
 typedef struct karst__shape_products {
+  const karst__model *model;
   double mass[KARST__MAX_NODES][KARST__MAX_NODES];
   double slopes[KARST__MAX_NODES][KARST__MAX_NODES][4][4];
 } karst__shape_products;
@@ -93,6 +85,7 @@ typedef struct karst__shape_products {
 static inline void karst__find_shape_products(const karst__model *m, karst__shape_products *p) {
   const int nodes = m->stokes.partition.corners;
   memset(p, 0, sizeof *p);
+  p->model = m;
   for (int q = 0; q < m->sampling.cell_rule.count; q++)
     for (int kl = 0; kl < nodes * nodes; kl++) {
       double a[4], b[4];
@@ -106,25 +99,37 @@ static inline void karst__find_shape_products(const karst__model *m, karst__shap
     }
 }
 
-static inline void karst__scalar_cell_matrix(const karst__model *m, const karst__shape_products *p,
-                                             karst_index cell, double *block) {
-  const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
-  const karst_fluid_form form = m->stokes.form;
-  const int nodes = m->stokes.partition.corners;
-  const bool mini = m->stokes.element == KARST_MINI;
+static inline void karst__linear_velocity_row(const void *context, karst_index slot,
+                                              const karst__metric *metric, int corner,
+                                              double *values) {
+  const karst__shape_products *p = (const karst__shape_products *)context;
+  const karst_fluid_form form = p->model->stokes.form;
+  const int nodes = p->model->dim + 1;
   const double condensed =
-      mini ? form.rate / (nodes * nodes) / karst__bubble_diagonal(m, &shape) : 0;
-  double metric[4][4];
-  for (int ij = 0; ij < 16; ij++)
-    metric[ij / 4][ij % 4] = karst__dot3(shape.gradient[ij / 4], shape.gradient[ij % 4]);
-  for (int k = 0; k < nodes; k++)
-    for (int l = 0; l <= k; l++) {
-      double stiffness = mini ? metric[k][l] : 0;
-      for (int ij = 0; !mini && ij < 16; ij++)
-        stiffness += p->slopes[k][l][ij / 4][ij % 4] * metric[ij / 4][ij % 4];
-      block[k * nodes + l] = block[l * nodes + k] =
-          shape.volume * (form.rate * (p->mass[k][l] - condensed) + form.viscosity * stiffness);
-    }
+      form.rate > 0 ? form.rate / (nodes * nodes * karst__bubble_diagonal(p->model, metric)) : 0;
+  (void)slot;
+  karst__metric_row(metric, corner, values);
+  KARST__EACH (l, 4)
+    values[l] = metric->volume *
+                (form.rate * (p->mass[corner][l] - condensed) + form.viscosity * values[l]);
+}
+
+static inline void karst__quadratic_velocity_row(const void *context, karst_index slot,
+                                                 const karst__metric *metric, int corner,
+                                                 double *values) {
+  const karst__shape_products *p = (const karst__shape_products *)context;
+  const karst__stokes *s = &p->model->stokes;
+  double products[4][4];
+  (void)slot;
+  for (int i = 0; i < 4; i++)
+    karst__metric_row(metric, i, products[i]);
+  for (int l = 0; l < s->partition.corners; l++) {
+    double stiffness = 0;
+    for (int ij = 0; ij < 16; ij++)
+      stiffness += p->slopes[corner][l][ij / 4][ij % 4] * products[ij / 4][ij % 4];
+    values[l] =
+        metric->volume * (s->form.rate * p->mass[corner][l] + s->form.viscosity * stiffness);
+  }
 }
 
 static inline void karst__drop_held(const karst__model *m, int count, karst_index *nodes) {
@@ -132,43 +137,50 @@ static inline void karst__drop_held(const karst__model *m, int count, karst_inde
     nodes[k] = m->fixed.held_by[nodes[k]] < 0 ? nodes[k] : -1;
 }
 
-/* Of a velocity block, with the friction that each face has. */
-static inline void karst__emit_with_friction(const karst__velocity_block *v,
-                                             double (*friction_of)(const karst__velocity_block *,
-                                                                   karst_index,
-                                                                   const karst__facet *),
-                                             karst__assembly *assembly) {
-  const karst__model *m = v->model;
-  const karst__partition *p = &m->stokes.partition;
-  karst__shape_products products;
-  karst_index nodes[KARST__MAX_NODES];
-  double block[KARST__MAX_NODES * KARST__MAX_NODES] = {0};
-  karst__find_shape_products(m, &products);
-  for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
-    if (p->cell[slot] < 0)
-      continue;
-    for (int k = 0; k < p->corners; k++)
-      nodes[k] = karst__slot_node(p, slot, k);
-    karst__drop_held(m, p->corners, nodes);
-    if (!assembly->counting)
-      karst__scalar_cell_matrix(m, &products, p->cell[slot], block);
-    karst__assemble_block(assembly, p->corners, nodes, p->corners, nodes, block);
-  }
+/* The friction that each face of the interface has. */
+typedef struct karst__frictions {
+  const karst__velocity_block *block;
+  double (*of)(const karst__velocity_block *v, karst_index f, const karst__facet *facet);
+} karst__frictions;
+
+static inline void karst__emit_friction(const void *context, karst__assembly *assembly) {
+  const karst__frictions *frictions = (const karst__frictions *)context;
+  const karst__model *m = frictions->block->model;
   for (karst_index f = 0; f < m->interface.count; f++) {
     const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
-    const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+    double block[KARST__MAX_FACE_NODES * KARST__MAX_FACE_NODES] = {0};
     const int n = karst__fluid_side_nodes(m, side, nodes);
-    const double friction = friction_of(v, f, &facet);
     karst__drop_held(m, n, nodes);
-    for (int kl = 0; kl < n * n; kl++)
-      block[kl] = friction * facet.area * m->interface.form.mass[kl / n][kl % n];
+    if (!assembly->counting) {
+      const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+      const double friction = frictions->of(frictions->block, f, &facet);
+      for (int kl = 0; kl < n * n; kl++)
+        block[kl] = friction * facet.area * m->interface.form.mass[kl / n][kl % n];
+    }
     karst__assemble_block(assembly, n, nodes, n, nodes, block);
   }
 }
 
-static inline void karst__emit_scalar_matrix(const void *context, karst__assembly *assembly) {
-  karst__emit_with_friction((const karst__velocity_block *)context, karst__scalar_friction,
-                            assembly);
+/* False if memory ran out. */
+static inline bool karst__scalar_matrix(karst__sparse *a, karst__pool *pool,
+                                        const karst__fluid_cells *cells,
+                                        karst__frictions frictions) {
+  const karst__model *m = frictions.block->model;
+  const karst__partition *p = &m->stokes.partition;
+  karst__shape_products products;
+  karst__sparse friction;
+  const karst__cell_sum sum = {cells,
+                               p->corners,
+                               m->stokes.element == KARST_MINI ? karst__linear_velocity_row
+                                                               : karst__quadratic_velocity_row,
+                               &products,
+                               m->fixed.held_by,
+                               &friction};
+  karst__find_shape_products(m, &products);
+  return karst__collect_blocks(&friction, pool, p->nodes, p->nodes, karst__emit_friction,
+                               &frictions) &&
+         karst__sum_cells(a, pool, sum);
 }
 
 #endif
