@@ -69,6 +69,8 @@ static inline void karst__long_waves(karst__preconditioner *p, double sign, cons
   for (karst_index i = 0; i < m->mortar.count; i++)
     karst__add_sparse_row(followed, i, r[first + i], p->momentum);
   karst__invert_laplacian(&p->pressure, sign, p->size, m->mortar.count > 0 ? p->momentum : r, z);
+  karst__add_stretched(&p->pressure.stretched, m->dim, sign, m->mortar.count > 0 ? p->momentum : r,
+                       z);
   KARST__PARALLEL_FOR(m->mortar.count)
   for (karst_index i = 0; i < m->mortar.count; i++)
     z[first + i] = karst__row_times(followed, i, z);

@@ -10,8 +10,7 @@
 #include "../audit/zones.h"
 #include "../operator/texture.h"
 #include "../solver/krylov.h"
-#include "../sparse/cholesky.h"
-#include "../sparse/multigrid.h"
+#include "stretched.h"
 #include "vertex_space.h"
 
 typedef struct karst__pressure_block {
@@ -21,6 +20,7 @@ typedef struct karst__pressure_block {
   karst__multigrid multigrid;
   karst__cholesky factor;
   karst_index *factor_position;
+  karst__stretched stretched;
   karst__multigrid short_waves; /* Only in the fluid. Smoothing alone inverts it. */
   /* Only where one cycle is too weak: conjugate gradients around it, on the rows of the Laplacian.
    */
@@ -202,7 +202,8 @@ static inline bool karst__weigh_pressures(karst__pressure_block *b, karst__pool 
   if (l->rock)
     karst__set_entries(m->fixed.heads, 0, NULL, diagonal + (l->fluid ? m->at.rock : 0));
   return !l->fluid ||
-         karst__multigrid_init(&b->short_waves, pool, in);
+         (karst__multigrid_init(&b->short_waves, pool, in) &&
+          (m->stokes.element != KARST_MINI || karst__stretched_init(&b->stretched, pool, l)));
 }
 
 /* Acts on the unknowns of a state from the fluid's on, or if l.fluid is 0 from the rock's. Also
