@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Iterator
 
-LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "operator", "problem",
+LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "operator", "problem",
           "discrete", "audit", "velocity", "precondition", "flow", "results", "io")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"

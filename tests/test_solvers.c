@@ -2,11 +2,11 @@
 #include "support.h"
 
 #include <karst/core/pace.h>
+#include <karst/multigrid/multigrid.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
 #include <karst/sparse/cholesky.h>
-#include <karst/sparse/multigrid.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
  */

@@ -16,7 +16,7 @@
 #ifndef KARST_PRECONDITION_STRETCHED_H
 #define KARST_PRECONDITION_STRETCHED_H
 
-#include "../sparse/multigrid.h"
+#include "../multigrid/multigrid.h"
 #include "stretching.h"
 
 typedef struct karst__stretched {

@@ -7,7 +7,7 @@
 #ifndef KARST_PRECONDITION_VERTEX_SPACE_H
 #define KARST_PRECONDITION_VERTEX_SPACE_H
 
-#include "../sparse/face_level.h"
+#include "../multigrid/face_level.h"
 #include "laplacian.h"
 
 /* Cells whose resistances differ by more than this belong to different bodies. */

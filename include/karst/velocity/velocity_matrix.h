@@ -5,9 +5,9 @@
 #ifndef KARST_VELOCITY_VELOCITY_MATRIX_H
 #define KARST_VELOCITY_VELOCITY_MATRIX_H
 
+#include "../multigrid/multigrid.h"
 #include "../operator/cell_rows.h"
 #include "../sparse/cholesky.h"
-#include "../sparse/multigrid.h"
 #include "mortar_block.h"
 
 /* A second cycle, for the components that slide along a slippery wall. */

@@ -2,8 +2,8 @@
  * Algebraic coarsening by smoothed aggregation, after Vanek, Mandel and Brezina, for positive
  * definite matrices whose smoothest vector is the constant.
  */
-#ifndef KARST_SPARSE_AGGREGATION_H
-#define KARST_SPARSE_AGGREGATION_H
+#ifndef KARST_MULTIGRID_AGGREGATION_H
+#define KARST_MULTIGRID_AGGREGATION_H
 
 #include "strength.h"
 

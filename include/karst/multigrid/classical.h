@@ -6,8 +6,8 @@
  * It coarsens more slowly than aggregation, but only along strong couplings, so it follows
  * anisotropy, stretched cells and jumps in the coefficient.
  */
-#ifndef KARST_SPARSE_CLASSICAL_H
-#define KARST_SPARSE_CLASSICAL_H
+#ifndef KARST_MULTIGRID_CLASSICAL_H
+#define KARST_MULTIGRID_CLASSICAL_H
 
 #include "strength.h"
 

@@ -1,10 +1,10 @@
 /** @file
  * Which couplings of a matrix are strong, so that smooth errors hardly vary along them.
  */
-#ifndef KARST_SPARSE_STRENGTH_H
-#define KARST_SPARSE_STRENGTH_H
+#ifndef KARST_MULTIGRID_STRENGTH_H
+#define KARST_MULTIGRID_STRENGTH_H
 
-#include "sparse.h"
+#include "../sparse/sparse.h"
 
 /* A coupling is strong from this share of the strongest one. */
 #define KARST__STRENGTH 0.25

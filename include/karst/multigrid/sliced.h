@@ -5,8 +5,8 @@
  * A vector holds `width` floats per row, 1 or 4, so one matrix serves all components of a velocity
  * for the price of one.
  */
-#ifndef KARST_SPARSE_SLICED_H
-#define KARST_SPARSE_SLICED_H
+#ifndef KARST_MULTIGRID_SLICED_H
+#define KARST_MULTIGRID_SLICED_H
 
 #include "../core/memory.h"
 #include "../core/parallel.h"

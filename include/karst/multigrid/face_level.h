@@ -7,8 +7,8 @@
  * caller's own vectors. The forward Gauss-Seidel sweep hands each residual on to the neighbours,
  * which leaves the defect without a further pass.
  */
-#ifndef KARST_SPARSE_FACE_LEVEL_H
-#define KARST_SPARSE_FACE_LEVEL_H
+#ifndef KARST_MULTIGRID_FACE_LEVEL_H
+#define KARST_MULTIGRID_FACE_LEVEL_H
 
 #include "level.h"
 

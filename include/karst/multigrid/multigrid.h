@@ -1,8 +1,8 @@
 /** @file
  * Algebraic multigrid as a preconditioner: one symmetric cycle, in single precision.
  */
-#ifndef KARST_SPARSE_MULTIGRID_H
-#define KARST_SPARSE_MULTIGRID_H
+#ifndef KARST_MULTIGRID_MULTIGRID_H
+#define KARST_MULTIGRID_MULTIGRID_H
 
 #include "../core/dense.h"
 #include "aggregation.h"

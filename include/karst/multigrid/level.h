@@ -6,11 +6,11 @@
  * order stays local. A sweep uses new values from the slices that it has passed, and old values
  * from its own slice and from other threads; the two live in the two halves of one array.
  */
-#ifndef KARST_SPARSE_LEVEL_H
-#define KARST_SPARSE_LEVEL_H
+#ifndef KARST_MULTIGRID_LEVEL_H
+#define KARST_MULTIGRID_LEVEL_H
 
+#include "../sparse/sparse.h"
 #include "sliced.h"
-#include "sparse.h"
 
 typedef struct karst__level {
   int parts;
