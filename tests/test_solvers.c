@@ -258,6 +258,21 @@ START_TEST(a_matrix_is_built_whole_whatever_its_rows) {
 }
 END_TEST
 
+/* Most entries cancel, and no sample sees the row that is long. */
+static void cancelling_row(const void *context, karst_index i, karst__row *row) {
+  (void)context;
+  for (karst_index k = 0; k < (i == 1 ? 3000 : 20); k++)
+    karst__row_add(row, k, k == 0 || i == 1);
+}
+
+START_TEST(a_matrix_drops_its_zeros) {
+  karst__sparse a;
+  use_threads(3);
+  ck_assert(karst__sparse_by_rows(&a, &pooled, 6000, 6000, cancelling_row, NULL));
+  ck_assert_int_eq(a.entries, 5999 + 3000);
+}
+END_TEST
+
 /* The weights span 160 decades. Powers of a matrix are nearly dependent, which is what makes
  * classical Gram-Schmidt lose its orthogonality. */
 START_TEST(a_basis_in_single_precision_stays_orthogonal_in_any_units) {
@@ -355,6 +370,7 @@ int main(void) {
                               {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
                               {the_factor_takes_multipliers, 1},
                               {a_matrix_is_built_whole_whatever_its_rows, 4},
+                              {a_matrix_drops_its_zeros, 1},
                               {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
                               {the_team_shrinks_while_cores_are_shared_and_only_then, 1},
                               {the_history_follows_a_smooth_sequence_through_compressions, 1},

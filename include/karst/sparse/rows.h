@@ -60,8 +60,7 @@ static inline void karst__row_clear(karst__row *row) {
 typedef void (*karst__row_function)(const void *context, karst_index i, karst__row *row);
 
 enum {
-  KARST__ROW_TABLE =
-      1 << 15,            /* Rarely has two columns of a row in one place, and stays in cache. */
+  KARST__ROW_TABLE = 1 << 15, /* Has few collisions, and stays in cache. */
   KARST__ROW_SAMPLE = 31, /* One row in so many; a prime, to miss the period of a regular mesh. */
   KARST__ROW_BLOCKS = 4   /* For each thread, which evens out rows of unequal cost. */
 };
@@ -75,6 +74,8 @@ typedef struct karst__builder {
   /* Where the room of each block starts, and how many entries the last pass found for it. */
   karst_size first[KARST__ROW_BLOCKS * KARST__MAX_PARTS + 1],
       used[KARST__ROW_BLOCKS * KARST__MAX_PARTS];
+  /* Its longest row. A row needs room for its zeros too, until they are dropped. */
+  karst_size longest[KARST__ROW_BLOCKS * KARST__MAX_PARTS];
   /* The pass under way. */
   karst__sparse *matrix; /* Or NULL, to store nothing. */
   int stride, next_block;
@@ -97,18 +98,17 @@ static inline void karst__build_block(karst__builder *b, int block, karst__row *
   karst_size at = b->first[block], longest = 0;
   for (karst_size i = karst__cut(b->rows, b->blocks, block); i < end; i += b->stride) {
     b->fill(b->context, (karst_index)i, row);
+    longest = KARST__MAX(longest, row->count);
     if (a && at + row->count <= limit) {
       a->start[i] = at;
       a->end[i] = at += karst__store_row(row, a->column + at, a->value + at);
     } else {
-      longest = KARST__MAX(longest, row->count);
       for (karst_size k = 0; k < row->count; k++)
         at += row->value[k] != 0;
-      at = a ? KARST__MAX(at, limit + 1) : at;
     }
     karst__row_clear(row);
   }
-  b->used[block] = at - b->first[block] + longest;
+  b->used[block] = at - b->first[block], b->longest[block] = longest;
 }
 
 static inline void karst__build_task(void *context, karst__team team) {
@@ -153,7 +153,7 @@ static inline bool karst__make_tables(karst__builder *b, karst__pool *pool, kars
 static inline bool karst__make_room(karst__builder *b, karst__sparse *a, karst__pool *pool) {
   for (int block = 0; block < b->blocks; block++)
     b->first[block + 1] =
-        b->first[block] +
+        b->first[block] + b->longest[block] +
         (b->stride == 1 ? b->used[block] : (b->used[block] + 16) * b->stride * 6 / 5);
   karst__discard(pool, a->column);
   karst__discard(pool, a->value);
@@ -167,7 +167,7 @@ static inline bool karst__had_room(const karst__builder *b, karst__sparse *a) {
   bool room = true;
   a->entries = 0;
   for (int block = 0; block < b->blocks; block++) {
-    room = room && b->first[block] + b->used[block] <= b->first[block + 1];
+    room = room && b->first[block] + b->used[block] + b->longest[block] <= b->first[block + 1];
     a->entries += b->used[block];
   }
   return room;
