@@ -191,6 +191,29 @@ START_TEST(a_cycle_is_symmetric_and_treats_components_alike) {
 }
 END_TEST
 
+/* A chain of rows, whose links conduct from 1e-3 to 1e3. */
+static void emit_chain(const void *context, karst__assembly *assembly) {
+  (void)context;
+  for (karst_index i = 0; i < assembly->entries.rows; i++) {
+    const double c = pow(10, 3 * sin(i));
+    karst__assemble_block(assembly, 2, (karst_index[]){i - 1, i}, 2, (karst_index[]){i - 1, i},
+                          (double[]){c, -c, -c, c});
+  }
+}
+
+START_TEST(rows_with_few_neighbours_are_eliminated_exactly) {
+  karst__sparse a;
+  use_threads(1 + 2 * _i);
+  ck_assert(karst__sparse_by_blocks(&a, &pooled, 5000, 5000, emit_chain, NULL));
+  double *x = KEEP(double, a.rows), *wanted = KEEP(double, a.rows), resistance = 0;
+  for (karst_index i = 0; i < a.rows; i++) /* A unit flux enters at the far end. */
+    wanted[i] = resistance += pow(10, -3 * sin(i));
+  x[a.rows - 1] = 1;
+  karst__multigrid_apply(hierarchy(&a, 1, true), x, x);
+  ck_assert(deviation(a.rows, x, wanted) < 1e-5);
+}
+END_TEST
+
 /* A band would take 90 entries for each row. */
 START_TEST(the_factor_is_sparse_exact_and_the_same_for_any_team) {
   karst__sparse *a = grid_matrix((grid){90, 0, 100});
@@ -367,6 +390,7 @@ int main(void) {
                               {the_inner_product_the_weights_and_the_monitor_are_used, 3},
                               {multigrid_keeps_the_iterations_bounded, 12},
                               {a_cycle_is_symmetric_and_treats_components_alike, 3},
+                              {rows_with_few_neighbours_are_eliminated_exactly, 2},
                               {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
                               {the_factor_takes_multipliers, 1},
                               {a_matrix_is_built_whole_whatever_its_rows, 4},

@@ -9,7 +9,7 @@
 
 /* Two rows may share an aggregate from this share of their strongest couplings on. Half the usual
  * strength gives larger aggregates and sparser coarse matrices, and costs hardly an iteration. */
-#define KARST__BINDING (KARST__STRENGTH / 2)
+#define KARST__BINDING 0.125
 
 typedef struct karst__aggregation {
   const karst__sparse *matrix;

@@ -18,6 +18,11 @@ typedef struct karst__splitting {
   double *held;        /* [rows]: the sum of its strong couplings with rows that stay. */
 } karst__splitting;
 
+/* A coupling is strong from this share of the row's strongest. With the usual quarter, rock whose
+ * couplings spread over decades coarsens slowly, and needs half as many entries again for no fewer
+ * iterations. */
+#define KARST__STRENGTH 0.07
+
 /* A row takes its value from at most this many, and from none whose weight is below this share of
  * the largest. That keeps the coarse matrices sparse. */
 enum { KARST__MOST_PARENTS = 3 };

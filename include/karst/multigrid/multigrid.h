@@ -1,26 +1,13 @@
 /** @file
- * Algebraic multigrid as a preconditioner: one symmetric cycle, in single precision.
+ * Builds the hierarchy of an algebraic multigrid.
  */
 #ifndef KARST_MULTIGRID_MULTIGRID_H
 #define KARST_MULTIGRID_MULTIGRID_H
 
-#include "../core/dense.h"
 #include "aggregation.h"
 #include "classical.h"
-#include "level.h"
-
-enum { KARST__MAX_LEVELS = 32, KARST__COARSEST = 64 };
-
-typedef struct karst__multigrid {
-  int components, width, levels;
-  karst__level level[KARST__MAX_LEVELS];
-  int repeats[KARST__MAX_LEVELS]; /* Cycles on each level per visit. */
-  double *inverse;                /* Of the last level, or NULL if smoothing solves it. */
-  karst_index *position;          /* [places of level 0]: in the caller's vectors, or -1. */
-  double *scale;                  /* [places of level 0] */
-  const double *in;               /* The application under way. */
-  double *out;
-} karst__multigrid;
+#include "cycle.h"
+#include "reduction.h"
 
 /* What a hierarchy is built from. */
 typedef struct karst__multigrid_input {
@@ -29,7 +16,8 @@ typedef struct karst__multigrid_input {
   const karst_index *position; /* Where each row's components lie in the caller's vectors; or NULL,
                                   for one that lies at the row. */
   int components;              /* 1 to 4. */
-  /* karst__coarsen_by_aggregates, karst__coarsen_classically or the like. */
+  /* karst__coarsen_by_aggregates; or karst__coarsen_classically, which exact elimination precedes.
+   */
   bool (*coarsen)(karst__sparse *prolongation, karst__pool *pool, const karst__sparse *a);
 } karst__multigrid_input;
 
@@ -53,38 +41,86 @@ static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *poo
   return true;
 }
 
-/* Adds levels below the first, with Galerkin matrices. */
+/* Adds the next level, for the matrix `a`, and links it to the last by p and r. If it can be
+ * reduced, that sets `p` anew. */
+static inline bool karst__add_level(karst__multigrid *mg, karst__pool *pool, karst__pool *scratch,
+                                    const karst__sparse *a, karst__sparse *p, karst__sparse *r,
+                                    karst__reduction *reduction) {
+  karst__level *level = &mg->level[mg->levels++];
+  karst__sparse next = KARST__ZERO;
+  const bool reducible = a->rows > KARST__COARSEST && mg->levels < KARST__MAX_LEVELS &&
+                         (mg->levels == 1 ? mg->reduces : level[-1].eliminated != NULL);
+  reduction->kept = NULL;
+  if ((reducible && !karst__reduce(reduction, &next, scratch, a)) ||
+      !(reduction->kept ? karst__reduced_level_init(level, pool, scratch, a, reduction->kept)
+                        : karst__level_init(level, pool, scratch, a, mg->width)) ||
+      (mg->levels > 1 && !karst__link_levels(level - 1, pool, p, r)))
+    return false;
+  karst__sparse_discard(r, scratch);
+  karst__sparse_discard(p, scratch);
+  *p = next;
+  return true;
+}
+
+/* Adds all levels, with Galerkin matrices. */
 static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst__pool *scratch,
                                   karst__multigrid_input in) {
-  karst__sparse a = *in.matrix;
-  for (; mg->levels < KARST__MAX_LEVELS; mg->levels++) {
-    karst__level *fine = &mg->level[mg->levels - 1];
-    karst__sparse p, r, coarse;
-    if (fine->slices * KARST__SLICE <= KARST__COARSEST)
-      return karst__invert_coarsest(mg, pool, &a);
-    const bool given = mg->levels == 1 && in.prolongation && !karst__is_dominant(&a);
-    if (given)
-      p = *in.prolongation;
-    else if (!in.coarsen(&p, scratch, &a))
+  karst__sparse a = *in.matrix, p = KARST__ZERO, r = KARST__ZERO, coarse;
+  for (karst__reduction reduction;; a = coarse) {
+    if (!karst__add_level(mg, pool, scratch, &a, &p, &r, &reduction))
       return false;
-    if (p.columns == 0)
-      break;
+    if (!reduction.kept && mg->level[mg->levels - 1].slices * KARST__SLICE <= KARST__COARSEST)
+      return karst__invert_coarsest(mg, pool, &a);
+    if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&a))
+      p = *in.prolongation;
+    else if (!reduction.kept && !in.coarsen(&p, scratch, &a))
+      return false;
+    if (!reduction.kept && (p.columns == 0 || mg->levels == KARST__MAX_LEVELS))
+      return true;
     if (!karst__sparse_transpose(&r, scratch, &p) ||
-        !karst__galerkin_product(&coarse, scratch, &r, &a, &p))
+        !(reduction.kept ? karst__schur_complement(&coarse, scratch, &reduction, &p)
+                         : karst__galerkin_product(&coarse, scratch, &r, &a, &p)))
       return false;
     /* A second cycle on a much smaller level costs little, and stops the loss from level to level.
      */
     mg->repeats[mg->levels] =
-        mg->levels > 1 && 3 * coarse.entries < a.entries && coarse.rows > 200 ? 2 : 1;
+        mg->levels > 1 && !reduction.kept && 2 * coarse.entries < a.entries && coarse.rows > 200
+            ? 2
+            : 1;
     karst__sparse_discard(&a, scratch);
-    if (!karst__level_init(fine + 1, pool, scratch, &coarse, mg->width) ||
-        !karst__link_levels(fine, pool, &p, &r))
-      return false;
-    karst__sparse_discard(&r, scratch);
-    karst__sparse_discard(&p, scratch);
-    a = coarse;
   }
-  return true;
+}
+
+/* A second cycle starts from a residual in single precision, whose rounding the level's inverse
+ * amplifies. From this gain on, that could make the cycle indefinite. */
+#define KARST__MOST_GAIN 1e6F
+
+typedef struct karst__probe {
+  const karst__multigrid *multigrid;
+  int depth;
+} karst__probe;
+
+static inline void karst__probe_task(void *context, karst__team team) {
+  const karst__probe *probe = (const karst__probe *)context;
+  karst__visit_level(probe->multigrid, probe->depth, team);
+}
+
+/* Leaves a second cycle only to the levels whose response to ones is modest. */
+static inline void karst__check_repeats(karst__multigrid *mg) {
+  for (karst__probe probe = {mg, mg->levels - 1}; probe.depth > 0; probe.depth--) {
+    const karst__level *level = &mg->level[probe.depth];
+    const karst_size size = (karst_size)level->length * mg->width;
+    bool modest = true;
+    if (mg->repeats[probe.depth] < 2)
+      continue;
+    for (karst_size i = 0; i < size; i++)
+      level->b[i] = level->row[i / mg->width] >= 0 && i % mg->width < mg->components;
+    mg->repeats[probe.depth] = 1;
+    karst__run(level->parts, karst__probe_task, &probe);
+    for (karst_size i = 0; i < size; i++)
+      modest = modest && fabsf(level->x[size + i]) < KARST__MOST_GAIN;
+    mg->repeats[probe.depth] += modest;
+  }
 }
 
 /* False if memory ran out. */
@@ -95,11 +131,13 @@ static inline bool karst__multigrid_init(karst__multigrid *mg, karst__pool *pool
   memset(mg, 0, sizeof *mg);
   mg->components = in.components;
   mg->width = in.components == 1 ? 1 : 4;
-  mg->levels = 1;
-  bool done = karst__level_init(top, pool, &scratch, in.matrix, mg->width);
+  mg->reduces = in.components == 1 && in.coarsen == karst__coarsen_classically;
+  bool done = karst__descend(mg, pool, &scratch, in);
   mg->position = karst__new_unset(pool, top->length);
   mg->scale = KARST__NEW(pool, double, top->length);
-  done = done && !pool->failed && karst__descend(mg, pool, &scratch, in);
+  done = done && !pool->failed;
+  if (done)
+    karst__check_repeats(mg);
   KARST__PARALLEL_FOR(top->length)
   for (karst_index k = 0; k < (done ? top->length : 0); k++)
     if (top->row[k] >= 0) {
@@ -108,188 +146,6 @@ static inline bool karst__multigrid_init(karst__multigrid *mg, karst__pool *pool
     }
   karst__release(&scratch);
   return done;
-}
-
-/* The passes of a cycle, each over a range of slices. */
-typedef enum karst__pass {
-  KARST__FORWARD,  /* x = (I + lower)^-1 b, into both halves. */
-  KARST__DEFECT,   /* r = b - A x, after the forward sweep. */
-  KARST__RESTRICT, /* The next level's b. */
-  KARST__PROLONG,  /* Old x += the next level's new x. */
-  KARST__BACKWARD, /* New x, from the old. */
-  KARST__SAVE,     /* Before a second cycle: saved = old x = new x. */
-  KARST__RENEW,    /* b -= A x */
-  KARST__RESTORE   /* New x += saved. */
-} karst__pass;
-
-KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__level *l,
-                                     karst_index s) {
-  float *fresh = l->x + (karst_size)l->length * width;
-  const int direction = pass == KARST__BACKWARD ? -1 : 1;
-  karst__quad sum[8], other[8];
-  switch (pass) {
-  case KARST__FORWARD:
-    karst__slice_load(width, l->b, s, sum);
-    karst__slice_add(width, -1, direction, &l->lower, s, l->x, sum);
-    karst__slice_store(width, sum, s, l->x);
-    karst__slice_store(width, sum, s, fresh);
-    break;
-  case KARST__DEFECT:
-    karst__slice_load(width, NULL, s, sum);
-    karst__slice_add(width, -1, direction, &l->upper, s, l->x, sum);
-    karst__slice_store(width, sum, s, l->r);
-    break;
-  case KARST__RESTRICT:
-    karst__slice_load(width, NULL, s, sum);
-    karst__slice_add(width, 1, direction, &l->restriction, s, l->r, sum);
-    karst__slice_store(width, sum, s, l[1].b);
-    break;
-  case KARST__PROLONG:
-    karst__slice_load(width, l->x, s, sum);
-    karst__slice_add(width, 1, direction, &l->prolongation, s,
-                     l[1].x + (karst_size)l[1].length * width, sum);
-    karst__slice_store(width, sum, s, l->x);
-    break;
-  case KARST__BACKWARD:
-  case KARST__RENEW:
-    karst__slice_load(width, l->b, s, sum);
-    karst__slice_load(width, pass == KARST__RENEW ? fresh : NULL, s, other);
-    KARST__EACH (k, 2 * width)
-      sum[k] -= other[k];
-    karst__slice_add(width, -1, direction, &l->lower, s, l->x, sum);
-    karst__slice_add(width, -1, direction, &l->upper, s, l->x, sum);
-    karst__slice_store(width, sum, s, pass == KARST__RENEW ? l->b : fresh);
-    break;
-  case KARST__SAVE:
-    karst__slice_load(width, fresh, s, sum);
-    karst__slice_store(width, sum, s, l->x);
-    karst__slice_store(width, sum, s, l->saved);
-    break;
-  case KARST__RESTORE:
-    karst__slice_load(width, fresh, s, sum);
-    karst__slice_load(width, l->saved, s, other);
-    KARST__EACH (k, 2 * width)
-      sum[k] += other[k];
-    karst__slice_store(width, sum, s, fresh);
-    break;
-  }
-}
-
-/* Runs a pass on this thread's parts of a level, and waits for the others. */
-KARST__INLINE void karst__run_pass(int width, karst__pass pass, const karst__level *level,
-                                   karst__team team) {
-  const karst__level local[2] = {level[0],
-                                 level[pass == KARST__RESTRICT || pass == KARST__PROLONG]};
-  for (int part = team.rank; part < level->parts; part += team.size) {
-    const karst_index first =
-        karst__first_slice(&local[pass == KARST__RESTRICT], level->parts, part);
-    const karst_index end =
-        karst__first_slice(&local[pass == KARST__RESTRICT], level->parts, part + 1);
-    for (karst_index s = first; s < end; s++)
-      karst__pass_slice(width, pass, local, pass == KARST__BACKWARD ? first + end - 1 - s : s);
-  }
-  karst__barrier(team);
-}
-
-static inline void karst__solve_coarsest(const karst__multigrid *mg) {
-  const karst__level *level = &mg->level[mg->levels - 1];
-  const int n = level->slices * KARST__SLICE;
-  double b[KARST__COARSEST], x[KARST__COARSEST];
-  for (int c = 0; n > 0 && c < mg->components; c++) {
-    for (int i = 0; i < n; i++)
-      b[i] = level->b[i * mg->width + c];
-    karst__dense_dots(n, n, mg->inverse, n, b, x);
-    for (int i = 0; i < n; i++)
-      level->x[(level->length + i) * mg->width + c] = (float)x[i];
-  }
-}
-
-static inline void karst__visit_level(const karst__multigrid *mg, int depth, karst__team team);
-
-KARST__INLINE void karst__cycle_level(int width, const karst__multigrid *mg, int depth,
-                                      karst__team team) {
-  const karst__level *level = &mg->level[depth];
-  for (int again = 0; again < KARST__MAX(mg->repeats[depth], 1); again++) {
-    if (again) {
-      karst__run_pass(width, KARST__SAVE, level, team);
-      karst__run_pass(width, KARST__RENEW, level, team);
-    }
-    karst__run_pass(width, KARST__FORWARD, level, team);
-    if (depth + 1 < mg->levels) {
-      karst__run_pass(width, KARST__DEFECT, level, team);
-      karst__run_pass(width, KARST__RESTRICT, level, team);
-      karst__visit_level(mg, depth + 1, team);
-      karst__run_pass(width, KARST__PROLONG, level, team);
-    }
-    karst__run_pass(width, KARST__BACKWARD, level, team);
-    if (again)
-      karst__run_pass(width, KARST__RESTORE, level, team);
-  }
-}
-
-/* Solves a level approximately, from its b into its new x. */
-static inline void karst__visit_level(const karst__multigrid *mg, int depth, karst__team team) {
-  const bool direct = depth + 1 == mg->levels && mg->inverse;
-  if (team.size > 1 && (direct || mg->level[depth].parts == 1)) {
-    const karst__team alone = {0, 1};
-    if (team.rank == 0)
-      karst__visit_level(mg, depth, alone);
-    karst__barrier(team);
-  } else if (direct) {
-    karst__solve_coarsest(mg);
-  } else if (mg->width == 1) {
-    karst__cycle_level(1, mg, depth, team);
-  } else {
-    karst__cycle_level(4, mg, depth, team);
-  }
-}
-
-/* Moves this thread's parts of the caller's vector in, or of the result out. */
-KARST__INLINE void karst__exchange(int components, bool out, const karst__multigrid *mg,
-                                   karst__team team) {
-  const karst__level *top = mg->level;
-  const int width = components == 1 ? 1 : 4;
-  float *inner = out ? top->x + (karst_size)top->length * width : top->b;
-  for (int part = team.rank; part < top->parts; part += team.size) {
-    const karst_size end = (karst_size)karst__first_slice(top, top->parts, part + 1) * KARST__SLICE;
-    for (karst_size k = (karst_size)karst__first_slice(top, top->parts, part) * KARST__SLICE;
-         k < end && mg->position[k] >= 0; k++) {
-      const double scale = mg->scale[k];
-      KARST__EACH (c, components) {
-        if (out)
-          mg->out[mg->position[k] + c] = scale * inner[k * width + c];
-        else
-          inner[k * width + c] = (float)(scale * mg->in[mg->position[k] + c]);
-      }
-    }
-  }
-}
-
-static inline void karst__multigrid_task(void *context, karst__team team) {
-  const karst__multigrid *mg = (const karst__multigrid *)context;
-  KARST__EACH (out, 2) {
-    if (mg->components == 1)
-      karst__exchange(1, out, mg, team);
-    else if (mg->components == 2)
-      karst__exchange(2, out, mg, team);
-    else
-      karst__exchange(3, out, mg, team);
-    if (!out) {
-      if (mg->inverse && mg->levels == 1) /* Otherwise each thread goes on with its own rows. */
-        karst__barrier(team);
-      karst__visit_level(mg, 0, team);
-    }
-  }
-}
-
-/* z = an approximate inverse times r, at the positions of the matrix's nonempty rows; the rest of z
- * is left alone. The arrays may be the same. Entries of r / sqrt(diagonal) must be within the range
- * of a float. */
-static inline void karst__multigrid_apply(void *context, const double *r, double *z) {
-  karst__multigrid *mg = (karst__multigrid *)context;
-  mg->in = r;
-  mg->out = z;
-  karst__run(mg->level[0].parts, karst__multigrid_task, mg);
 }
 
 #endif

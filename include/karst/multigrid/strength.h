@@ -6,9 +6,6 @@
 
 #include "../sparse/sparse.h"
 
-/* A coupling is strong from this share of the strongest one. */
-#define KARST__STRENGTH 0.25
-
 /* The largest -a_ij of a row; or 0 if its diagonal dominates, so that smoothing alone is enough. */
 static inline double karst__strongest_pull(const karst__sparse *a, karst_index i) {
   double diagonal = 0, sum = 0, strongest = 0;
