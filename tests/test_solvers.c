@@ -326,6 +326,32 @@ START_TEST(a_basis_in_single_precision_stays_orthogonal_in_any_units) {
 }
 END_TEST
 
+START_TEST(gmres_needs_no_preconditioned_vectors_if_the_preconditioner_is_fixed) {
+  karst__sparse *a = grid_matrix((grid){60, 0, 100});
+  const karst_operator cycle = {karst__multigrid_apply, hierarchy(a, 1, false)};
+  const double *wanted = random_vector(a->rows);
+  double *b = KEEP(double, a->rows), *weights = KEEP(double, a->rows);
+  karst_krylov_options options = with_method(KARST_GMRES);
+  int iterations[2];
+  for (karst_index i = 0; i < a->rows; i++)
+    weights[i] = 1 / karst__sparse_diagonal(a, i);
+  karst__sparse_apply(a, wanted, b);
+  options.weights = weights, options.restart = 5;
+  for (int lean = 0; lean < 2; lean++) {
+    karst_krylov k = {.lean = lean};
+    double *x = KEEP(double, a->rows);
+    ck_assert(karst__krylov_init(&k, &pooled, a->rows, &options) &&
+              karst__basis_init(&k.narrow, &pooled, a->rows, weights));
+    assert_ok(karst_krylov_solve(&k, (karst_operator){karst__sparse_apply, a}, cycle, b, x, NULL,
+                                 &error));
+    ck_assert(deviation(a->rows, x, wanted) < 1e-7);
+    ck_assert(karst__are_zeros(a->rows, karst__work(&k, options.restart + 2)) == lean);
+    iterations[lean] = k.iterations;
+  }
+  ck_assert_int_le(abs(iterations[1] - iterations[0]), 1);
+}
+END_TEST
+
 START_TEST(the_team_shrinks_while_cores_are_shared_and_only_then) {
   karst__pace pace = {0};
   const struct {
@@ -385,20 +411,22 @@ START_TEST(wrong_options_are_refused) {
 END_TEST
 
 int main(void) {
-  const test_entry tests[] = {{each_method_solves_and_reports, 3},
-                              {only_cg_needs_a_definite_matrix, 3},
-                              {the_inner_product_the_weights_and_the_monitor_are_used, 3},
-                              {multigrid_keeps_the_iterations_bounded, 12},
-                              {a_cycle_is_symmetric_and_treats_components_alike, 3},
-                              {rows_with_few_neighbours_are_eliminated_exactly, 2},
-                              {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
-                              {the_factor_takes_multipliers, 1},
-                              {a_matrix_is_built_whole_whatever_its_rows, 4},
-                              {a_matrix_drops_its_zeros, 1},
-                              {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
-                              {the_team_shrinks_while_cores_are_shared_and_only_then, 1},
-                              {the_history_follows_a_smooth_sequence_through_compressions, 1},
-                              {the_lanczos_coefficients_give_the_outer_eigenvalues, 2},
-                              {wrong_options_are_refused, 1}};
+  const test_entry tests[] = {
+      {each_method_solves_and_reports, 3},
+      {only_cg_needs_a_definite_matrix, 3},
+      {the_inner_product_the_weights_and_the_monitor_are_used, 3},
+      {multigrid_keeps_the_iterations_bounded, 12},
+      {a_cycle_is_symmetric_and_treats_components_alike, 3},
+      {rows_with_few_neighbours_are_eliminated_exactly, 2},
+      {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
+      {the_factor_takes_multipliers, 1},
+      {a_matrix_is_built_whole_whatever_its_rows, 4},
+      {a_matrix_drops_its_zeros, 1},
+      {a_basis_in_single_precision_stays_orthogonal_in_any_units, 2},
+      {gmres_needs_no_preconditioned_vectors_if_the_preconditioner_is_fixed, 1},
+      {the_team_shrinks_while_cores_are_shared_and_only_then, 1},
+      {the_history_follows_a_smooth_sequence_through_compressions, 1},
+      {the_lanczos_coefficients_give_the_outer_eigenvalues, 2},
+      {wrong_options_are_refused, 1}};
   return run_tests("solvers", COUNT(tests), tests);
 }

@@ -30,14 +30,18 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
  * with, at two vectors to an iteration. */
 enum { KARST__SHORT_CYCLE = 12, KARST__LARGE_SYSTEM = 1000000, KARST__LARGE_CYCLE = 48 };
 
+/* From this size on, a steady solve would rather apply its preconditioner once more in each cycle
+ * than store all its results, which would be a quarter of its memory. */
+#define KARST__LEAN_SYSTEM (1024 * KARST__GRAIN)
+
 /* Short cycles of GMRES converge as fast as long ones on plain problems. Anisotropic rock and
  * slippery walls leave outlying modes, which a restart would forget. Lenses and water that only
  * rock holds may leave a few, so there a cycle must have shown that it does not need them. */
 static inline karst__short_cycle karst__choose_short_cycle(const karst__stepper *s,
                                                            bool anisotropic) {
   const karst__model *m = s->equations.model;
-  const bool allowed =
-      m->options.restart == 0 && !anisotropic && !s->preconditioner.velocity.slippery;
+  const bool allowed = m->options.restart <= KARST__SHORT_CYCLE && !anisotropic &&
+                       !s->preconditioner.velocity.slippery;
   bool plain = true;
   for (const karst__body *body = m->bodies.body; body < m->bodies.body + m->bodies.count; body++)
     plain = plain && !karst__is_lens(body) && (!body->water || body->anchored || !s->coupled);
@@ -223,6 +227,8 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
     return KARST_OK;
   own->users = stage.preconditioners ? stage.preconditioners[kind] : karst__operator(NULL, NULL);
   sequence->krylov.preconditioner = karst__operator(karst__subsystem_preconditioner, own);
+  sequence->krylov.lean =
+      sequence->system.size >= KARST__LEAN_SYSTEM && !stage.request.remembers && !own->users.apply;
   memset(&own->seconds, 0, sizeof own->seconds);
   const double started = karst__seconds();
   s->preconditioner.pressure.inner_iterations = 0;

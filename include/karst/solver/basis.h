@@ -163,4 +163,20 @@ static inline double karst__extend_basis(karst__basis *b, int count, double *w, 
   return b->length[count] / s.a;
 }
 
+/* Sets w to the first `count` vectors times these factors, at about unit length. Returns what it
+ * was divided by. */
+static inline double karst__mix_basis(const karst__basis *b, int count, const double *factors,
+                                      double *w) {
+  double length = 0, square;
+  karst__stream s = KARST__ZERO;
+  for (int k = 0; k < count; k++)
+    length = hypot(length, factors[k]);
+  s.x = (const double *)(const void *)b->vectors, s.stride = b->stride, s.count = count;
+  s.run = karst__append_range, s.weight = b->weights, s.y = factors, s.out = w;
+  s.a = length > 0 ? -1 / length : 0;
+  karst__clear(b->size, w);
+  karst__stream_run(&s, b->size, 1, &square);
+  return length;
+}
+
 #endif

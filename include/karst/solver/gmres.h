@@ -46,7 +46,7 @@ static inline double karst__arnoldi_column(karst_krylov *k, int j, double *z, do
 /* Improves x, whose residual is `norm` times work vector 0, until that is down to `target` or the
  * cycle ends. Returns false if the preconditioned matrix is singular. */
 static inline bool karst__gmres(karst_krylov *k, double norm, double target, double *x) {
-  const bool narrow = k->narrow.vectors != NULL;
+  const bool narrow = k->narrow.vectors != NULL, lean = narrow && k->lean;
   const int restart =
       KARST__MIN(k->options.restart, narrow ? KARST__NARROW_VECTORS - 1 : INT32_MAX);
   double *search = karst__work(k, k->options.restart + 1); /* The preconditioned basis. */
@@ -56,7 +56,8 @@ static inline bool karst__gmres(karst_krylov *k, double norm, double target, dou
   int count = 0;
   for (bool more = true; more; count++) {
     double *h = columns[count];
-    const double below = karst__arnoldi_column(k, count, search + count * k->stride, h);
+    const double below =
+        karst__arnoldi_column(k, count, search + (lean ? 0 : count * k->stride), h);
     for (int i = 0; i < count; i++) {
       const double upper = c[i] * h[i] + s[i] * h[i + 1];
       h[i + 1] = c[i] * h[i + 1] - s[i] * h[i];
@@ -82,7 +83,11 @@ static inline bool karst__gmres(karst_krylov *k, double norm, double target, dou
     for (int i = 0; i < j; i++)
       g[i] -= columns[j][i] * g[j];
   }
-  karst__combine(k->size, count, search, k->stride, 1, g, x);
+  if (lean && count > 0) {
+    g[0] = karst__mix_basis(&k->narrow, count, g, k->work);
+    karst__apply(k->preconditioner, k->size, k->work, search);
+  }
+  karst__combine(k->size, lean ? KARST__MIN(count, 1) : count, search, k->stride, 1, g, x);
   return count > 0;
 }
 

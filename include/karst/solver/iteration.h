@@ -27,6 +27,7 @@ struct karst_krylov {
   karst_size size, stride;
   double *work;
   karst__basis narrow; /* For GMRES, in place of work vectors. */
+  bool lean; /* With that, it keeps no preconditioned vectors, so it is no longer flexible. */
   karst__short_cycle short_cycle;
   double most_gain; /* MINRES ends a run once its own norm has fallen by this factor; or 0. */
   /* The solve under way. */
