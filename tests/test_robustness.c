@@ -1,4 +1,5 @@
 /* Hard and wrong problems. The topics share one program, so the library compiles once. */
+#include "topics/aquifers.h"
 #include "topics/guard.h"
 #include "topics/iterations.h"
 #include "topics/refusals.h"
@@ -9,6 +10,10 @@ int main(void) {
                               {the_coupled_solver_is_robust_and_resolves_both_media, 80},
                               {free_slip_in_3d_costs_few_iterations, 12},
                               {a_contrast_of_a_million_costs_few_iterations, 4},
+                              {hard_rock_alone_takes_few_iterations, 2 * HARD_ROCKS},
+                              {hard_rock_under_water_takes_at_most_100_iterations, 4 * HARD_ROCKS},
+                              {seepage_through_stretched_cells_is_exact, 4},
+                              {skewed_rock_gives_the_flux_of_its_layers, 8},
                               {every_method_and_form_gives_the_same_flow, 12},
                               {runs_repeat_bit_for_bit_and_agree_across_thread_counts, 4},
                               {history_saves_most_iterations_and_errors_do_not_pile_up, 1},

@@ -41,9 +41,9 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
            "iterations";
   if (s->plain.media[0] && m->options.method == KARST_MINRES)
     return "MINRES is slow where the scales of the problem lie far apart; use GMRES";
-  if (s->plain.media[0] && m->options.element == KARST_TAYLOR_HOOD && hopeless)
-    return "Taylor-Hood is likely singular where cells have every vertex on the boundary; refine "
-           "the mesh, or use MINI";
+  if (s->plain.media[0] && m->options.element == KARST_TAYLOR_HOOD)
+    return "Taylor-Hood is likely singular where cells have every vertex on the boundary, and it "
+           "is slow on flat cells; refine the mesh, or use MINI";
   if (coupled && m->domain.problem.alpha == 0)
     return "with free slip little may hold the water back; give alpha a positive value";
   if (!coupled && m->interface.count > 0)

@@ -89,8 +89,7 @@ static inline void karst__set_mobilities(const karst__stretching *s, bool at_wal
   KARST__PARALLEL_FOR(l->fluid)
   for (karst_index i = 0; i < l->fluid; i++) {
     const double viscous = form.viscosity * s->lengthwise[i] / s->mass[i];
-    const double drag = at_walls ? sqrt(viscous / s->bubble[i])
-                                 : KARST__MAX(KARST__ALTERNATING_DRAG * viscous - form.rate, 0);
+    const double drag = at_walls ? sqrt(viscous / s->bubble[i]) : KARST__ALTERNATING_DRAG * viscous;
     s->mobility[i] = l->mobility[i] > 0 ? 1 / (1 / l->mobility[i] + drag) : 0;
   }
 }

@@ -23,9 +23,8 @@ typedef struct karst__stretching {
   const karst__laplacian *laplacian;
   /* Each has an entry for each node. */
   double *mass;
-  double
-      *lengthwise; /* The stiffness of an edge as long as its cells, or as the reach of inertia. */
-  double *bubble;  /* The mobility of the bubbles around it. */
+  double *lengthwise; /* The stiffness of an edge as long as its cells. */
+  double *bubble;     /* The mobility of the bubbles around it. */
   bool *on_interface;
   karst_index *number; /* Among the chosen ones, which are at first the stretched ones; or -1. */
   karst__sparse edges; /* The Laplacian of unit conductivity. */
@@ -37,7 +36,6 @@ typedef struct karst__stretching {
 static inline void karst__measure_node(const karst__stretching *s, const double *lengths,
                                        karst_index i) {
   const karst__laplacian *l = s->laplacian;
-  const karst_fluid_form form = l->model->stokes.form;
   double mass = 0, lengthwise = 0, stiffness = 0;
   for (karst_size k = l->cells->around.start[i]; k < l->cells->around.start[i + 1]; k++) {
     int corner;
@@ -47,7 +45,7 @@ static inline void karst__measure_node(const karst__stretching *s, const double 
         stiffness += metric->volume * metric->trace;
   }
   const karst__metric mean = {{0}, mass, stiffness / mass};
-  lengthwise += mass * form.rate / (KARST__ALTERNATING_DRAG * form.viscosity);
+
   s->mass[i] = mass / (l->model->dim + 1);
   s->lengthwise[i] = lengthwise / (l->model->dim + 1);
   s->bubble[i] = 1 / karst__bubble_diagonal(l->model, &mean);
@@ -194,12 +192,9 @@ static inline bool karst__mean_gradient_matrix(karst__sparse *a, karst__pool *sc
          karst__sparse_by_rows(a, scratch, size, size, karst__squared_gradient_row, terms);
 }
 
-/* Past this budget for each node of the fluid, a factor costs more than the iterations that it
- * saves. Small ones are always affordable. */
 static inline bool karst__factor_stretched(karst__cholesky *f, karst__pool *pool,
                                            const karst__stretching *s, const karst__sparse *a) {
-  const double nodes = KARST__MAX(s->space->rows, 10000);
-  const karst__budget budget = {1e6 * nodes, 400 * nodes};
+  const karst__budget budget = karst__fluid_budget(s->space->rows);
   return karst__cholesky_init(f, pool, a, a->rows, &budget);
 }
 

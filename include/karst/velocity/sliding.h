@@ -40,7 +40,7 @@ static inline double karst__sliding_friction(const karst__velocity_block *v, kar
 /* Improves the first components of the velocities x towards the solution of `a` for those of
  * `load`, by a few cycles. */
 static inline void karst__cycle_towards(const karst__stokes *s, int components,
-                                        karst__multigrid *multigrid, const karst__sparse *a,
+                                        karst__scalar_inverse *inverse, const karst__sparse *a,
                                         const double *load, double *defect, double *x) {
   const int width = s->dim + 1;
   double largest = 0;
@@ -61,7 +61,7 @@ static inline void karst__cycle_towards(const karst__stokes *s, int components,
           sum -= a->value[e] * x[(karst_size)a->column[e] * width + c];
         defect[(karst_size)i * width + c] = sum / unit;
       }
-    karst__multigrid_apply(multigrid, defect, defect);
+    karst__invert_scalar(inverse, defect, defect);
     karst__add(s->size, unit, defect, x);
   }
 }
@@ -105,7 +105,7 @@ static inline bool karst__find_shares(karst__velocity_block *v, karst__pool *poo
         load[karst__interface_pressure(f, face, kc / m->dim) - m->dim + kc % m->dim] +=
             pull * f->form.mean[kc / m->dim] * facet.normal[kc % m->dim];
     }
-    karst__cycle_towards(&m->stokes, m->dim, &v->multigrid, scalar, load, s->vector, x);
+    karst__cycle_towards(&m->stokes, m->dim, &v->inverse, scalar, load, s->vector, x);
     for (karst_size i = 0; i < (karst_size)scalar->rows * m->dim; i++)
       s->share[i / m->dim][0][row][i % m->dim] = (float)x[i / m->dim * (m->dim + 1) + i % m->dim];
   }
@@ -122,7 +122,7 @@ static inline void karst__cycle_velocity(karst__velocity_block *v, double *r, do
   const karst__model *m = v->model;
   const int dim = m->dim;
   if (!s->share) {
-    karst__multigrid_apply(&v->multigrid, r, z);
+    karst__invert_scalar(&v->inverse, r, z);
     return;
   }
   for (int back = 0; back < 2; back++) {
@@ -141,8 +141,8 @@ static inline void karst__cycle_velocity(karst__velocity_block *v, double *r, do
         z[first + a] = part[0][a] + part[1][a];
     }
     if (!back) {
-      karst__multigrid_apply(&v->multigrid, r, r);
-      karst__multigrid_apply(&s->multigrid, s->vector, s->vector);
+      karst__invert_scalar(&v->inverse, r, r);
+      karst__invert_scalar(&s->inverse, s->vector, s->vector);
     }
   }
 }

@@ -34,7 +34,7 @@ static inline void karst__linear_space_row(const void *context, karst_index node
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
 static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__pool *scratch,
-                                        karst__multigrid *multigrid, const karst__sparse *a,
+                                        karst__scalar_inverse *inverse, const karst__sparse *a,
                                         double *mobility) {
   const karst__stokes *s = cells->stokes;
   double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
@@ -48,7 +48,7 @@ static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__
       force[(karst_size)i * (s->dim + 1)] +=
           karst__shape_mean(s->element, s->dim, corner) * s->volume[slot];
     }
-  karst__cycle_towards(s, 1, multigrid, a, force, x + s->size, x);
+  karst__cycle_towards(s, 1, inverse, a, force, x + s->size, x);
   KARST__PARALLEL_FOR(a->rows)
   for (karst_index i = 0; i < a->rows; i++)
     mobility[i] = x[(karst_size)i * (s->dim + 1)];
@@ -111,15 +111,15 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
     return false;
   for (karst_index i = 0; i < nodes; i++)
     position[i] = i * (m->dim + 1);
-  if (!karst__multigrid_init(&v->multigrid, pool, in))
+  if (!karst__scalar_inverse_init(&v->inverse, pool, cells, in))
     return false;
   if (!v->slippery)
-    return karst__find_mobility(cells, scratch, &v->multigrid, scalar, mobility);
+    return karst__find_mobility(cells, scratch, &v->inverse, scalar, mobility);
   in.matrix = &sliding;
   return karst__scalar_matrix(&sliding, scratch, cells, low) &&
-         karst__multigrid_init(&v->sliding.multigrid, pool, in) &&
+         karst__scalar_inverse_init(&v->sliding.inverse, pool, cells, in) &&
          karst__find_shares(v, pool, scratch, scalar) &&
-         karst__find_mobility(cells, scratch, &v->sliding.multigrid, &sliding, mobility);
+         karst__find_mobility(cells, scratch, &v->sliding.inverse, &sliding, mobility);
 }
 
 /* Also sets the velocity's entries of `diagonal`, mobility[nodes], and in `scratch` the scalar

@@ -5,14 +5,12 @@
 #ifndef KARST_VELOCITY_VELOCITY_MATRIX_H
 #define KARST_VELOCITY_VELOCITY_MATRIX_H
 
-#include "../multigrid/multigrid.h"
-#include "../operator/cell_rows.h"
-#include "../sparse/cholesky.h"
 #include "mortar_block.h"
+#include "scalar_inverse.h"
 
 /* A second cycle, for the components that slide along a slippery wall. */
 typedef struct karst__sliding {
-  karst__multigrid multigrid;
+  karst__scalar_inverse inverse;
   /* [nodes]: what takes a vector to either cycle and back; NULL if there is only the one. */
   float (*share)[2][3][3];
   double *vector; /* Scratch. */
@@ -22,7 +20,7 @@ typedef struct karst__velocity_block {
   const karst__model *model;
   bool coupled;
   bool slippery; /* Some of the interface resists normal motion, but hardly any along it. */
-  karst__multigrid multigrid;
+  karst__scalar_inverse inverse;
   karst__sliding sliding;
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
   /* The exact solve on the interface. */

@@ -1,0 +1,88 @@
+/* Stretched cells, anisotropy and channels, in SI units. */
+#ifndef TESTS_TOPICS_AQUIFERS_H
+#define TESTS_TOPICS_AQUIFERS_H
+
+#include "../../examples/aquifer.h"
+#include "iterations.h"
+
+static scene *aquifer_scene(aquifer a, karst_scheme scheme) {
+  karst_mesh *mesh;
+  assert_ok(aquifer_mesh(a, &mesh, &error));
+  scene *s = new_scene(mesh, scheme, 1e3);
+  aquifer_problem(a, mesh->cell_count, KEEP(karst_tensor, mesh->cell_count), s->regions,
+                  s->conditions, &s->problem);
+  return s;
+}
+
+enum { HARD_ROCKS = 7 };
+
+static aquifer hard_rock(int kind, int dim, int n, bool water) {
+  const double of[HARD_ROCKS][3] = {{30, 1, 1},  {1000, 1, 1},    {1, 1e5, 1}, {1, 1, 1e5},
+                                    {100, 1, 1}, {100, 100, 1e5}, {1, 1e3, 1}};
+  return (aquifer){dim, n, water, kind >= 4, of[kind][0], of[kind][1], of[kind][2]};
+}
+
+/* Flat layers of one rock pass K times their area over their length. At this size, a second cycle
+ * in single precision on cells 1,000 times wider than high would make CG break down. */
+START_TEST(hard_rock_alone_takes_few_iterations) {
+  const aquifer a = hard_rock(_i / 2, 2 + _i % 2, _i % 2 ? 8 : _i == 2 ? 128 : 48, false);
+  scene *s = aquifer_scene(a, KARST_STEADY);
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 40);
+  assert_near(-outflow(s, "left"), outflow(s, "right"), 1e-5);
+  if (!a.folded && a.contrast == 1)
+    assert_near(outflow(s, "right"), AQUIFER_CONDUCTIVITY * pow(a.aspect, a.dim - 3), 1e-5);
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(hard_rock_under_water_takes_at_most_100_iterations) {
+  scene *s = aquifer_scene(hard_rock(_i / 2 % HARD_ROCKS, 2 + _i % 2, _i % 2 ? 7 : 32, true),
+                           _i < 2 * HARD_ROCKS ? KARST_STEADY : KARST_COUPLED);
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 100);
+  const double inflow = -outflow(s, "left");
+  if (s->options.scheme == KARST_STEADY)
+    assert_near(outflow(s, "top") + outflow(s, "right"), inflow, 1e-5);
+  s->options.rtol = 1e-9;
+  run(s, 1);
+  assert_near(inflow, -outflow(s, "left"), 1e-4);
+  end_scene(s);
+}
+END_TEST
+
+/* Water rises through flat layers by the vertical conductivity alone. */
+START_TEST(seepage_through_stretched_cells_is_exact) {
+  const aquifer a = {2 + _i % 2, _i % 2 ? 5 : 24, true, false, _i < 2 ? 1000 : 30, 10, 1};
+  scene *s = aquifer_scene(a, KARST_STEADY);
+  s->options.element = _i < 2 ? KARST_MINI : KARST_TAYLOR_HOOD;
+  s->conditions[0].group = "bottom", s->conditions[1] = s->conditions[2];
+  s->problem.condition_count = 2;
+  run(s, 1);
+  assert_near(outflow(s, "top"), AQUIFER_CONDUCTIVITY / 10 * pow(a.aspect, a.dim - 1), 1e-5);
+  ck_assert_int_le(most_iterations(s), _i < 2 ? 100 : 150);
+  end_scene(s);
+}
+END_TEST
+
+/* Gmsh's cells lie across the layers. Under water, mild anisotropy takes an inner iteration; more
+ * of it takes a factor. */
+START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
+  const bool water = _i % 2;
+  const double vertical = 1e-5 / pow(30, 1 + _i / 2);
+  const karst_tensor k = karst_diagonal(1e-5, 1e-5, vertical);
+  scene *s = in_si_units(new_scene(file_mesh("tests/data/cube.msh", 2), KARST_STEADY, 0));
+  add_region(s, karst_porous("porous", k));
+  add_region(s, water ? karst_fluid("fluid") : karst_porous("fluid", k));
+  prescribe(s, KARST_HEAD, "bottom", karst_constant(water ? 1 : 2));
+  prescribe(s, water ? KARST_PRESSURE : KARST_HEAD, "top", karst_constant(0));
+  run(s, 1);
+  assert_near(outflow(s, "top"), vertical, 1e-5);
+  ck_assert_int_le(most_iterations(s), 100);
+  if (water)
+    ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i == 1));
+  end_scene(s);
+}
+END_TEST
+
+#endif
