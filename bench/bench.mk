@@ -1,9 +1,10 @@
 # The benchmarks, and the peers that only they need.
 
-DEBIAN_BENCH = gmsh libsuitesparse-dev libmumps-seq-dev libopenblas-openmp-dev freefem++ libfreefem++
+DEBIAN_BENCH = gmsh libsuitesparse-dev libmumps-seq-dev libopenblas-openmp-dev freefem++ libfreefem++ \
+  libpetsc-real-dev
 VARIANTS := $(basename $(notdir $(wildcard bench/variants/*.h)))
 BENCH_FLAGS = -I. -I$(BUILD)/bench -isystem /usr/include/suitesparse -DBUILD_FLAGS='"$(CFLAGS) $(ARCH) $(OPENMP)"'
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels reading runs sweep)
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels petsc reading runs sweep)
 
 .PHONY: bench bench-full deps-bench sweep
 
@@ -15,15 +16,16 @@ $(BUILD)/bench/variants.h: bench/variants | $(BUILD)/.ready
 	  echo 'static const variant *const variants[] = {$(VARIANTS:%=&%_variant,)};'; } > $@
 
 $(BUILD)/bench/kernels: $(BUILD)/bench/variants.h $(wildcard bench/variants/*.h)
-$(BUILD)/bench/runs: PEERS = -lcholmod -ldmumps_seq -lopenblas
+$(BUILD)/bench/runs: PEERS = -lcholmod -ldmumps_seq -lopenblas -Wl,--wrap=GOMP_parallel
+$(BUILD)/bench/petsc: PEERS = $(PETSC_FLAGS) $$(pkg-config --libs PETSc mpi)
 $(BUILD)/bench/%: bench/%.c $(wildcard bench/*.h) $(PROGRAM_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(ARCH) $(BENCH_FLAGS) $< -o $@ $(PEERS) $(LINK)
 
 bench: $(BENCH_PROGRAMS)
-	$(PYTHON) -B bench/run.py --build $(BUILD) $(PARTS)
+	$(PYTHON) -B bench/run.py --build $(BUILD) $(SPE10:%=--spe10 %) $(PARTS)
 
 bench-full: $(BENCH_PROGRAMS)
-	$(PYTHON) -B bench/run.py --build $(BUILD) --full $(PARTS)
+	$(PYTHON) -B bench/run.py --build $(BUILD) --full $(SPE10:%=--spe10 %) $(PARTS)
 
 sweep: $(BUILD)/bench/kernels $(BUILD)/bench/sweep
 	$(PYTHON) -B bench/run.py --build $(BUILD) --full sweep

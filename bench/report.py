@@ -84,7 +84,10 @@ def kernels(rows: list[Row], machine: list[Row], folder: Path) -> str:
 
 
 def difference(row: Row, own: Row) -> float:
-    return float(max(abs(row["norms"][field] / value - 1) for field, value in own["norms"].items()))
+    """In the norms that a peer reports. Those of Table 1 are errors, relative to the solution."""
+    return float(max(abs(value - own["norms"][field]) /
+                     (1 if "Table 1" in row["run"] else own["norms"][field] or 1)
+                     for field, value in row["norms"].items()))
 
 
 def check_accuracy(rows: list[Row]) -> None:
@@ -95,37 +98,67 @@ def check_accuracy(rows: list[Row]) -> None:
                 sys.exit(f"{row['run']}: {row['solver']} and karst disagree: {row} {group[0]}")
 
 
-def runs(rows: list[Row], machine: list[Row], folder: Path) -> str:
+def compared_seconds(row: Row) -> float:
+    """PETSc's time leaves out the mesh and the assembly; all others are whole runs."""
+    return float(row["setup"] + row["solving"] if "PETSc" in row["solver"] else row["seconds"])
+
+
+def peers(rows: list[Row], machine: list[Row], picture: Path) -> str:
     lines: list[list[Any]] = []
     for group in grouped(rows, "run").values():
         own = group[0]
         for r in group:
-            head = [r["run"], own["unknowns"], r["solver"], r["threads"]]
-            if "failed" in r:
-                lines.append(head + [f"out of {r['failed']}", "", "", "", ""])
-                continue
-            lines.append(head + [r["seconds"], r["seconds"] / own["seconds"]] +
-                         ([r["setup"], r["bytes"] / 1e6, f"{difference(r, own):.0e}"]
-                          if "norms" in r else ["", "", ""]))
+            line = [r["run"], own["unknowns"], r["solver"], r["threads"]]
+            line += [r["failed"]] if "failed" in r else [
+                compared_seconds(r), compared_seconds(r) / own["seconds"],
+                f"{difference(r, own):.0e}"]
+            if "setup" in r:
+                line += [r["seconds"] - r["setup"] - r["solving"], r["setup"], r["solving"],
+                         float(r["iterations"]), "" if "PETSc" in r["solver"] else r["bytes"] / 1e6]
+            lines.append(line + [""] * (12 - len(line)))
     done = [r for r in rows if "failed" not in r and (r["solver"], r["threads"]) != ("karst", 1)]
     page = figure.Figure(figsize=(8, 0.28 * len(done) + 0.8), layout="constrained")
     axes = page.subplots()
     axes.bar_label(axes.barh([f"{r['run']}, {r['solver']}" for r in done],
-                             [r["seconds"] for r in done], log=True,
+                             list(map(compared_seconds, done)), log=True,
                              color=["C3" if r["solver"] == "karst" else "C7" for r in done]),
                    fmt=" %.3g")
     axes.set(xlabel=f"seconds, set-up included ({machine[0]['cpu']})")
     axes.invert_yaxis()
-    page.savefig(folder / "runs.png", dpi=90)
-    return (table(["run", "unknowns", "solver", "threads", "seconds", "over karst", "set-up", "MB",
-                   "norms differ by"], lines) +
-            "".join(f"\nFreeFem++ printed: {r['printed']}\n" for r in rows if "printed" in r))
+    page.savefig(picture, dpi=90)
+    return table(["run", "unknowns", "solver", "threads", "seconds", "over karst",
+                  "norms differ by", "mesh, assembly and rest", "set-up", "solving",
+                  "iterations per solve", "MB"], lines)
+
+
+def runs(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    return peers(rows, machine, folder / "runs.png")
+
+
+def rock(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    return peers(rows, machine, folder / "rock.png")
+
+
+def textures(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    uniform = {r["setting"]: r["seconds"] for r in rows if r["run"] == "uniform"}
+    return table(["iterations, and time over uniform", *uniform],
+                 ([name, *(f"{r['iterations']:g}, {r['seconds'] / uniform[r['setting']]:.1f}×"
+                           for r in group)] for (name,), group in grouped(rows, "run").items()))
 
 
 def scaling(rows: list[Row], machine: list[Row], folder: Path) -> str:
-    return table(["mesh", "unknowns", "seconds", "µs per unknown", "iterations", "bytes/unknown"],
+    return table(["run", "unknowns", "seconds", "µs per unknown", "iterations", "bytes/unknown",
+                  "serial"],
                  ([r["run"], r["unknowns"], r["seconds"], 1e6 * r["seconds"] / r["unknowns"],
-                   r["iterations"], r["bytes"] / r["unknowns"]] for r in rows))
+                   r["iterations"], r["bytes"] / r["unknowns"],
+                   f"{1 - r['shared'] / r['seconds']:.1%}" if r["shared"] else ""] for r in rows))
+
+
+def busy(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    return table(["beside a busy core", "1 thread, s", "2 threads, s", "ratio", "norms differ by"],
+                 ([name, one["seconds"], two["seconds"], two["seconds"] / one["seconds"],
+                   f"{difference(two, one):.0e}"]
+                  for (name,), (one, two) in grouped(rows, "run").items()))
 
 
 def reading(rows: list[Row], machine: list[Row], folder: Path) -> str:

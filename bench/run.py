@@ -1,6 +1,6 @@
 """Runs karst's benchmarks, prints their tables, and leaves JSON and plots in BUILD/bench/results.
 
-The quick mode takes a few minutes on smaller problems. The full mode takes half an hour and 10 GB.
+The quick mode takes a few minutes on smaller problems. The full mode takes an hour and 20 GB.
 """
 import argparse
 import json
@@ -16,8 +16,20 @@ from typing import Any, Optional
 import report
 from report import Row
 
-PARTS = ("kernels", "runs", "scaling", "sweep", "reading")
-PEER_SECONDS = 1200
+PARTS = ("kernels", "runs", "rock", "textures", "scaling", "busy", "sweep", "reading")
+PEER_SECONDS = 600
+# Two ranks on this machine need no transport but shared memory.
+MPIRUN = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
+          "-n", "2")
+# PETSc's own smoother, which is slower on rock than the one in petsc.c.
+PETSC_SMOOTHER = ("-rock_pc_hypre_boomeramg_no_CF", "0",
+                  "-rock_pc_hypre_boomeramg_relax_type_down", "symmetric-SOR/Jacobi",
+                  "-rock_pc_hypre_boomeramg_relax_type_up", "symmetric-SOR/Jacobi")
+TEXTURES: dict[str, Row] = {
+    "uniform": {}, "aspect 10": {"aspect": 10}, "aspect 100": {"aspect": 100},
+    "aspect 1,000": {"aspect": 1000}, "aspect 1,000, folded": {"aspect": 1000, "folded": 1},
+    "anisotropy 1e2": {"anisotropy": 1e2}, "anisotropy 1e5": {"anisotropy": 1e5},
+    "anisotropy 1e5, folded": {"anisotropy": 1e5, "folded": 1}, "channels 1e5": {"contrast": 1e5}}
 
 
 def fastest(rows: list[Row]) -> Row:
@@ -25,9 +37,10 @@ def fastest(rows: list[Row]) -> Row:
 
 
 class Suite:
-    def __init__(self, build: Path, full: bool) -> None:
+    def __init__(self, build: Path, full: bool, spe10: Optional[Path]) -> None:
         self.folder = build / "bench"
         self.full = full
+        self.spe10 = spe10
 
     def mesh(self, shape: str, h: float) -> str:
         """A raw Gmsh mesh, made once. FreeFem++ reads only the text of format 2.2."""
@@ -44,8 +57,11 @@ class Suite:
     def call(self, program: str, *arguments: Any, threads: int = 2,
              timeout: Optional[float] = None) -> list[Row]:
         print(program, *arguments, f"({threads} threads)", file=sys.stderr, flush=True)
-        done = subprocess.run([str(self.folder / program), *map(str, arguments)], check=True,
-                              stdout=subprocess.PIPE, text=True, timeout=timeout,
+        command = [*(MPIRUN if program == "petsc" else ()), str(self.folder / program)]
+        if timeout:  # It passes its signal on to mpirun, which then ends its ranks.
+            command = ["timeout", f"{timeout:g}", *command]
+        done = subprocess.run([*command, *map(str, arguments)], check=True,
+                              stdout=subprocess.PIPE, text=True,
                               env={**peer_environment(), "OMP_NUM_THREADS": str(threads)})
         return [json.loads(line) for line in done.stdout.splitlines()]
 
@@ -64,19 +80,23 @@ class Suite:
                                   times + (operator == "rt0"))
         return rows
 
-    def whole_run(self, name: str, solver: str, case: str, mesh: str, steps: int,
-                  threads: int = 2, refine: int = 0) -> Row:
-        """The best of three, unless one takes long. A peer may run out of time or memory."""
+    def whole_run(self, name: str, solver: str, case: Row, threads: int = 2) -> Row:
+        """The best of three, unless they take long. A peer may run out of time or memory."""
         row: Row = {"run": name, "solver": solver, "threads": threads}
+        words = [f"{key}={value}" for key, value in case.items()]
         tries: list[Row] = []
         try:
             while len(tries) < 3 and sum(t["seconds"] for t in tries) < 30:
-                tries += self.call("runs", case, solver, mesh, refine, steps, threads=threads,
-                                   timeout=PEER_SECONDS)
-        except (subprocess.TimeoutExpired, subprocess.CalledProcessError) as failure:
+                if solver.startswith("PETSc"):
+                    tries += self.call("petsc", *words, *PETSC_SMOOTHER * ("smoother" in solver),
+                                       threads=1, timeout=PEER_SECONDS)
+                else:
+                    tries += self.call("runs", f"solver={solver}", *words, threads=threads,
+                                       timeout=None if solver == "karst" else PEER_SECONDS)
+        except subprocess.CalledProcessError as failure:
             if solver == "karst":
                 raise
-            return {**row, "failed": "time" if "timed out" in str(failure) else "memory or error"}
+            return {**row, "failed": "out of time" if failure.returncode == 124 else "failed"}
         return {**row, **fastest(tries)}
 
     def freefem(self, name: str, script: str, *arguments: Any) -> Row:
@@ -90,40 +110,80 @@ class Suite:
                                   env={"FF_LOADPATH": "/usr/lib/freefem++", **peer_environment(),
                                        "OMP_NUM_THREADS": "1"})
         except subprocess.TimeoutExpired:
-            return {**row, "failed": "time"}
-        return {**row, "seconds": time.perf_counter() - started, "printed": done.stdout.strip()}
+            return {**row, "failed": "out of time"}
+        return {**row, "seconds": time.perf_counter() - started, **json.loads(done.stdout)}
 
     def runs(self) -> list[Row]:
         n, steps = (64, 3000) if self.full else (32, 300)
         well = self.mesh("well", 1 / 32)
-        large = [self.mesh("well", 0.0055 if self.full else 1 / 64),
-                 self.mesh("conduit", 0.021 if self.full else 0.05)]
-        small, big = ("simplicial", "supernodal"), ("supernodal", "mumps")
+        plane = {"case": "well", "mesh": self.mesh("well", 0.0055 if self.full else 1 / 64)}
+        conduit = {"case": "conduit", "mesh": self.mesh("conduit", 0.021 if self.full else 0.05)}
+        small = ("simplicial", "supernodal")
+        runs: list[tuple[str, Row, tuple[str, ...]]] = [
+            ("a: Table 1", {"case": "table1", "n": n, "steps": n * n}, small),
+            ("b: well", {"case": "well", "mesh": well, "steps": steps}, small),
+            ("c: moving source", {"case": "moving", "mesh": well, "steps": steps}, small),
+            ("d: conduit", {**conduit, "steps": 100}, ("supernodal", "mumps", "PETSc")),
+            ("e: steady 2D", plane, ("simplicial", "mumps", "PETSc")),
+            ("e: steady 3D", conduit, ("mumps", "PETSc"))]
         rows = []
-        for name, case, mesh, count, peers in (
-                ("a: Table 1", "table1", str(n), n * n, small),
-                ("b: well", "well", well, steps, small),
-                ("c: moving source", "moving", well, steps, small),
-                ("d: conduit", "conduit", large[1], 100, big),
-                ("e: steady 2D", "well", large[0], 0, ("simplicial", "mumps")),
-                ("e: steady 3D", "conduit", large[1], 0, ("mumps",))):
-            rows += [self.whole_run(name, "karst", case, mesh, count, t) for t in (2, 1)]
-            rows += [self.whole_run(name, peer, case, mesh, count) for peer in peers]
-            if shutil.which("FreeFem++") and case == "table1":
+        for name, case, peers in runs:
+            rows += [self.whole_run(name, "karst", case, threads) for threads in (2, 1)]
+            rows += [self.whole_run(name, peer, case) for peer in peers]
+            if shutil.which("FreeFem++") and name == "a: Table 1":
                 rows.append(self.freefem(name, "table1.edp", "-n", n))
             elif shutil.which("FreeFem++") and name == "b: well":
                 rows.append(self.freefem(name, "well.edp", "-steps", steps, Path(well).resolve()))
-        rows += [self.whole_run("small: well at h = 1/8", "karst", "well", self.mesh("well", 1 / 8),
-                                3000, t) for t in (2, 1)]
-        report.check_accuracy(rows)
         return rows
 
+    def rock(self) -> list[Row]:
+        """Steady runs in SI units, with the default coupling."""
+        spe10: Row = {"case": "spe10", **({"data": self.spe10} if self.spe10 else {})}
+        label = "SPE10" if self.spe10 else "generated"
+        boomer, both = ("PETSc", "PETSc, own smoother"), ("PETSc", "mumps")
+        few, many = (10, 85) if self.full else (2, 10)
+        runs: list[tuple[str, Row, tuple[str, ...]]] = [
+            (f"f: {label}, {few} layers", {**spe10, "layers": few}, boomer),
+            (f"f: {label}, {many} layers", {**spe10, "layers": many}, boomer),
+            (f"g: {label} under water", {**spe10, "layers": few, "water": 2}, both),
+            ("h: stretched cells", {"case": "aquifer", "dim": 3, "n": 32 if self.full else 16,
+                                    "water": 1, "aspect": 100}, both),
+            ("i: conduit in SI", {"case": "conduit-si",
+                                  "mesh": self.mesh("conduit", 0.035 if self.full else 0.08)},
+             both)]
+        return [self.whole_run(name, solver, case)
+                for name, case, peers in runs for solver in ("karst", *peers)]
+
+    def textures(self) -> list[Row]:
+        sizes = ((2, 192), (3, 24)) if self.full else ((2, 64), (3, 10))
+        return [{**self.whole_run(name, "karst", {"case": "aquifer", "dim": dim, "n": n,
+                                                  "water": water, **texture}),
+                 "setting": f"{dim}D, {'under water' if water else 'alone'}"}
+                for dim, n in sizes for water in (0, 1) for name, texture in TEXTURES.items()]
+
     def scaling(self) -> list[Row]:
-        """20 decoupled steps at two sizes, about 1 and 10 million unknowns in the full mode."""
+        """About 1 and 10 million unknowns in the full mode, and then 100 million."""
         sizes = {"well": ((0.0375, 2), (0.0237, 3)), "conduit": ((0.064, 1), (0.0585, 2))}
-        return [self.whole_run(shape, "karst", shape, self.mesh(shape, h), 20,
-                               refine=times - (not self.full))
-                for shape, pair in sizes.items() for h, times in pair]
+        rows = [self.whole_run(f"{shape}, {'20 steps' if steps else 'steady'}", "karst",
+                               {"case": shape, "mesh": self.mesh(shape, h), "steps": steps,
+                                "refine": times - (not self.full)})
+                for steps in (20, 0) for shape, pair in sizes.items() for h, times in pair]
+        return rows + [self.whole_run("conduit, steady, restart 6", "karst",
+                                      {"case": "conduit", "mesh": self.mesh("conduit", 0.054),
+                                       "refine": 3 if self.full else 1, "restart": 6})]
+
+    def busy(self) -> list[Row]:
+        """Beside a program that keeps one core busy."""
+        cases: dict[str, Row] = {
+            "well": {"case": "well", "mesh": self.mesh("well", 1 / 32), "steps": 3000},
+            "steady conduit": {"case": "conduit",
+                               "mesh": self.mesh("conduit", 0.021 if self.full else 0.05)}}
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as spinner:
+            try:
+                return [self.whole_run(name, "karst", case, threads)
+                        for name, case in cases.items() for threads in (1, 2)]
+            finally:
+                spinner.kill()
 
     def reading(self) -> list[Row]:
         path, rows = self.folder / "box.msh", []
@@ -151,8 +211,10 @@ def cpu_fact(name: str) -> str:
 
 
 def peer_environment() -> dict[str, str]:
-    """Gives OpenBLAS its AVX-512 kernels, which it misses on processors newer than itself."""
+    """Gives malloc() huge pages, as karst has them; and OpenBLAS its AVX-512 kernels, which it
+    misses on processors newer than itself."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
+    environment["GLIBC_TUNABLES"] = "glibc.malloc.hugetlb=1"
     if "avx512f" in cpu_fact("flags"):
         environment["OPENBLAS_CORETYPE"] = "SkylakeX"
     return environment
@@ -162,13 +224,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--full", action="store_true")
+    parser.add_argument("--spe10", type=Path, help="spe_perm.dat, or its numbers as .f32")
     parser.add_argument("--build", type=Path, default=Path("build"))
     arguments = parser.parse_args()
     if set(arguments.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
     if not shutil.which("gmsh"):
         sys.exit("The benchmarks need Gmsh and the peers: run `make deps-bench`.")
-    suite = Suite(arguments.build, arguments.full)
+    suite = Suite(arguments.build, arguments.full, arguments.spe10)
     results = suite.folder / "results"
     results.mkdir(exist_ok=True)
     for part in arguments.parts or PARTS:
@@ -180,6 +243,8 @@ def main() -> None:
         text = report.describe(machine) + getattr(report, part)(rows, machine, results)
         (results / f"{part}.md").write_text(text)
         print(text, flush=True)
+        if part in ("runs", "rock"):
+            report.check_accuracy(rows)
     print(f"Tables, JSON and plots are in {results}")
 
 

@@ -1,4 +1,4 @@
-/* Taylor-Hood as libCEED would have it: BLIS multiplies a block of cells by the reference basis,
+/* Taylor-Hood by dense products: BLIS multiplies a block of cells by the reference basis,
  * a pointwise kernel follows, and BLIS multiplies back. It shows what the library's kernel gains
  * from the sparsity of that basis. */
 #include "../variant.h"
