@@ -355,6 +355,43 @@ START_TEST(a_file_cut_anywhere_is_refused) {
 }
 END_TEST
 
+static char *put(char *at, const void *data, size_t bytes) {
+  return (char *)memcpy(at, data, bytes) + bytes;
+}
+#define PUT_ALL(at, type, ...) put(at, (type[]){__VA_ARGS__}, sizeof((type[]){__VA_ARGS__}))
+#define PUT_TEXT(at, text) put(at, text, sizeof(text) - 1)
+
+/* Threads share out a large block. Node tags are consecutive, or have gaps. */
+START_TEST(a_large_binary_block_is_read_whole_or_refused) {
+  karst_mesh *box = box_mesh(3, 5), *mesh;
+  const uint64_t nodes = box->vertex_count, cells = box->cell_count, gap = 1 + 6 * _i;
+  char *bytes = KEEP(char, 1000 + 32 * nodes + 40 * cells), *at = bytes;
+  use_threads(3);
+  at = PUT_ALL(PUT_TEXT(at, "$MeshFormat\n4.1 1 8\n"), int, 1);
+  at = PUT_ALL(PUT_TEXT(at, "\n$EndMeshFormat\n$Entities\n"), uint64_t, 0, 0, 0, 1);
+  at = PUT_ALL(PUT_ALL(PUT_ALL(at, int, 1), double, 0, 0, -1, 1, 1, 1), uint64_t, 1);
+  at = PUT_TEXT(PUT_ALL(PUT_ALL(at, int, 9), uint64_t, 0), "\n$EndEntities\n$Nodes\n");
+  at = PUT_ALL(PUT_ALL(PUT_ALL(at, uint64_t, 1, nodes, 1, 1 + gap * nodes), int, 3, 1, 0), uint64_t,
+               nodes);
+  for (uint64_t v = 0; v < nodes; v++)
+    at = PUT_ALL(at, uint64_t, 1 + gap * v);
+  at = PUT_TEXT(put(at, box->points, 24 * nodes), "\n$EndNodes\n$Elements\n");
+  at = PUT_ALL(PUT_ALL(PUT_ALL(at, uint64_t, 1, cells, 1, cells), int, 3, 1, 4), uint64_t, cells);
+  for (uint64_t k = 0; k < 5 * cells; k++)
+    at = PUT_ALL(at, uint64_t, k % 5 ? 1 + gap * box->cells[k - k / 5 - 1] : 1 + k / 5);
+  const size_t length = PUT_TEXT(at, "\n$EndElements\n") - bytes;
+  assert_ok(karst_mesh_parse_gmsh(bytes, length, &mesh, &error));
+  ck_assert(mesh->cell_count == box->cell_count && mesh->cell_tags[cells - 1] == (int64_t)cells &&
+            memcmp(mesh->cells, box->cells, 4 * cells * sizeof *box->cells) == 0);
+  assert_near(group_size(mesh, KARST_CELLS, "9"), 2, 1e-12);
+  karst_mesh_destroy(mesh);
+  assert_refused(karst_mesh_parse_gmsh(bytes, length - 400, &mesh, &error), "truncated");
+  PUT_ALL(at - 408, uint64_t, 77777);
+  assert_refused(karst_mesh_parse_gmsh(bytes, length, &mesh, &error), "77777");
+  karst_mesh_destroy(box);
+}
+END_TEST
+
 int main(void) {
   const test_entry tests[] = {{groups_may_overlap_share_numbers_be_reversed_or_have_no_name, 1},
                               {every_form_that_gmsh_writes_gives_the_same_mesh, 2 * COUNT(forms)},
@@ -368,6 +405,7 @@ int main(void) {
                               {wrong_files_are_refused_with_the_cause_and_the_place, 1},
                               {one_file_of_a_split_partition_is_refused, 1},
                               {a_single_partition_is_read_unless_cells_are_missing, 1},
-                              {a_file_cut_anywhere_is_refused, 5}};
+                              {a_file_cut_anywhere_is_refused, 5},
+                              {a_large_binary_block_is_read_whole_or_refused, 2}};
   return run_tests("gmsh", COUNT(tests), tests);
 }
