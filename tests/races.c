@@ -48,8 +48,23 @@ START_TEST(threads_agree_with_one_on_tight_rock) {
 }
 END_TEST
 
+START_TEST(threads_agree_with_one_on_hard_rock) {
+  karst_norms norms[2];
+  for (int k = 0; k < 2; k++) {
+    use_threads(1 + 2 * k);
+    scene *s =
+        aquifer_scene(hard_rock(5 + _i / 2, 2 + _i % 2, _i % 2 ? 4 : 16, true), KARST_STEADY);
+    run(s, 1);
+    norms[k] = karst_flow_norms(s->flow);
+    end_scene(s);
+  }
+  assert_norms(norms[1], norms[0], 1e-4);
+}
+END_TEST
+
 int main(void) {
   const test_entry tests[] = {{threads_agree_with_one, 8},
-                              {threads_agree_with_one_on_tight_rock, 4}};
+                              {threads_agree_with_one_on_tight_rock, 4},
+                              {threads_agree_with_one_on_hard_rock, 4}};
   return run_tests("races", COUNT(tests), tests);
 }

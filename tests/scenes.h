@@ -4,7 +4,7 @@
 
 #include "support.h"
 
-#include <karst/karst.h>
+#include "../examples/aquifer.h"
 
 /* A problem with room for its regions and conditions. */
 typedef struct scene {
@@ -138,6 +138,23 @@ static inline scene *hillside(karst_mesh *box, karst_scheme scheme) {
   prescribe(s, KARST_HEAD, "top", karst_constant(300));
   s->problem.storativity = 1e-5, s->problem.initial.head = karst_constant(300);
   return s;
+}
+
+static inline scene *aquifer_scene(aquifer a, karst_scheme scheme) {
+  karst_mesh *mesh;
+  assert_ok(aquifer_mesh(a, &mesh, &error));
+  scene *s = new_scene(mesh, scheme, 1e3);
+  aquifer_problem(a, mesh->cell_count, KEEP(karst_tensor, mesh->cell_count), s->regions,
+                  s->conditions, &s->problem);
+  return s;
+}
+
+enum { HARD_ROCKS = 7 };
+
+static inline aquifer hard_rock(int kind, int dim, int n, bool water) {
+  const double of[HARD_ROCKS][3] = {{30, 1, 1},  {1000, 1, 1},    {1, 1e5, 1}, {1, 1, 1e5},
+                                    {100, 1, 1}, {100, 100, 1e5}, {1, 1e3, 1}};
+  return (aquifer){dim, n, water, kind >= 4, of[kind][0], of[kind][1], of[kind][2]};
 }
 
 static inline double outflow(const scene *s, const char *group) {

@@ -2,25 +2,7 @@
 #ifndef TESTS_TOPICS_AQUIFERS_H
 #define TESTS_TOPICS_AQUIFERS_H
 
-#include "../../examples/aquifer.h"
 #include "iterations.h"
-
-static scene *aquifer_scene(aquifer a, karst_scheme scheme) {
-  karst_mesh *mesh;
-  assert_ok(aquifer_mesh(a, &mesh, &error));
-  scene *s = new_scene(mesh, scheme, 1e3);
-  aquifer_problem(a, mesh->cell_count, KEEP(karst_tensor, mesh->cell_count), s->regions,
-                  s->conditions, &s->problem);
-  return s;
-}
-
-enum { HARD_ROCKS = 7 };
-
-static aquifer hard_rock(int kind, int dim, int n, bool water) {
-  const double of[HARD_ROCKS][3] = {{30, 1, 1},  {1000, 1, 1},    {1, 1e5, 1}, {1, 1, 1e5},
-                                    {100, 1, 1}, {100, 100, 1e5}, {1, 1e3, 1}};
-  return (aquifer){dim, n, water, kind >= 4, of[kind][0], of[kind][1], of[kind][2]};
-}
 
 /* Flat layers of one rock pass K times their area over their length. At this size, a second cycle
  * in single precision on cells 1,000 times wider than high would make CG break down. */
@@ -81,6 +63,24 @@ START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
   ck_assert_int_le(most_iterations(s), 100);
   if (water)
     ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i == 1));
+  end_scene(s);
+}
+END_TEST
+
+/* That is what lets a flow use fewer threads while cores are busy. */
+START_TEST(a_smaller_team_changes_no_bit) {
+  const double *velocity = NULL;
+  scene *s = _i < 3    ? conduit(0, (karst_scheme)_i, 1e-3)
+             : _i == 3 ? hillside(box_mesh(3, 6), KARST_COUPLED)
+                       : aquifer_scene(hard_rock(_i + 1, 3, 7, true), KARST_STEADY);
+  for (int team = 3; team > 0; team--) {
+    use_threads(3);
+    assert_ok(start(s));
+    use_threads(team);
+    advance(s, s->options.scheme == KARST_STEADY ? 1 : 3);
+    velocity = velocity ? velocity : cell_velocities(s);
+    ck_assert(velocity_deviation(s, velocity) == 0);
+  }
   end_scene(s);
 }
 END_TEST
