@@ -132,8 +132,10 @@ class Suite:
             rows += [self.whole_run(name, peer, case) for peer in peers]
             if shutil.which("FreeFem++") and name == "a: Table 1":
                 rows.append(self.freefem(name, "table1.edp", "-n", n))
-            elif shutil.which("FreeFem++") and name == "b: well":
-                rows.append(self.freefem(name, "well.edp", "-steps", steps, Path(well).resolve()))
+        name, few = "b: well, a tenth of the steps", steps // 10  # FreeFem++ is slow on all.
+        rows.append(self.whole_run(name, "karst", {"case": "well", "mesh": well, "steps": few}))
+        if shutil.which("FreeFem++"):
+            rows.append(self.freefem(name, "well.edp", "-steps", few, Path(well).resolve()))
         return rows
 
     def rock(self) -> list[Row]:
