@@ -31,7 +31,7 @@ typedef struct karst_flow_seconds {
 typedef struct karst_solve_counts {
   int64_t solves;           /**< How many there were. */
   int64_t iterations;       /**< Their outer Krylov iterations together. */
-  int64_t inner_iterations; /**< Those inside the preconditioner, for strongly anisotropic rock. */
+  int64_t inner_iterations; /**< Those inside the preconditioner, for skewed, anisotropic rock. */
   int most_iterations;      /**< Those of the hardest one. */
   karst_solve_seconds seconds; /**< Their time together. */
 } karst_solve_counts;
