@@ -67,6 +67,34 @@ START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
 }
 END_TEST
 
+/* Bedding that dips by 30 degrees through flat cells. Heads on all sides leave the flow uniform. */
+static void falling_head(void *context, const karst_points *at, double *values) {
+  (void)context;
+  for (karst_size i = 0; i < at->count; i++)
+    values[i] = -at->x[(i + 1) * at->dim - 1];
+}
+
+START_TEST(dipping_beds_in_flat_cells_are_solved_with_a_warning) {
+  const aquifer a = {2 + _i % 2, _i % 2 ? 5 : 24, false, false, 800, 1, 1};
+  scene *s = aquifer_scene(a, KARST_STEADY);
+  const double dip = _i < 2 ? acos(-1) / 6 : 0, along = 1e-4, across = 1e-9;
+  karst_tensor k = karst_isotropic(along);
+  k.xx -= (along - across) * pow(sin(dip), 2);
+  *(a.dim == 2 ? &k.xy : &k.xz) = (along - across) * sin(dip) * cos(dip);
+  *(a.dim == 2 ? &k.yy : &k.zz) = along + across - k.xx;
+  s->regions[0] = karst_porous("porous", k);
+  s->problem.condition_count = 0;
+  for (int side = 0; side < 3; side++)
+    prescribe(s, KARST_HEAD, (const char *[]){"sides", "top", "bottom"}[side],
+              karst_varying(falling_head, NULL));
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 20);
+  assert_near(outflow(s, "top"), (along + across - k.xx) * pow(800, a.dim - 1), 1e-5);
+  ck_assert((karst_flow_warning(s->flow, 0) != NULL) == (dip > 0));
+  end_scene(s);
+}
+END_TEST
+
 /* That is what lets a flow use fewer threads while cores are busy. */
 START_TEST(a_smaller_team_changes_no_bit) {
   const double *velocity = NULL;

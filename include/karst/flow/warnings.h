@@ -10,7 +10,7 @@
 /* There is room for one of each kind. */
 typedef struct karst__warnings {
   int count;
-  char text[8][512];
+  char text[9][512];
   bool rounded; /* That of karst__warn_of_rounding() is among them. */
 } karst__warnings;
 
@@ -64,6 +64,10 @@ static inline bool karst__find_warnings(karst__warnings *w, const karst__model *
                 "use the mortar coupling%s",
                 permeability, KARST__PENALTY_RANGE,
                 asked->scheme == KARST_DECOUPLED ? ", in the coupled or the steady scheme" : "");
+  if (karst__rock_texture(&m->darcy).locked)
+    KARST__WARN(w, "many cells of the rock lie across its strong anisotropy, or are slivers, so "
+                   "too little may flow where the flow turns; mesh the rock in layers that follow "
+                   "its bedding, or check the fluxes on a refined mesh");
   if (m->options.darcy != asked->darcy)
     KARST__WARN(w, "the conductivities lie too far apart for the mixed form of the rock, so the "
                    "hybrid form is used; its solution is the same");

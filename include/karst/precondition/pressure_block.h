@@ -168,13 +168,14 @@ static inline bool karst__set_up_whole(karst__pressure_block *b, karst__pool *po
   KARST__PARALLEL_FOR(rows)
   for (karst_index i = 0; i < rows; i++)
     b->factor_position[i] = karst__row_position(l, i);
-  if (b->faces.count == 0)
-    return karst__multigrid_init(&b->multigrid, pool, in);
+
   const karst__budget budget = {texture.cycles * KARST__FLOPS_OF_A_CYCLE * rows,
                                 (double)KARST__MOST_FILL * rows};
   if (texture.cycles > KARST__CYCLES_TO_ORDER &&
       !karst__cholesky_init(&b->factor, pool, &matrix, rows, &budget))
     return false;
+  if (!b->factor.panels && b->faces.count == 0)
+    return karst__multigrid_init(&b->multigrid, pool, in);
   b->faces.count = b->factor.panels ? 0 : b->faces.count;
   return b->factor.panels || !flexible || karst__set_up_inner(b, pool, l, &matrix);
 }
