@@ -62,7 +62,8 @@ START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
   assert_near(outflow(s, "top"), vertical, 1e-5);
   ck_assert_int_le(most_iterations(s), 100);
   if (water)
-    ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i == 1));
+    ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > most_iterations(s)) ==
+              (_i == 1));
   end_scene(s);
 }
 END_TEST

@@ -29,10 +29,11 @@ typedef struct karst_flow_seconds {
 
 /** Counts of the work of linear solves. */
 typedef struct karst_solve_counts {
-  int64_t solves;           /**< How many there were. */
-  int64_t iterations;       /**< Their outer Krylov iterations together. */
-  int64_t inner_iterations; /**< Those inside the preconditioner, for skewed, anisotropic rock. */
-  int most_iterations;      /**< Those of the hardest one. */
+  int64_t solves;     /**< How many there were. */
+  int64_t iterations; /**< Their outer Krylov iterations together. */
+  /** Those of the inner solves that skewed, anisotropic rock needs. One by a factor counts as 1. */
+  int64_t inner_iterations;
+  int most_iterations;         /**< Those of the hardest one. */
   karst_solve_seconds seconds; /**< Their time together. */
 } karst_solve_counts;
 

@@ -263,6 +263,7 @@ static inline void karst__invert_laplacian(karst__pressure_block *b, double fact
   const karst_index rows = b->laplacian.rows;
   if (rows == 0) {
     karst__cycle_laplacian(b, factor, size, r, z);
+    b->inner_iterations += b->factor.panels != NULL; /* An inner solve in one step. */
     return;
   }
   if (b->revision != b->zones->revision)
