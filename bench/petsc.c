@@ -208,9 +208,9 @@ static void set_up(team *t, order o, peer_system *system) {
 /* Later steps solve for ever smaller changes, and keep the absolute accuracy of the first. */
 static void solve(team *t, order o, peer_system *system) {
   const solver *s = &t->of[o.definite];
-  KSPConvergedReason reason;
-  PetscInt iterations;
-  double residual;
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  PetscInt iterations = 0;
+  double residual = 0;
   move_vector(s, o, system ? system->x : NULL, s->b, false);
   const double started = seconds();
   CALL(KSPSolve(s->ksp, s->b, s->x) || KSPGetConvergedReason(s->ksp, &reason) ||

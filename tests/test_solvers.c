@@ -275,7 +275,7 @@ START_TEST(a_matrix_is_built_whole_whatever_its_rows) {
   karst_size wrong = 0;
   for (karst_index j = 0; j < t.rows; j++)
     for (karst_size e = t.start[j]; e < t.end[j]; e++)
-      wrong += t.value[e] != t.column[e] + 1 || (j - t.column[e]) % 3 != 0 ||
+      wrong += !t.value || t.value[e] != t.column[e] + 1 || (j - t.column[e]) % 3 != 0 ||
                (e > t.start[j] && t.column[e - 1] >= t.column[e]);
   ck_assert_int_eq(wrong, 0);
 }

@@ -51,7 +51,7 @@ END_TEST
  * of it takes a factor. */
 START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
   const bool water = _i % 2;
-  const double vertical = 1e-5 / pow(30, 1 + _i / 2);
+  const double vertical = 1e-5 / (double[]){30, 1e3, 3e4, 1e6}[_i / 2];
   const karst_tensor k = karst_diagonal(1e-5, 1e-5, vertical);
   scene *s = in_si_units(new_scene(file_mesh("tests/data/cube.msh", 2), KARST_STEADY, 0));
   add_region(s, karst_porous("porous", k));

@@ -52,7 +52,7 @@ static inline int karst__pair_key(int low, int high) {
 }
 
 static inline void karst__lattice_init(karst__lattice *l, int dim, int levels) {
-  int position[KARST__LATTICE_NODES], key[KARST__LATTICE_KINDS];
+  int position[KARST__LATTICE_NODES] = {0}, key[KARST__LATTICE_KINDS];
   memset(l, 0, sizeof *l);
   l->cells = 1 << dim * levels;
   for (int digits = 0; digits < 1 << 4 * (dim + 1); digits++)

@@ -134,7 +134,7 @@ static inline bool karst__match_pieces(const karst_mesh *mesh, const karst__piec
   room = karst__round_up(room * pieces->count + 1, KARST__ALIGNMENT);
   karst__filed *filed = KARST__NEW(&scratch, karst__filed, parts * room);
   karst_index *table = KARST__NEW(&scratch, karst_index, parts * 4 * room);
-  done = !scratch.failed;
+  done = done && !scratch.failed;
   if (done) { /* Low vertices have the most pieces, so the parts take turns. */
     const karst_size turn = KARST__GRAIN / 2;
     KARST__PARALLEL_PARTS(parts)

@@ -122,7 +122,7 @@ static inline void karst__fluid_squares(const karst_flow *flow, karst_index cell
                                         double mass[][KARST__MAX_NODES], double squares[2]) {
   const int dim = karst__dimension(flow->model.dim),
             n = karst__shape_count(flow->model.stokes.element, dim);
-  double u[KARST__MAX_NODES][4], sum = 0;
+  double u[KARST__MAX_NODES][4] = {{0}}, sum = 0;
   karst__cell_coefficients(flow, cell, u);
   squares[0] = squares[1] = 0;
   for (int k = 0; k < n; k++)
@@ -167,7 +167,7 @@ static inline void karst__square_norms(const karst_flow *flow, int rock, double 
   const karst_element element = m->stokes.element;
   const int dim = m->dim, n = karst__shape_count(element, dim),
             parts = karst__parts(m->domain.count[rock]);
-  double mass[KARST__MAX_NODES][KARST__MAX_NODES], partial[KARST__MAX_PARTS][2];
+  double mass[KARST__MAX_NODES][KARST__MAX_NODES] = {{0}}, partial[KARST__MAX_PARTS][2];
   karst__rule rule;
   karst__conical_rule(dim, &rule);
   karst__shape_masses(element, n, &rule, mass);

@@ -69,7 +69,7 @@ static inline bool karst__group_columns(karst__supernodes *s, karst__pool *pool,
   const karst__dissection d = {a, s->order, s->node_of, KARST__NEW(scratch, karst_index, a->rows),
                                KARST__NEW(scratch, karst_index, a->rows)};
   uint64_t *keys = KARST__NEW(scratch, uint64_t, 2 * (karst_size)a->rows);
-  if (pool->failed || scratch->failed)
+  if (!s->order || scratch->failed)
     return false;
   s->size = karst__order_by_dissection(&d);
   karst__sort_by_block(s, a, d.block, keys);
