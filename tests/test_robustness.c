@@ -8,6 +8,7 @@
 int main(void) {
   const test_entry tests[] = {{cold_decoupled_solves_take_at_most_70_gmres_iterations, 4},
                               {the_coupled_solver_is_robust_and_resolves_both_media, 80},
+                              {skewed_rock_beside_a_well_takes_at_most_70_iterations, 4},
                               {free_slip_in_3d_costs_few_iterations, 12},
                               {a_contrast_of_a_million_costs_few_iterations, 4},
                               {hard_rock_alone_takes_few_iterations, 2 * HARD_ROCKS},

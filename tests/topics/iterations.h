@@ -51,6 +51,19 @@ START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
 }
 END_TEST
 
+/* Its outlying modes need long cycles of GMRES, and under the penalty the averaged ties. */
+START_TEST(skewed_rock_beside_a_well_takes_at_most_70_iterations) {
+  scene *s =
+      real_rock(false, _i % 2 ? KARST_STEADY : KARST_COUPLED, karst_diagonal(1e-6, 1e-9, 1), 1);
+  assert_ok(karst_mesh_refine(&s->mesh, 1, &error));
+  s->options.coupling = _i < 2 ? KARST_PENALTY : KARST_MORTAR;
+  s->options.rtol = 1e-8;
+  run(s, 1);
+  ck_assert_int_le(most_iterations(s), 70);
+  end_scene(s);
+}
+END_TEST
+
 /* An open pipe that only its facets hold, a dead end, and one that is pumped. */
 START_TEST(free_slip_in_3d_costs_few_iterations) {
   scene *s = real_rock(true, KARST_STEADY, karst_isotropic(_i / 2 % 2 ? 1e-10 : 1e-2), 1);

@@ -55,8 +55,9 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
                                        int history) {
   karst__subsystem *own = &s->systems[plain.media[0] ? KARST_FLUID_SYSTEM : KARST_ROCK_SYSTEM];
   const karst_options *options = &s->equations.model->options;
+  const karst__pressure_block *pressure = &s->preconditioner.pressure;
   const bool automatic = options->restart == 0,
-             anisotropic = s->preconditioner.pressure.laplacian.rows > 0;
+             anisotropic = pressure->laplacian.rows > 0 || pressure->factor.panels;
   karst_krylov_options krylov = karst__krylov_options(options, method);
   karst__system system = KARST__ZERO;
   system.preconditioner = preconditioner;

@@ -220,7 +220,8 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   const bool faces = l.rock && !texture.layered;
   karst__sparse averaging;
   karst__vertex_space space;
-  l.averaging = l.fluid && texture.layered && !karst__has_mortar(m) ? &averaging : NULL;
+  const bool uneven = texture.layered || texture.cycles > 0;
+  l.averaging = l.fluid && uneven && !karst__has_mortar(m) ? &averaging : NULL;
   l.conductivity =
       KARST__NEW(scratch, double, l.fluid ? karst__slot_count(&m->stokes.partition) : 0);
   l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? rock->nodes : 0);
