@@ -55,11 +55,12 @@ class Warnings(Case):
 
     def test_a_decimal_comma(self):
         box = DATA + "box.msh --coupling mortar" + POND + "--porous rock="
-        got = self.warns(box + "1,5e-5", "decimal")
+        got = self.warns(box + "1,5e-5", "decimal", "anisotropy")
         self.assertEqual(got["conductivity"], {"rock": [1, 0, 5e-5]})
         self.assertIn("K of rock: diagonal 1, 5e-05\n", run("solve", box + "1,5e-5").stdout)
-        for plain in ("1.5e-5", "1.0,5e-5", "1e-3,5e-5"):
+        for plain in ("1.5e-5", "1e-3,5e-5"):
             self.warns(box + plain)
+        self.warns(box + "1.0,5e-5", "anisotropy")
         self.assertIn("decimal", run("solve", box + "0,5").stderr)
         self.fails("solve", DATA + "cube.msh --porous water=1,5", 2, "decimal point")
 
