@@ -123,7 +123,7 @@ class Suite:
             ("a: Table 1", {"case": "table1", "n": n, "steps": n * n}, small),
             ("b: well", {"case": "well", "mesh": well, "steps": steps}, small),
             ("c: moving source", {"case": "moving", "mesh": well, "steps": steps}, small),
-            ("d: conduit", {**conduit, "steps": 100}, ("supernodal", "mumps", "PETSc")),
+            ("d: conduit", {**conduit, "steps": 100}, ("supernodal", "PETSc")),
             ("e: steady 2D", plane, ("simplicial", "mumps", "PETSc")),
             ("e: steady 3D", conduit, ("mumps", "PETSc"))]
         rows = []
