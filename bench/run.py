@@ -1,6 +1,6 @@
 """Runs karst's benchmarks, prints their tables, and leaves JSON and plots in BUILD/bench/results.
 
-The quick mode takes a few minutes on smaller problems. The full mode takes an hour and 20 GB.
+The quick mode takes a quarter of an hour. The full mode takes over an hour, and 20 GB.
 """
 import argparse
 import json
