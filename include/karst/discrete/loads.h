@@ -7,7 +7,7 @@
 #ifndef KARST_DISCRETE_LOADS_H
 #define KARST_DISCRETE_LOADS_H
 
-#include "runs.h"
+#include "../sparse/runs.h"
 #include "state.h"
 
 /* What a term enters as. The last three are the sources on the interface. */

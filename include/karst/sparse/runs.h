@@ -1,8 +1,8 @@
 /** @file
  * Vectors that are mostly zero, such as the load of one boundary.
  */
-#ifndef KARST_DISCRETE_RUNS_H
-#define KARST_DISCRETE_RUNS_H
+#ifndef KARST_SPARSE_RUNS_H
+#define KARST_SPARSE_RUNS_H
 
 #include "../core/memory.h"
 #include "../core/vector.h"
