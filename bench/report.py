@@ -90,12 +90,19 @@ def difference(row: Row, own: Row) -> float:
                      for field, value in row["norms"].items()))
 
 
+def is_wrong(row: Row, own: Row) -> bool:
+    return "norms" in row and not difference(row, own) < 1e-4
+
+
 def check_accuracy(rows: list[Row]) -> None:
-    """Times only compare at equal accuracy."""
-    for group in grouped(rows, "run").values():
-        for row in group:
-            if "norms" in row and not difference(row, group[0]) < 1e-4:
-                sys.exit(f"{row['run']}: {row['solver']} and karst disagree: {row} {group[0]}")
+    """Times only compare at equal accuracy. A peer that is off has failed, if another agrees with
+    karst; otherwise it is karst that may be wrong."""
+    for own, *others in grouped(rows, "run").values():
+        confirmed = any("norms" in r and r["solver"] != "karst" and not is_wrong(r, own)
+                        for r in others)
+        for row in others:
+            if is_wrong(row, own) and (row["solver"] == "karst" or not confirmed):
+                sys.exit(f"{row['run']}: {row['solver']} and karst disagree: {row} {own}")
 
 
 def compared_seconds(row: Row) -> float:
@@ -109,14 +116,17 @@ def peers(rows: list[Row], machine: list[Row], picture: Path) -> str:
         own = group[0]
         for r in group:
             line = [r["run"], own["unknowns"], r["solver"], r["threads"]]
-            line += [r["failed"]] if "failed" in r else [
-                compared_seconds(r), compared_seconds(r) / own["seconds"],
-                f"{difference(r, own):.0e}"]
+            if "failed" in r or is_wrong(r, own):
+                line += [r.get("failed", "wrong answer"), "", ""]
+            else:
+                line += [compared_seconds(r), compared_seconds(r) / own["seconds"],
+                         f"{difference(r, own):.0e}"]
             if "setup" in r:
                 line += [r["seconds"] - r["setup"] - r["solving"], r["setup"], r["solving"],
                          float(r["iterations"]), "" if "PETSc" in r["solver"] else r["bytes"] / 1e6]
             lines.append(line + [""] * (12 - len(line)))
-    done = [r for r in rows if "failed" not in r and (r["solver"], r["threads"]) != ("karst", 1)]
+    done = [r for group in grouped(rows, "run").values() for r in group if "failed" not in r
+            and not is_wrong(r, group[0]) and (r["solver"], r["threads"]) != ("karst", 1)]
     page = figure.Figure(figsize=(8, 0.28 * len(done) + 0.8), layout="constrained")
     axes = page.subplots()
     axes.bar_label(axes.barh([f"{r['run']}, {r['solver']}" for r in done],
