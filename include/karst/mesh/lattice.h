@@ -18,6 +18,12 @@ enum {
   KARST__LATTICE_KINDS = 40
 };
 
+/* The refinements that a lattice of this mesh spans. It takes two to be worth it, or there is none.
+ */
+static inline int karst__lattice_levels(const karst_mesh *mesh) {
+  return mesh->refinements < 2 ? 0 : KARST__MIN(mesh->refinements, (int)KARST__LATTICE_LEVELS);
+}
+
 typedef struct karst__link {
   unsigned char node, kind;
 } karst__link;

@@ -6,7 +6,7 @@
 
 #include "../core/parallel.h"
 #include "../core/sort.h"
-#include "geometry.h"
+#include "lattice.h"
 
 /* Spreads the low 32 / dim bits of x to every dim-th position. */
 static inline uint64_t karst__spread_bits(int dim, uint64_t x) {
@@ -59,18 +59,29 @@ static inline void karst__sort_along_curve(const karst_mesh *mesh, bool own_cube
   }
 }
 
-/* Sorts cells[count] in place. False if memory ran out. */
+/* Sorts cells[count], which ascend, in place. On a refined mesh the descendants of a coarse cell
+ * stay together, and the first stands for them. False if memory ran out. */
 static inline bool karst__order_cells(const karst_mesh *mesh, karst_index count,
                                       karst_index *cells) {
+  const int shift = mesh->dim * karst__lattice_levels(mesh);
   karst__pool scratch = KARST__ZERO;
-  if (count == 0)
-    return true;
+  karst_index *leaders = shift > 0 ? KARST__NEW(&scratch, karst_index, count) : cells,
+              coarse = shift > 0 ? 0 : count;
+  karst_index *first = KARST__NEW(&scratch, karst_index, shift > 0 ? mesh->cell_count >> shift : 0);
+  const karst_index *given = KARST__COPY(&scratch, karst_index, cells, shift > 0 ? count : 0);
   uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * (karst_size)count);
-  if (!keys)
-    return false;
-  karst__sort_along_curve(mesh, false, count, cells, keys, keys + count);
+  const bool done = !scratch.failed;
+  for (karst_index i = 0; done && shift > 0 && i < count; i++)
+    if (i == 0 || cells[i] >> shift != cells[i - 1] >> shift)
+      first[cells[i] >> shift] = i, leaders[coarse++] = cells[i];
+  if (done && count > 0)
+    karst__sort_along_curve(mesh, false, coarse, leaders, keys, keys + coarse);
+  for (karst_index k = 0; done && shift > 0 && k < coarse; k++)
+    for (karst_index i = first[leaders[k] >> shift];
+         i < count && given[i] >> shift == leaders[k] >> shift; i++)
+      *cells++ = given[i];
   karst__release(&scratch);
-  return true;
+  return done;
 }
 
 #endif

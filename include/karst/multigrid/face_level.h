@@ -261,16 +261,16 @@ static inline double karst__smoothed_face(const karst__face_level *l, karst_inde
   return l->smoothed[turn] * l->scale[turn];
 }
 
-/* Sets `next` from `factor` times the caller's r. The faces of z must be zero. */
+/* Sets `next` from `factor` times the caller's r, whose faces are at `faces`. defect[count] must be
+ * zero. */
 static inline void karst__descend_faces(const karst__face_level *l, double factor, const double *r,
-                                        double *z) {
-  double *defect = z + l->offset;
+                                        const double *faces, double *defect) {
   KARST__PARALLEL_PARTS(l->parts)
   for (int part = 0; part < l->parts; part++)
     if (l->dim == 2)
-      karst__sweep_faces_forward(2, l, part, factor, r + l->offset, defect);
+      karst__sweep_faces_forward(2, l, part, factor, faces, defect);
     else
-      karst__sweep_faces_forward(3, l, part, factor, r + l->offset, defect);
+      karst__sweep_faces_forward(3, l, part, factor, faces, defect);
   KARST__PARALLEL_FOR(l->border.count)
   for (karst_index k = 0; k < l->border.count; k++) {
     l->border_values[k] = karst__smoothed_face(l, l->border.index[k]);
@@ -313,9 +313,10 @@ KARST__INLINE void karst__prolong_faces(int dim, const karst__face_level *level,
   }
 }
 
-/* Sets the unknowns of z that have rows, once `next` holds the next level's solution. */
-static inline void karst__ascend_faces(const karst__face_level *l, double *z) {
-  double *x = z + l->offset;
+/* Sets the unknowns of z that have rows, with its faces at x, once `next` holds the next level's
+ * solution. load[count][2] has further terms of their residuals, or is NULL. */
+static inline void karst__ascend_faces(const karst__face_level *l, const double *load, double *z,
+                                       double *x) {
   KARST__OMP(parallel if (l->parts > 1))
   {
     KARST__OMP(for schedule(static) nowait)
@@ -339,6 +340,13 @@ static inline void karst__ascend_faces(const karst__face_level *l, double *z) {
     for (karst_index k = 0; k < l->border.count; k++) {
       const karst_size turn = karst__turn_of((size_t)l->border.index[k]);
       l->smoothed[turn] -= (float)(l->scale[turn] * l->border_values[k]);
+    }
+    if (load) {
+KARST__OMP(for schedule(static))
+for (karst_size face = 0; face < l->count; face++) {
+  const karst_size turn = karst__turn_of((size_t)face);
+  l->smoothed[turn] += (float)(l->scale[turn] * (load[2 * face] + load[2 * face + 1]));
+}
     }
     KARST__OMP(for schedule(static) nowait)
     for (int part = 0; part < l->parts; part++)

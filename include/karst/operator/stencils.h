@@ -39,9 +39,8 @@ static inline karst_index karst__list_coarse(const karst__partitioning *fine, in
  * partition. False if memory ran out. */
 static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, karst__pool *scratch,
                                         const karst_mesh *mesh, karst__partitioning *fine) {
-  const int dim = mesh->dim, levels = KARST__MIN(mesh->refinements, (int)KARST__LATTICE_LEVELS),
-            shift = dim * levels;
-  if (levels < 2)
+  const int dim = mesh->dim, levels = karst__lattice_levels(mesh), shift = dim * levels;
+  if (levels == 0)
     return true;
   karst_index *coarse = KARST__NEW(scratch, karst_index, mesh->cell_count >> shift);
   bool *seen = KARST__NEW(scratch, bool, mesh->cell_count >> shift);

@@ -10,13 +10,14 @@
 #include "../audit/zones.h"
 #include "../operator/texture.h"
 #include "../solver/krylov.h"
+#include "lattice_faces.h"
 #include "stretched.h"
-#include "vertex_space.h"
 
 typedef struct karst__pressure_block {
   /* The Laplacian's inverse. Even rock has its faces as a level of their own, and skewed rock a
    * factor in place of any cycle. */
   karst__face_level faces;
+  karst__lattice_level lattice; /* Takes most of those faces on a refined mesh. */
   karst__multigrid multigrid;
   karst__cholesky factor;
   karst_index *factor_position;
@@ -61,9 +62,16 @@ static inline void karst__short_wave_row(const void *context, karst_index slot,
 static inline void karst__cycle_laplacian(karst__pressure_block *b, double factor, karst_size size,
                                           const double *r, double *z) {
   if (b->faces.count > 0) {
-    karst__descend_faces(&b->faces, factor, r, z);
+    const karst_size offset = b->faces.offset;
+    if (b->lattice.batches > 0)
+      karst__descend_lattice(&b->lattice, &b->faces, factor, r);
+    else
+      karst__descend_faces(&b->faces, factor, r, r + offset, z + offset);
     karst__multigrid_apply(&b->multigrid, b->faces.next, b->faces.next);
-    karst__ascend_faces(&b->faces, z);
+    if (b->lattice.batches > 0)
+      karst__ascend_lattice(&b->lattice, &b->faces, z);
+    else
+      karst__ascend_faces(&b->faces, NULL, z, z + offset);
     return;
   }
   if (b->factor.panels)
@@ -130,7 +138,7 @@ static inline bool karst__set_up_face_cycle(karst__pressure_block *b, karst__poo
   if (!level->position || !karst__sparse_by_rows(&matrix, scratch, level->coarse, level->coarse,
                                                  karst__vertex_row, space))
     return false;
-  karst__discard(scratch, space->column);
+
   karst__discard(scratch, space->corners.item);
   KARST__PARALLEL_FOR(level->coarse)
   for (karst_index i = 0; i < level->coarse; i++) {
@@ -140,7 +148,7 @@ static inline bool karst__set_up_face_cycle(karst__pressure_block *b, karst__poo
     level->position[i] = !kept ? -1 : inner ? row : karst__row_position(l, row);
   }
   return karst__multigrid_init(&b->multigrid, pool, in) &&
-         karst__face_level_init(level, pool, scratch, karst__laplacian_row, l);
+         karst__share_faces(&b->lattice, level, pool, space);
 }
 
 /* One cycle takes about as long as a factor does for this many flops to each row. A factor of more

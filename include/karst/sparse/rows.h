@@ -44,6 +44,15 @@ KARST__INLINE void karst__row_add_row(karst__row *row, const karst__sparse *a, k
     karst__row_add(row, column[e], factor * value[e]);
 }
 
+/* Ends a row whose entries the caller has moved to its first `count` places. Nothing more may be
+ * added. */
+static inline void karst__shorten_row(karst__row *row, karst_size count) {
+  row->overflowed = row->overflowed || row->count == row->most;
+  row->base += (uint64_t)(row->count - count);
+  row->value[row->count] = 0;
+  row->count = count;
+}
+
 static inline void karst__row_clear(karst__row *row) {
   row->overflowed = row->overflowed || row->count == row->most;
   memset(row->value, 0, (size_t)(row->count + 1) * sizeof *row->value);
