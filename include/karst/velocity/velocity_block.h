@@ -31,6 +31,23 @@ static inline void karst__linear_space_row(const void *context, karst_index node
   }
 }
 
+/* On a refined mesh, the linear functions of the mesh before. Child k has its parent's corner k. */
+static inline void karst__parent_space_row(const void *context, karst_index node, karst__row *row) {
+  const karst__cell_sum *sum = (const karst__cell_sum *)context;
+  const karst__stokes *s = sum->cells->stokes;
+  int k;
+  const karst_index
+      cell = s->partition.cell[karst__slot_around(sum->cells, sum->cells->around.start[node], &k)],
+      child = cell % (1 << s->dim);
+  for (int end = 0; sum->held[node] < 0 && end < 2; end++) {
+    const int corner = karst__child_corner(s->dim, child, k, end);
+    const karst_index vertex =
+        s->partition.number[karst__cell_vertices(s->mesh, cell - child + corner)[corner]];
+    if (sum->held[vertex] < 0)
+      karst__row_add(row, vertex, 0.5);
+  }
+}
+
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
 static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__pool *scratch,
@@ -98,16 +115,20 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
                                         karst__sparse *scalar, double *mobility) {
   const karst__model *m = v->model;
   const karst_index nodes = m->stokes.partition.nodes;
-  const bool quadratic = m->stokes.element == KARST_TAYLOR_HOOD;
+  /* Halving every edge does not suit flat cells. */
+  const karst__row_function coarse_space =
+      m->stokes.element == KARST_TAYLOR_HOOD                           ? karst__linear_space_row
+      : m->stokes.stencils.levels > 0 && !karst__has_flat_cells(cells) ? karst__parent_space_row
+                                                                       : NULL;
   const karst__cell_sum free_nodes = {cells, 0, NULL, NULL, m->fixed.held_by, NULL};
   const karst__frictions usual = {v, karst__scalar_friction}, low = {v, karst__sliding_friction};
   karst__sparse linear, sliding;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
-  karst__multigrid_input in = {scalar, quadratic ? &linear : NULL, position, m->dim,
+  karst__multigrid_input in = {scalar, coarse_space ? &linear : NULL, position, m->dim,
                                karst__coarsen_by_aggregates};
   if (!karst__scalar_matrix(scalar, scratch, cells, usual) ||
-      (quadratic && !karst__sparse_by_rows(&linear, scratch, nodes, nodes, karst__linear_space_row,
-                                           &free_nodes)))
+      (coarse_space &&
+       !karst__sparse_by_rows(&linear, scratch, nodes, nodes, coarse_space, &free_nodes)))
     return false;
   for (karst_index i = 0; i < nodes; i++)
     position[i] = i * (m->dim + 1);
