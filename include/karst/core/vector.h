@@ -19,7 +19,7 @@ static inline karst_size karst__basis_stride(karst_size n) { return karst__round
  * The other members are its operands. */
 typedef struct karst__stream {
   void (*run)(const struct karst__stream *s, karst_size first, karst_size end, double *sums);
-  double a, b, *out;
+  double a, b, *out, *other;
   const double *x, *y, *z, *weight;
   karst_size size, stride;
   int count, parts;
