@@ -41,11 +41,10 @@ static karst__multigrid *hierarchy(const karst__sparse *a, int components, bool 
   karst_index *position = KEEP(karst_index, a->rows);
   for (karst_index i = 0; i < a->rows; i++)
     position[i] = i * components;
-  ck_assert(
-      karst__multigrid_init(mg, &pooled,
-                            (karst__multigrid_input){a, NULL, position, components,
-                                                     classical ? karst__coarsen_classically
-                                                               : karst__coarsen_by_aggregates}));
+  ck_assert(karst__multigrid_init(
+      mg, &pooled,
+      (karst__multigrid_input){a, NULL, position, components,
+                               classical ? KARST__CLASSICALLY : KARST__BY_AGGREGATES}));
   return mg;
 }
 

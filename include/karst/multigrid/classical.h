@@ -132,9 +132,4 @@ static inline bool karst__split_rows(karst__sparse *prolongation, karst__pool *p
   return done;
 }
 
-static inline bool karst__coarsen_classically(karst__sparse *prolongation, karst__pool *pool,
-                                              const karst__sparse *a) {
-  return karst__split_rows(prolongation, pool, a, false);
-}
-
 #endif

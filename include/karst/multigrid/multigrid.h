@@ -9,6 +9,11 @@
 #include "cycle.h"
 #include "reduction.h"
 
+typedef enum karst__coarsening {
+  KARST__BY_AGGREGATES,
+  KARST__CLASSICALLY /* For single values, after exact elimination. */
+} karst__coarsening;
+
 /* What a hierarchy is built from. */
 typedef struct karst__multigrid_input {
   const karst__sparse *matrix;       /* Symmetric positive definite, but for empty rows. */
@@ -16,9 +21,7 @@ typedef struct karst__multigrid_input {
   const karst_index *position; /* Where each row's components lie in the caller's vectors; or NULL,
                                   for one that lies at the row. */
   int components;              /* 1 to 4. */
-  /* karst__coarsen_by_aggregates; or karst__coarsen_classically, which exact elimination precedes.
-   */
-  bool (*coarsen)(karst__sparse *prolongation, karst__pool *pool, const karst__sparse *a);
+  karst__coarsening coarsening;
 } karst__multigrid_input;
 
 static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *pool,
@@ -73,7 +76,9 @@ static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst
       return karst__invert_coarsest(mg, pool, &a);
     if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&a))
       p = *in.prolongation;
-    else if (!reduction.kept && !in.coarsen(&p, scratch, &a))
+    else if (!reduction.kept &&
+             !(in.coarsening == KARST__CLASSICALLY ? karst__split_rows(&p, scratch, &a, false)
+                                                   : karst__coarsen_by_aggregates(&p, scratch, &a)))
       return false;
     if (!reduction.kept && (p.columns == 0 || mg->levels == KARST__MAX_LEVELS))
       return true;
@@ -131,7 +136,7 @@ static inline bool karst__multigrid_init(karst__multigrid *mg, karst__pool *pool
   memset(mg, 0, sizeof *mg);
   mg->components = in.components;
   mg->width = in.components == 1 ? 1 : 4;
-  mg->reduces = in.components == 1 && in.coarsen == karst__coarsen_classically;
+  mg->reduces = in.components == 1 && in.coarsening == KARST__CLASSICALLY;
   bool done = karst__descend(mg, pool, &scratch, in);
   mg->position = karst__new_unset(pool, top->length);
   mg->scale = KARST__NEW(pool, double, top->length);

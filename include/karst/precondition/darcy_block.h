@@ -89,7 +89,7 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
     part[slot] = karst__entry_part(sealed, m, true, m->at.rock + position[slot]);
   }
 
-  const karst__multigrid_input in = {&matrix, NULL, position, 1, karst__coarsen_by_aggregates};
+  const karst__multigrid_input in = {&matrix, NULL, position, 1, KARST__BY_AGGREGATES};
   const bool *pinned =
       karst__find_pins(scratch, slots, diagonal + m->mixed.cells, sealed->count, part);
   for (karst_index slot = 0; pinned && slot < slots; slot++)

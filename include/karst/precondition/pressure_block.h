@@ -131,7 +131,7 @@ static inline bool karst__set_up_face_cycle(karst__pressure_block *b, karst__poo
   const karst__laplacian *l = space->laplacian;
   karst__face_level *level = &b->faces;
   karst__sparse matrix;
-  const karst__multigrid_input in = {&matrix, NULL, NULL, 1, karst__coarsen_by_aggregates};
+  const karst__multigrid_input in = {&matrix, NULL, NULL, 1, KARST__BY_AGGREGATES};
   const bool inner = b->laplacian.rows > 0; /* Its vectors are in the order of the rows. */
   level->offset = inner ? level->first : karst__row_position(l, level->first);
   level->position = KARST__NEW(pool, karst_index, level->coarse);
@@ -168,8 +168,7 @@ static inline bool karst__set_up_whole(karst__pressure_block *b, karst__pool *po
   karst__sparse matrix;
   b->factor_position = KARST__NEW(texture.cycles > 0 ? pool : scratch, karst_index, rows);
   const karst__multigrid_input in = {&matrix, NULL, b->factor_position, 1,
-                                     l->rock ? karst__coarsen_classically
-                                             : karst__coarsen_by_aggregates};
+                                     l->rock ? KARST__CLASSICALLY : KARST__BY_AGGREGATES};
   if (!b->factor_position ||
       !karst__sparse_by_rows(&matrix, scratch, rows, rows, karst__laplacian_row, l))
     return false;
@@ -196,7 +195,7 @@ static inline bool karst__weigh_pressures(karst__pressure_block *b, karst__pool 
   const karst__cell_sum short_waves = {l->cells, m->dim + 1, karst__short_wave_row, m, NULL, NULL};
   karst__sparse mass;
   karst_index *position = KARST__NEW(scratch, karst_index, l->fluid);
-  const karst__multigrid_input in = {&mass, NULL, position, 1, karst__coarsen_by_aggregates};
+  const karst__multigrid_input in = {&mass, NULL, position, 1, KARST__BY_AGGREGATES};
   if (!position || (l->fluid && !karst__sum_cells(&mass, scratch, short_waves)))
     return false;
   KARST__PARALLEL_FOR(l->fluid + l->rock)

@@ -125,7 +125,7 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
   karst__sparse linear, sliding;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
   karst__multigrid_input in = {scalar, coarse_space ? &linear : NULL, position, m->dim,
-                               karst__coarsen_by_aggregates};
+                               KARST__BY_AGGREGATES};
   if (!karst__scalar_matrix(scalar, scratch, cells, usual) ||
       (coarse_space &&
        !karst__sparse_by_rows(&linear, scratch, nodes, nodes, coarse_space, &free_nodes)))
