@@ -5,7 +5,6 @@
 #define KARST_AUDIT_VERDICT_H
 
 #include "../discrete/coupling.h"
-#include "../operator/texture.h"
 #include "subsystem.h"
 
 /* "the lens around element 7 at (0.5, 2)" */
@@ -35,7 +34,7 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
   if (coupled && !karst__has_mortar(m) &&
       karst__least_permeability(&m->domain) < KARST__PENALTY_RANGE)
     return "the penalty coupling is nearly singular on rock this tight; use the mortar coupling";
-  if (s->plain.media[1] && karst__rock_texture(&m->darcy).cycles > 0)
+  if (s->plain.media[1] && m->texture.cycles > 0)
     return "the rock is strongly anisotropic or its cells are flat; mesh it with cells that are "
            "longer only along the direction of higher conductivity, or raise the limit on "
            "iterations";

@@ -225,6 +225,7 @@ static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
       !karst__darcy_init(&m->darcy, pool, rock, d->count[1], d->cells[1]))
     return false;
   m->darcy.rock.cell_faces = NULL;
+  m->texture = karst__rock_texture(&m->darcy);
   karst__note_slots(m, &m->darcy.partition);
   return (m->options.darcy != KARST_MIXED || karst__mixed_init(&m->mixed, pool, &m->darcy)) &&
          karst__tie_faces(m, pool, scratch) && karst__fix_rock(m, pool, scratch);

@@ -9,6 +9,7 @@
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
 #include "../operator/mortar.h"
+#include "../operator/texture.h"
 #include "../operator/ties.h"
 #include "../problem/bodies.h"
 #include "../problem/sampling.h"
@@ -49,7 +50,8 @@ typedef struct karst__model {
   karst__interface interface;
   karst__mortar mortar; /* Only with KARST_MORTAR. Its multipliers follow the rock's nodes. */
   karst__darcy darcy;
-  karst__mixed mixed; /* Only with KARST_MIXED. */
+  karst__texture texture; /* Of the rock. */
+  karst__mixed mixed;     /* Only with KARST_MIXED. */
   karst__layout at;
   karst__bodies bodies;
   karst__passage *passages; /* [interface] */

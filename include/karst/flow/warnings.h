@@ -64,7 +64,7 @@ static inline bool karst__find_warnings(karst__warnings *w, const karst__model *
                 "use the mortar coupling%s",
                 permeability, KARST__PENALTY_RANGE,
                 asked->scheme == KARST_DECOUPLED ? ", in the coupled or the steady scheme" : "");
-  if (karst__rock_texture(&m->darcy).locked)
+  if (m->texture.locked)
     KARST__WARN(w, "many cells of the rock lie across its strong anisotropy, or are slivers, so "
                    "too little may flow where the flow turns; mesh the rock in layers that follow "
                    "its bedding, or check the fluxes on a refined mesh");

@@ -8,7 +8,6 @@
 #define KARST_PRECONDITION_PRESSURE_BLOCK_H
 
 #include "../audit/zones.h"
-#include "../operator/texture.h"
 #include "../solver/krylov.h"
 #include "lattice_faces.h"
 #include "stretched.h"
@@ -223,7 +222,7 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
                                               double *diagonal) {
   const karst__model *m = l.model;
   const karst__partition *rock = &m->darcy.partition;
-  const karst__texture even = KARST__ZERO, texture = l.rock ? karst__rock_texture(&m->darcy) : even;
+  const karst__texture even = KARST__ZERO, texture = l.rock ? m->texture : even;
   const bool faces = l.rock && !texture.layered;
   karst__sparse averaging;
   karst__vertex_space space;

@@ -9,6 +9,7 @@
 
 #include "../multigrid/multigrid.h"
 #include "../operator/cell_rows.h"
+#include "../operator/texture.h"
 #include "../sparse/cholesky.h"
 
 typedef struct karst__scalar_inverse {
@@ -22,7 +23,6 @@ typedef struct karst__scalar_inverse {
  * to this where cells are some 5 times wider than high. */
 #define KARST__FLAT_CELL 100
 
-/* Whether more than one cell in 20 is flat. */
 static inline bool karst__has_flat_cells(const karst__fluid_cells *cells) {
   const karst__partition *p = &cells->stokes->partition;
   karst_size flat = 0;
@@ -32,7 +32,7 @@ static inline bool karst__has_flat_cells(const karst__fluid_cells *cells) {
             cells->metric[slot].trace *
                     karst__longest_edge_squared(cells->stokes->mesh, p->cell[slot]) >
                 KARST__FLAT_CELL;
-  return 20 * flat > p->cells;
+  return karst__are_many(flat, 0, p->cells);
 }
 
 /* Past this budget for each node of the fluid, a factor costs more than the iterations that it
