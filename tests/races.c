@@ -15,9 +15,9 @@ START_TEST(threads_agree_with_one) {
   for (int k = 0; k < 2; k++) {
     use_threads(1 + 2 * k);
     random_state = 1;
-    karst_mesh *box = box_mesh(dim, variant == 0 ? 5 - dim : dim == 2 ? 10 : 3);
+    karst_mesh *box = box_mesh(dim, variant == 0 ? 3 - dim / 3 * 2 : dim == 2 ? 10 : 3);
     scene *s = new_scene(shuffled(box), variant < 2 ? KARST_DECOUPLED : KARST_COUPLED, 0.01);
-    assert_ok(karst_mesh_refine(&s->mesh, variant == 0 ? 2 : 0, &error));
+    assert_ok(karst_mesh_refine(&s->mesh, variant == 0 ? 3 : 0, &error));
     s->problem = m.problem;
     s->options.darcy = variant == 1 ? KARST_MIXED : KARST_HYBRID;
     s->options.method = variant == 2 ? KARST_MINRES : KARST_GMRES;
