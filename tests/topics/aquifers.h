@@ -68,6 +68,58 @@ START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
 }
 END_TEST
 
+/* Bedded sand, clay and sand under a lake, 100 m long and 10 m thick each. Only across the beds is
+ * the clay tight enough to make the upper sand a lens, whose weak flow then keeps its digits. */
+START_TEST(a_lake_behind_a_bedded_aquitard_passes_on_what_it_gets) {
+  const int dim = 2 + _i, n = _i ? 8 : 40;
+  karst_box box = karst_box_defaults(dim, n);
+  karst_mesh *mesh;
+  box.upper[0] = box.upper[1] = 100, box.lower[dim - 1] = -30, box.upper[dim - 1] = 10;
+  box.porous_layers = 3 * box.divisions[dim - 1] / 4;
+  assert_ok(karst_mesh_box(&box, &mesh, &error));
+  scene *s = in_si_units(new_scene(mesh, KARST_STEADY, 0));
+  karst_tensor *k = KEEP(karst_tensor, mesh->cell_count);
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
+    const double along = fabs(cell_centre(mesh, cell, dim - 1) + 15) < 5 ? 1e-8 : 1e-3;
+    k[cell] = karst_diagonal(along, dim == 2 ? 1e-5 * along : along, 1e-5 * along);
+  }
+  add_region(s, karst_fluid("fluid"));
+  add_region(s, (karst_region){.group = "porous", .porous = true, .cell_conductivity = k});
+  prescribe(s, KARST_HEAD, "bottom", karst_constant(1));
+  prescribe(s, KARST_PRESSURE, "top", karst_constant(0));
+  run(s, 1);
+  assert_near(outflow(s, "top"), pow(100, dim - 1) / (10 / 1e-13 + 20 / 1e-8), 5e-6);
+  end_scene(s);
+}
+END_TEST
+
+/* On a mesh refined three times the rock is swept by stencils, but for the cells that differ from
+ * their neighbours, hold a head or touch the water. Moving it by nothing makes it a plain mesh. */
+static void stay(void *context, double *point) { (void)context, (void)point; }
+
+START_TEST(a_refined_mesh_gives_the_flow_of_a_plain_one_as_fast) {
+  const int dim = 2 + _i % 2;
+  karst_mesh *mesh = box_mesh(dim, dim == 2 ? 3 : 1);
+  distort(mesh, 0.05);
+  assert_ok(karst_mesh_refine(&mesh, 3, &error));
+  scene *s = channel(mesh, (karst_scheme)(_i / 2));
+  karst_tensor *k = KEEP(karst_tensor, mesh->cell_count);
+  for (karst_index cell = 0; cell < mesh->cell_count; cell++)
+    k[cell] = karst_isotropic(cell % 97 ? 1e-3 : 1e-6);
+  s->regions[1].cell_conductivity = k;
+  s->options.rtol = 1e-9, s->options.guard = false;
+  run(s, 1);
+  const int iterations = most_iterations(s);
+  const double *velocity = cell_velocities(s);
+  karst_flow_destroy(s->flow), s->flow = NULL;
+  assert_ok(karst_mesh_move(mesh, stay, NULL, &error));
+  run(s, 1);
+  ck_assert_double_lt(velocity_deviation(s, velocity), 1e-7);
+  ck_assert_int_le(iterations, 1.1 * most_iterations(s) + 1);
+  end_scene(s);
+}
+END_TEST
+
 /* Bedding that dips by 30 degrees through flat cells. Heads on all sides leave the flow uniform. */
 static void falling_head(void *context, const karst_points *at, double *values) {
   (void)context;

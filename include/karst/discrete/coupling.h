@@ -25,18 +25,15 @@ static inline double karst__least_permeability(const karst__domain *d) {
    const karst__side side = karst__rock_side(d, f);
    const karst__facet facet = karst__side_facet(d->mesh, side);
    const karst__shape shape = karst__cell_shape(d->mesh, side.cell);
-   double k[3][3], flow[3], square = 0;
-   karst__scaled_conductivity(d, side.cell, k);
-   for (int c = 0; c < 3; c++)
-     flow[c] = karst__dot3(k[c], facet.normal);
+   double square = 0;
    for (int e = 0; e < karst__edge_count(dim - 1); e++) {
      const double *a = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 0))],
                   *b = shape.edge[karst__face_corner(side.corner, karst__edge_end(e, 1))];
      const double edge[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
      square = fmax(square, karst__dot3(edge, edge));
    }
-   const double conductivity =
-       fmin(karst__dot3(flow, facet.normal), karst__mean_conductivity(d, side.cell));
+   const double conductivity = fmin(karst__conductivity_along(d, side.cell, facet.normal),
+                                    karst__mean_conductivity(d, side.cell));
    least = fmin(least, d->problem.viscosity * conductivity / square);
  }
  return least;

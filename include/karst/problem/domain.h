@@ -63,10 +63,27 @@ static inline double karst__mean_conductivity(const karst__domain *d, karst_inde
   return (k->xx + k->yy + (d->mesh->dim == 3 ? k->zz : 0)) / (d->mesh->dim * d->problem.gravity);
 }
 
+static inline void karst__scaled_conductivity(const void *context, karst_index cell,
+                                              double k[3][3]) {
+  const karst__domain *d = (const karst__domain *)context;
+  karst__expand_tensor(d->mesh->dim,
+                       karst__region_tensor(&d->problem.regions[d->region[cell]], cell),
+                       1 / d->problem.gravity, k);
+}
+
+/* A rock cell's conductivity for pressures, along a unit vector. */
+static inline double karst__conductivity_along(const karst__domain *d, karst_index cell,
+                                               const double n[3]) {
+  double k[3][3];
+  karst__scaled_conductivity(d, cell, k);
+  return n[0] * karst__dot3(k[0], n) + n[1] * karst__dot3(k[1], n) + n[2] * karst__dot3(k[2], n);
+}
+
 /* The conductance from a face of a rock cell to its other faces. */
 static inline double karst__side_conductance(const karst__domain *d, karst__side side) {
   const karst__facet facet = karst__side_facet(d->mesh, side);
-  return karst__mean_conductivity(d, side.cell) * d->mesh->dim * facet.area / facet.height;
+  return karst__conductivity_along(d, side.cell, facet.normal) * d->mesh->dim * facet.area /
+         facet.height;
 }
 
 static inline const char *karst__own_name(karst__pool *pool, const char *name) {
@@ -318,14 +335,6 @@ static inline karst__traits karst__boundary_traits(const karst__domain *d, int c
 static inline bool karst__is_open_to(const karst__domain *d, int c, bool rock) {
   const karst__traits traits = karst__boundary_traits(d, c, rock);
   return traits.on_rock == rock && traits.anchors;
-}
-
-static inline void karst__scaled_conductivity(const void *context, karst_index cell,
-                                              double k[3][3]) {
-  const karst__domain *d = (const karst__domain *)context;
-  karst__expand_tensor(d->mesh->dim,
-                       karst__region_tensor(&d->problem.regions[d->region[cell]], cell),
-                       1 / d->problem.gravity, k);
 }
 
 #endif

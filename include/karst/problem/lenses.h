@@ -27,7 +27,7 @@ typedef struct karst__cluster {
   int decade; /* INT_MAX for water. */
   karst__bounds bounds;
   double volume, surface;
-  double weakest;    /* Conductivity. */
+  double weakest[3]; /* Conductivity, along each axis. */
   double conduction; /* The integral of the conductivity, over cells that have no body yet. */
   double leak;
   karst_index made; /* The body that it has just become, or -1. */
@@ -102,7 +102,8 @@ static inline void karst__number_patches(karst__survey *s, const int *decade,
 /* Finds each patch's bounds, and volumes[cells]. */
 static inline void karst__bound_patches(const karst__survey *s, double *volumes) {
   const karst_mesh *mesh = s->domain->mesh;
-  const karst__cluster empty = {-1, -1, 0, karst__empty_bounds(), 0, 0, DBL_MAX, 0, 0, -1, false};
+  const karst__cluster empty = {
+      -1, -1, 0, karst__empty_bounds(), 0, 0, {DBL_MAX, DBL_MAX, DBL_MAX}, 0, 0, -1, false};
   karst__start_sets(s->patches, s->set);
   for (karst_index p = 0; p < s->patches; p++)
     s->cluster[p] = empty;
@@ -124,15 +125,18 @@ static inline void karst__measure_patches(const karst__survey *s, const int *dec
                                           const double *volumes) {
   const karst__domain *d = s->domain;
   const karst_mesh *mesh = d->mesh;
+  const double per_gravity = 1 / d->problem.gravity;
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     karst__cluster *c = &s->cluster[s->patch[cell]];
     if (c->sample < 0)
       c->sample = cell, c->decade = decade[cell];
     c->volume += volumes[cell];
     if (decade[cell] != INT_MAX) {
-      const double k = karst__mean_conductivity(d, cell);
-      c->weakest = KARST__MIN(c->weakest, k);
-      c->conduction += k * volumes[cell];
+      const karst_tensor *k = karst__region_tensor(&d->problem.regions[d->region[cell]], cell);
+      const double along[3] = {k->xx, k->yy, k->zz};
+      KARST__EACH (axis, 3)
+        c->weakest[axis] = KARST__MIN(c->weakest[axis], along[axis] * per_gravity);
+      c->conduction += karst__mean_conductivity(d, cell) * volumes[cell];
     }
   }
   const karst__sides *const lists[2] = {&d->outer, &d->fluid_side};
@@ -159,12 +163,19 @@ static inline void karst__list_joints(karst__survey *s, const int *decade, karst
   }
 }
 
-/* The square of a cluster's length. Over its volume and conductivity, that is its resistance. */
 static inline double karst__squared_length(const karst__survey *s, const karst__cluster *c) {
   double square = 0;
   for (int axis = 0; axis < s->domain->mesh->dim; axis++)
     square += pow(c->bounds.upper[axis] - c->bounds.lower[axis], 2);
   return square;
+}
+
+/* From one end of a cluster to the other. */
+static inline double karst__cluster_resistance(const karst__survey *s, const karst__cluster *c) {
+  double sum = 0;
+  for (int axis = 0; axis < karst__dimension(s->domain->mesh->dim); axis++)
+    sum += pow(c->bounds.upper[axis] - c->bounds.lower[axis], 2) / c->weakest[axis];
+  return sum / c->volume;
 }
 
 static inline karst_index karst__make_body(const karst__survey *s, karst__bodies *bodies,
@@ -173,7 +184,7 @@ static inline karst_index karst__make_body(const karst__survey *s, karst__bodies
   body->parent = body->neighbour = body->sample = body->leader = -1;
   body->leak = c->leak;
   body->inertia = karst__squared_length(s, c) / c->volume;
-  body->resistance = body->inertia / c->weakest;
+  body->resistance = karst__cluster_resistance(s, c);
   return bodies->count++;
 }
 
@@ -183,7 +194,8 @@ static inline void karst__make_water(const karst__survey *s, karst__bodies *bodi
     s->cluster[s->joints[k].patch[0]].leak += s->joints[k].conductance;
   for (karst__cluster *c = s->cluster; c < s->cluster + s->patches; c++)
     if (c->decade == INT_MAX) {
-      c->weakest = pow(c->volume / c->surface, 2) / (3 * s->domain->problem.viscosity);
+      c->weakest[0] = c->weakest[1] = c->weakest[2] =
+          pow(c->volume / c->surface, 2) / (3 * s->domain->problem.viscosity);
       c->body = karst__make_body(s, bodies, c);
       karst__body *body = &bodies->body[c->body];
       body->water = true;
@@ -207,7 +219,8 @@ static inline void karst__join_clusters(const karst__survey *s, karst_index a, k
   karst__enclose(&kept->bounds, s->domain->mesh->dim, other->bounds.upper);
   kept->volume += other->volume;
   kept->conduction += other->conduction;
-  kept->weakest = fmin(kept->weakest, other->weakest);
+  for (int axis = 0; axis < 3; axis++)
+    kept->weakest[axis] = fmin(kept->weakest[axis], other->weakest[axis]);
 }
 
 /* Adds the patches of one decade to the clusters, and finds the leak of each. */
@@ -237,9 +250,9 @@ static inline void karst__grow_clusters(const karst__survey *s, int decade) {
 static inline void karst__harvest_clusters(const karst__survey *s, int decade,
                                            karst__bodies *bodies) {
   for (karst__cluster *c = s->cluster; c < s->cluster + s->patches; c++) {
-    const double reach = c->grown ? c->leak * karst__squared_length(s, c) : 0;
-    if (c->grown &&
-        (reach < s->isobaric * c->weakest * c->volume || reach < KARST__DROWNED * c->conduction)) {
+
+    if (c->grown && (c->leak * karst__cluster_resistance(s, c) < s->isobaric ||
+                     c->leak * karst__squared_length(s, c) < KARST__DROWNED * c->conduction)) {
       c->made = karst__make_body(s, bodies, c);
       bodies->body[c->made].isobaric = c->leak > 0;
       c->conduction = 0;
