@@ -170,9 +170,9 @@ class Suite:
                                {"case": shape, "mesh": self.mesh(shape, h), "steps": steps,
                                 "refine": times - (not self.full)})
                 for steps in (20, 0) for shape, pair in sizes.items() for h, times in pair]
-        return rows + [self.whole_run("conduit, steady, restart 6", "karst",
+        return rows + [self.whole_run("conduit, steady", "karst",
                                       {"case": "conduit", "mesh": self.mesh("conduit", 0.054),
-                                       "refine": 3 if self.full else 1, "restart": 6})]
+                                       "refine": 3 if self.full else 1})]
 
     def busy(self) -> list[Row]:
         """Beside a program that keeps one core busy."""

@@ -30,6 +30,17 @@ static inline void karst__stepper_destroy(karst__stepper *s) {
  * with, at two vectors to an iteration. */
 enum { KARST__SHORT_CYCLE = 12, KARST__LARGE_SYSTEM = 1000000, KARST__LARGE_CYCLE = 48 };
 
+/* An operating system refuses to promise more memory than it has, even if that is never touched. So
+ * a cycle has room for at most this many rows in all, which take 16 GB. */
+enum { KARST__MOST_CYCLED_ROWS = 1000000000 };
+
+static inline int karst__longest_cycle(karst_size size, bool anisotropic) {
+  const karst_size wanted =
+      anisotropic || size < KARST__LARGE_SYSTEM ? KARST__MAX_BASIS - 1 : KARST__LARGE_CYCLE;
+  return (int)KARST__MAX(KARST__MIN(wanted, KARST__MOST_CYCLED_ROWS / size),
+                         (karst_size)KARST__SHORT_CYCLE);
+}
+
 /* From this size on, a steady solve would rather apply its preconditioner once more in each cycle
  * than store all its results, which would be a quarter of its memory. */
 #define KARST__LEAN_SYSTEM (1024 * KARST__GRAIN)
@@ -63,8 +74,7 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   system.preconditioner = preconditioner;
   own->pace = &s->pace;
   if (automatic)
-    krylov.restart =
-        anisotropic || plain.size < KARST__LARGE_SYSTEM ? KARST__MAX_BASIS - 1 : KARST__LARGE_CYCLE;
+    krylov.restart = karst__longest_cycle(plain.size, anisotropic);
   return karst__subsystem_init(own, &s->pool, &s->step, plain, &system) &&
          karst__sequence_init(&own->sequence, &s->pool, system, krylov,
                               karst__choose_short_cycle(s, anisotropic), history);
