@@ -248,19 +248,15 @@ static inline bool karst__loosen_faces(karst__face_level *faces, karst__pool *po
          karst__face_level_init(faces, pool, scratch, karst__loose_row, s);
 }
 
-/* Two refinements leave a quarter of the faces loose. Stencils then gain only on this many, which
- * no cache holds. */
-#define KARST__MANY_FACES (1024 * KARST__GRAIN)
-
 /* Completes the level of the faces, and gives `level` its share if that is at least half of them.
- */
+ * Two refinements leave too many faces loose for any gain. */
 static inline bool karst__share_faces(karst__lattice_level *level, karst__face_level *faces,
                                       karst__pool *pool, const karst__vertex_space *space) {
   const karst_mesh *mesh = space->laplacian->model->domain.mesh;
   karst__pool scratch = KARST__ZERO;
   karst__lattice_survey s = {space, level, {0, NULL}, NULL, NULL, NULL};
   bool done = true;
-  if (karst__lattice_levels(mesh) >= (faces->count < KARST__MANY_FACES ? 3 : 2)) {
+  if (karst__lattice_levels(mesh) == KARST__LATTICE_LEVELS) {
     level->lattice = KARST__NEW(pool, karst__face_lattice, 1);
     if (level->lattice)
       karst__face_lattice_init(level->lattice, mesh->dim, karst__lattice_levels(mesh));
