@@ -104,14 +104,12 @@ static inline void karst__find_resistances(const karst__velocity_block *v) {
                           karst__interface_area(&m->interface, c->face[i]);
       v->resistance[c->face[i]] = fmax(m->interface.penalty + (v->coupled ? rock : 0), 0);
     }
-  /* A multiplier also drives flow along the wall. In anisotropic rock, the geometric mean of the
-   * normal and the mean conductivity took the fewest iterations. */
+  /* A multiplier also drives flow along the wall. So it meets the mean conductivity, not the normal
+   * one. */
   for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++) {
     const karst__side rock = m->passages[f].side;
-    const karst__facet facet = karst__side_facet(m->domain.mesh, rock);
-    v->resistance[f] = facet.height / m->dim /
-                       sqrt(karst__conductivity_along(&m->domain, rock.cell, facet.normal)) /
-                       sqrt(karst__mean_conductivity(&m->domain, rock.cell));
+    v->resistance[f] = karst__side_facet(m->domain.mesh, rock).height / m->dim /
+                       karst__mean_conductivity(&m->domain, rock.cell);
   }
 }
 
