@@ -11,13 +11,14 @@
 
 /** What the members of a group are. */
 typedef enum karst_group_kind {
-  KARST_CELLS, /**< A region. */
-  KARST_FACES  /**< A boundary, or a surface inside the mesh. */
+  KARST_CELLS,   /**< A region. */
+  KARST_FACES,   /**< A boundary, or a surface inside the mesh. */
+  KARST_VERTICES /**< Gmsh's physical points. Only karst_mesh_find_group() shows these. */
 } karst_group_kind;
 
-/** A set of cells or of faces. Groups may overlap. */
+/** A set of cells, faces or vertices. Groups may overlap. */
 typedef struct karst_group {
-  karst_group_kind kind; /**< Cells or faces. */
+  karst_group_kind kind; /**< What its members are. */
   const char *name;      /**< Its name; its number in decimal if it was given none. */
   int number;            /**< Its Gmsh physical number, or 0. */
   karst_index count;     /**< How many members it has. */
@@ -44,6 +45,10 @@ typedef struct karst_mesh {
   char karst__seam[272];    /* Two cells that touch, or all but, without sharing vertices; or "". */
   char karst__gap[512];     /* A sentence on a gap that is thin, but too wide for a seam; or "". */
   karst_index *karst__first_face; /* [vertex_count + 1]: faces are sorted by lowest vertex. */
+  /* Groups that `groups` leaves out: of vertices, of the cells without one, and for each period the
+   * faces at its start and then those at its end, which have no name. */
+  int karst__hidden_count;
+  karst_group *karst__hidden;
 } karst_mesh;
 
 /** Describes a box. The last of its `dim` axes points up. */
@@ -147,9 +152,10 @@ KARST_API karst_status karst_mesh_read_gmsh(const char *path, karst_mesh **mesh,
                                             karst_error *error);
 
 /**
- * Finds a group by its name or its number.
+ * Finds a group by its name or its number. In a mesh from a file, the region "0" is the cells that
+ * have no physical group.
  * @param mesh The mesh.
- * @param kind Whether to look among the regions or the boundaries.
+ * @param kind Whether to look among the regions, the boundaries or the points.
  * @param name The name, or the number in decimal.
  * @param group Receives the group, or NULL. It is valid until a group is added to the mesh.
  * @param error Receives the cause of a failure, with the groups that do exist.

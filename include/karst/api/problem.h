@@ -25,9 +25,10 @@ typedef struct karst_tensor {
 
 /** What fills a group of cells. Build one with karst_fluid() or karst_porous(). */
 typedef struct karst_region {
-  const char *group;         /**< The name or number of a region of the mesh; NULL for all cells. */
-  bool porous;               /**< Rock, or else free fluid. */
-  karst_tensor conductivity; /**< Of the rock; positive definite. */
+  const char
+      *group;  /**< The name or number of a region of the mesh; NULL or "all" for all cells. */
+  bool porous; /**< Rock, or else free fluid. */
+  karst_tensor conductivity;             /**< Of the rock; positive definite. */
   const karst_tensor *cell_conductivity; /**< [cells of the mesh] in its place, or NULL. */
   karst_field
       source; /**< In the fluid a force per mass, in the rock a volume per volume and time. */

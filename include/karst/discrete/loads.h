@@ -251,8 +251,8 @@ static inline bool karst__feed_region(karst__loads *l, karst__pool *pool, const 
   const karst__domain *d = &m->domain;
   if (karst__is_zero(&region->source))
     return true;
-  const karst_group *group =
-      region->group ? karst__lookup_group(d->mesh, KARST_CELLS, region->group) : NULL;
+  const karst_group *group;
+  (void)karst__find_cells(d->mesh, region->group, &group, NULL);
   karst__feed feed = KARST__ZERO;
   feed.kind = region->porous ? KARST__FEED_SOURCE : KARST__FEED_FORCE;
   karst__append(feed.name.text, sizeof feed.name.text, "the source in %.100s",

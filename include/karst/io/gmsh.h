@@ -130,12 +130,14 @@ static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, ka
 }
 
 /* Makes a group for each physical number of the elements of one dimension. target[element] is the
- * cell or the face of each. */
+ * cell, the face or the vertex of each. */
 static inline karst_status karst__gmsh_groups(karst__gmsh *g, const karst__tag_map *names, int dim,
                                               const karst_index *target, karst_mesh *mesh,
                                               karst_error *error) {
   const karst__gmsh_layer *layer = &g->layer[dim];
-  const karst_group_kind kind = dim == mesh->dim ? KARST_CELLS : KARST_FACES;
+  const karst_group_kind kind = dim == mesh->dim ? KARST_CELLS
+                                : dim > 0        ? KARST_FACES
+                                                 : KARST_VERTICES;
   uint64_t *spare = KARST__NEW(&g->pool, uint64_t, layer->member_count), numbers = 0;
   karst_index *list = KARST__NEW(&g->pool, karst_index, layer->member_count);
   char *name = KARST__NEW(&g->pool, char, 65536);
@@ -167,6 +169,24 @@ static inline karst_status karst__gmsh_groups(karst__gmsh *g, const karst__tag_m
   return KARST_OK;
 }
 
+/* Makes the hidden region "0" of the cells that have no other. */
+static inline karst_status karst__gmsh_untagged(karst__gmsh *g, karst_mesh *mesh,
+                                                karst_error *error) {
+  const karst_group zero = {KARST_CELLS, "0", 0, 0, NULL};
+  karst__entries cells = KARST__ZERO;
+  bool *untagged = KARST__NEW(&g->pool, bool, mesh->cell_count);
+  if (!untagged)
+    return KARST__NO_MEMORY(error);
+  memset(untagged, true, (size_t)mesh->cell_count);
+  for (const karst_group *group = mesh->groups; group < mesh->groups + mesh->group_count; group++)
+    for (karst_index i = 0; group->kind == KARST_CELLS && i < group->count; i++)
+      untagged[group->members[i]] = false;
+  if (!karst__list_marked(&cells, &g->pool, mesh->cell_count, untagged))
+    return KARST__NO_MEMORY(error);
+  return cells.count > 0 ? karst__append_group(mesh, true, zero, cells.count, cells.index, error)
+                         : KARST_OK;
+}
+
 /* Two groups of one kind and one name could not be told apart. */
 static inline karst_status karst__gmsh_check_names(karst__gmsh *g, const karst_mesh *mesh,
                                                    karst_error *error) {
@@ -196,7 +216,8 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
     KARST__TRY(karst__gmsh_check_plane(g, error));
   KARST__TRY(karst__mesh_allocate(dim, g->node_count, cells->count, made, error));
   karst_mesh *mesh = *made;
-  karst_index *target = KARST__NEW(&g->pool, karst_index, KARST__MAX(cells->count, faces->count));
+  karst_index *target = KARST__NEW(
+      &g->pool, karst_index, KARST__MAX(KARST__MAX(cells->count, faces->count), g->layer[0].count));
   int64_t *keys = KARST__NEW(&g->pool, int64_t, g->name_count);
   karst__tag_map names = KARST__ZERO;
   for (karst_size k = 0; keys && k < g->name_count; k++)
@@ -214,6 +235,10 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
   for (karst_size e = 0; e < faces->count; e++)
     target[e] = karst__find_face(mesh, faces->elements[e].vertex);
   KARST__TRY(karst__gmsh_groups(g, &names, dim - 1, target, mesh, error));
+  for (karst_size e = 0; e < g->layer[0].count; e++)
+    target[e] = g->layer[0].elements[e].vertex[0];
+  KARST__TRY(karst__gmsh_groups(g, &names, 0, target, mesh, error));
+  KARST__TRY(karst__gmsh_untagged(g, mesh, error));
   if (cells->curved)
     karst__append(mesh->warning, sizeof mesh->warning,
                   "the mesh has cells of second or higher order; only their corner nodes are used");

@@ -182,7 +182,7 @@ static inline void karst__gmsh_read_element(karst__gmsh *g, karst__gmsh_type typ
   karst__gmsh_element element = {tag, {0, 0, 0, 0}};
   for (int k = 0; k < type.nodes; k++) {
     const int64_t node = karst__scan_integer(s, bytes);
-    if (type.dim > 0 && k <= type.dim && (element.vertex[k] = karst__find_tag(&g->nodes, node)) < 0)
+    if (k <= type.dim && (element.vertex[k] = karst__find_tag(&g->nodes, node)) < 0 && type.dim > 0)
       karst__scan_fail(s, "element %lld names node %lld, which the file has not defined",
                        (long long)tag, (long long)node);
   }
@@ -190,7 +190,7 @@ static inline void karst__gmsh_read_element(karst__gmsh *g, karst__gmsh_type typ
     karst__scan_fail(s, "the mesh is past the limit of %d cells", KARST_MAX_CELLS);
   if (layer->member_count + group_count > 8 * (s->end - s->start))
     karst__scan_fail(s, "its elements lie in far more groups than a file of this size can mean");
-  if (type.dim == 0 || !karst__scanning(s) ||
+  if (element.vertex[0] < 0 || !karst__scanning(s) ||
       !KARST__GMSH_ROOM(g, karst__gmsh_element, layer->elements, layer->count))
     return;
   for (karst_size k = 0; k < group_count; k++) {

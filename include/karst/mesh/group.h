@@ -8,17 +8,26 @@
 #include "topology.h"
 
 static inline const char *karst__kind_name(karst_group_kind kind) {
-  return kind == KARST_CELLS ? "region" : "boundary";
+  return kind == KARST_CELLS ? "region" : kind == KARST_FACES ? "boundary" : "point";
 }
 
-/* A name wins over a number that reads the same. */
-static inline const karst_group *karst__lookup_group(const karst_mesh *mesh, karst_group_kind kind,
-                                                     const char *name) {
+/* The hidden groups count too, after the others. */
+static inline int karst__all_groups(const karst_mesh *mesh) {
+  return mesh->group_count + mesh->karst__hidden_count;
+}
+
+static inline const karst_group *karst__nth_group(const karst_mesh *mesh, int g) {
+  return g < mesh->group_count ? &mesh->groups[g] : &mesh->karst__hidden[g - mesh->group_count];
+}
+
+/* Among the first `count` groups. A name wins over a number that reads the same. */
+static inline const karst_group *karst__lookup_group(const karst_mesh *mesh, int count,
+                                                     karst_group_kind kind, const char *name) {
   char *end;
   const long number = strtol(name, &end, 10);
   const karst_group *numbered = NULL;
-  for (int g = 0; g < mesh->group_count; g++) {
-    const karst_group *group = &mesh->groups[g];
+  for (int g = 0; *name && g < count; g++) {
+    const karst_group *group = karst__nth_group(mesh, g);
     if (group->kind == kind && strcmp(group->name, name) == 0)
       return group;
     if (group->kind == kind && !*end && number != 0 && group->number == number)
@@ -30,13 +39,13 @@ static inline const karst_group *karst__lookup_group(const karst_mesh *mesh, kar
 KARST__DEFINE karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_group_kind kind,
                                                  const char *name, const karst_group **group,
                                                  karst_error *error) {
-  *group = name ? karst__lookup_group(mesh, kind, name) : NULL;
+  *group = name ? karst__lookup_group(mesh, karst__all_groups(mesh), kind, name) : NULL;
   if (*group)
     return KARST_OK;
   char known[768] = "";
-  for (int g = 0; g < mesh->group_count; g++) {
-    const karst_group *other = &mesh->groups[g];
-    if (other->kind != kind)
+  for (int g = 0; g < karst__all_groups(mesh); g++) {
+    const karst_group *other = karst__nth_group(mesh, g);
+    if (other->kind != kind || !*other->name)
       continue;
     karst__append(known, sizeof known, "%s'%s'", *known ? ", " : "", other->name);
     if (other->number != 0 && strtol(other->name, NULL, 10) != other->number)
@@ -47,16 +56,31 @@ KARST__DEFINE karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_g
                        *known ? known : "none (in Gmsh, define physical groups)");
 }
 
-/* Appends a group of `count` valid members, which may repeat and come in any order. */
-static inline karst_status karst__add_group(karst_mesh *mesh, karst_group_kind kind,
-                                            const char *name, int number, karst_size count,
-                                            const karst_index *members, karst_error *error) {
+/* The cells of a region; NULL stands for all, and so does "all" unless the mesh has such a group.
+ */
+static inline karst_status karst__find_cells(const karst_mesh *mesh, const char *name,
+                                             const karst_group **group, karst_error *error) {
+  *group = NULL;
+  if (!name || (strcmp(name, "all") == 0 &&
+                !karst__lookup_group(mesh, mesh->group_count, KARST_CELLS, name)))
+    return KARST_OK;
+  return karst_mesh_find_group(mesh, KARST_CELLS, name, group, error);
+}
+
+/* Appends a group like `group`, of `count` valid members, which may repeat and come in any order.
+ */
+static inline karst_status karst__append_group(karst_mesh *mesh, bool hidden, karst_group group,
+                                               karst_size count, const karst_index *members,
+                                               karst_error *error) {
+  karst_group **list = hidden ? &mesh->karst__hidden : &mesh->groups;
+  int *length = hidden ? &mesh->karst__hidden_count : &mesh->group_count;
   karst__pool *pool = &mesh->karst__memory, scratch = KARST__ZERO;
-  karst_group group = {kind, NULL, number, 0, NULL};
+
   uint64_t *keys = KARST__NEW(&scratch, uint64_t, 2 * count);
-  karst_group *groups = KARST__GROW(pool, karst_group, mesh->groups, mesh->group_count);
-  mesh->groups = groups ? groups : mesh->groups;
-  group.name = KARST__COPY(pool, char, name, (karst_size)strlen(name) + 1);
+  karst_group *groups = KARST__GROW(pool, karst_group, *list, *length);
+  *list = groups ? groups : *list;
+  group.count = 0;
+  group.name = KARST__COPY(pool, char, group.name, (karst_size)strlen(group.name) + 1);
   group.members = KARST__NEW(pool, karst_index, count);
   const bool allocated = keys && !pool->failed;
   if (allocated) {
@@ -75,11 +99,18 @@ static inline karst_status karst__add_group(karst_mesh *mesh, karst_group_kind k
         if (i == 0 || keys[i] != keys[i - 1])
           group.members[group.count++] = (karst_index)keys[i];
     }
-    mesh->groups[mesh->group_count++] = group;
+    (*list)[(*length)++] = group;
   }
   pool->failed = false; /* The mesh is still whole, and may be added to again. */
   karst__release(&scratch);
   return allocated ? KARST_OK : KARST__NO_MEMORY(error);
+}
+
+static inline karst_status karst__add_group(karst_mesh *mesh, karst_group_kind kind,
+                                            const char *name, int number, karst_size count,
+                                            const karst_index *members, karst_error *error) {
+  const karst_group group = {kind, name, number, 0, NULL};
+  return karst__append_group(mesh, kind == KARST_VERTICES, group, count, members, error);
 }
 
 static inline karst_status karst__check_new_group(const karst_mesh *mesh, karst_group_kind kind,
@@ -87,7 +118,7 @@ static inline karst_status karst__check_new_group(const karst_mesh *mesh, karst_
                                                   const karst_index *members, karst_error *error) {
   if (!name || !*name)
     return KARST__REFUSE(error, "a %s needs a name", karst__kind_name(kind));
-  if (karst__lookup_group(mesh, kind, name))
+  if (karst__lookup_group(mesh, mesh->group_count, kind, name))
     return KARST__REFUSE(error, "the mesh already has a %s '%s'", karst__kind_name(kind), name);
   if (count < 0 || (count > 0 && !members))
     return KARST__REFUSE(error, "%s '%s': the count is negative or the array is NULL",

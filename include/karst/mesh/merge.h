@@ -63,7 +63,8 @@ static inline bool karst__match_vertices(const karst_mesh *mesh, karst__pool *sc
 static inline karst_status karst__merge_into(const karst_mesh *from, karst__pool *scratch,
                                              karst_mesh *to, karst_error *error) {
   karst_index *set = KARST__NEW(scratch, karst_index, from->vertex_count);
-  karst_index *faces = KARST__NEW(scratch, karst_index, from->face_count);
+  karst_index *members =
+      KARST__NEW(scratch, karst_index, KARST__MAX(from->face_count, from->vertex_count));
   if (from->vertex_tags) {
     to->vertex_tags =
         KARST__COPY(&to->karst__memory, int64_t, from->vertex_tags, from->vertex_count);
@@ -76,14 +77,16 @@ static inline karst_status karst__merge_into(const karst_mesh *from, karst__pool
   for (karst_size i = 0; i < (karst_size)from->cell_count * (from->dim + 1); i++)
     to->cells[i] = set[from->cells[i]];
   KARST__TRY(karst__mesh_complete(to, error));
-  for (int g = 0; g < from->group_count; g++) {
-    const karst_group *group = &from->groups[g];
+  for (int g = 0; g < karst__all_groups(from); g++) {
+    const karst_group *group = karst__nth_group(from, g);
+    for (karst_index i = 0; group->kind == KARST_VERTICES && i < group->count; i++)
+      members[i] = set[group->members[i]];
     for (karst_index i = 0; group->kind == KARST_FACES && i < group->count; i++) {
       const karst__side side = karst__face_side(from, group->members[i], 0);
-      faces[i] = karst__cell_faces(to, side.cell)[side.corner];
+      members[i] = karst__cell_faces(to, side.cell)[side.corner];
     }
-    KARST__TRY(karst__add_group(to, group->kind, group->name, group->number, group->count,
-                                group->kind == KARST_FACES ? faces : group->members, error));
+    KARST__TRY(karst__append_group(to, g >= from->group_count, *group, group->count,
+                                   group->kind == KARST_CELLS ? group->members : members, error));
   }
   return KARST_OK;
 }

@@ -94,8 +94,9 @@ static inline int karst__child_faces(const karst_mesh *coarse, const karst_mesh 
   return count;
 }
 
-static inline karst_status karst__inherit_group(const karst_mesh *coarse, const karst_group *group,
+static inline karst_status karst__inherit_group(const karst_mesh *coarse, int number,
                                                 karst_mesh *fine, karst_error *error) {
+  const karst_group *group = karst__nth_group(coarse, number);
   const int dim = coarse->dim;
   karst__pool scratch = KARST__ZERO;
   karst_index *members = KARST__NEW(&scratch, karst_index, (karst_size)group->count << dim);
@@ -103,13 +104,15 @@ static inline karst_status karst__inherit_group(const karst_mesh *coarse, const 
     return KARST__NO_MEMORY(error);
   karst_size count = 0;
   for (karst_index i = 0; i < group->count; i++)
-    if (group->kind == KARST_FACES)
+    if (group->kind == KARST_VERTICES)
+      members[count++] = group->members[i];
+    else if (group->kind == KARST_FACES)
       count += karst__child_faces(coarse, fine, group->members[i], members + count);
     else
       for (int child = 0; child < 1 << dim; child++)
         members[count++] = (group->members[i] << dim) + child;
   karst_status status =
-      karst__add_group(fine, group->kind, group->name, group->number, count, members, error);
+      karst__append_group(fine, number >= coarse->group_count, *group, count, members, error);
   karst__release(&scratch);
   return status;
 }
@@ -137,8 +140,8 @@ static inline karst_status karst__refine_once(const karst_mesh *coarse, karst_me
   karst__release(&scratch);
   if (status == KARST_OK)
     status = karst__connect_faces(*fine, error);
-  for (int g = 0; status == KARST_OK && g < coarse->group_count; g++)
-    status = karst__inherit_group(coarse, &coarse->groups[g], *fine, error);
+  for (int g = 0; status == KARST_OK && g < karst__all_groups(coarse); g++)
+    status = karst__inherit_group(coarse, g, *fine, error);
   return karst__mesh_deliver(status, fine);
 }
 

@@ -148,9 +148,8 @@ static inline bool karst__agrees(const karst__domain *d, const karst_region *reg
 
 static inline karst_status karst__assign_region(karst__domain *d, int r, karst_error *error) {
   const karst_region *region = &d->problem.regions[r];
-  const karst_group *group = NULL;
-  if (region->group)
-    KARST__TRY(karst_mesh_find_group(d->mesh, KARST_CELLS, region->group, &group, error));
+  const karst_group *group;
+  KARST__TRY(karst__find_cells(d->mesh, region->group, &group, error));
   const karst_index count = group ? group->count : d->mesh->cell_count;
   karst_index added = 0, bad = INT32_MAX;
   KARST__OMP(parallel for reduction(+ : added) reduction(min : bad) if (karst__parts(count) > 1))
@@ -181,8 +180,8 @@ static inline karst_status karst__refuse_unassigned(const karst__domain *d, kars
   char hint[512] = "";
   while (d->region[cell] >= 0)
     cell++;
-  for (int g = 0; g < mesh->group_count; g++) {
-    const karst_group *group = &mesh->groups[g];
+  for (int g = 0; g < karst__all_groups(mesh); g++) {
+    const karst_group *group = karst__nth_group(mesh, g);
     karst_index i = 0;
     while (group->kind == KARST_CELLS && i < group->count && d->region[group->members[i]] >= 0)
       i++;
