@@ -42,13 +42,16 @@ typedef struct karst_mesh {
   int64_t *cell_tags;       /**< [cell_count] element tags of a mesh read from a file, or NULL. */
   int refinements;          /**< Uniform refinements since it was made or moved. */
   char warning[512];        /**< What the reader wants the user to know, or "". */
-  char karst__seam[272];    /* Two cells that touch, or all but, without sharing vertices; or "". */
-  char karst__gap[512];     /* A sentence on a gap that is thin, but too wide for a seam; or "". */
+  int axes[3]; /**< Which of a file's x, y and z each coordinate is: 0, 1, 2, but for a 2D mesh in
+                  another plane. */
+  char karst__seam[272]; /* Two cells that touch, or all but, without sharing vertices; or "". */
+  char karst__gap[512];  /* A sentence on a gap that is thin, but too wide for a seam; or "". */
   karst_index *karst__first_face; /* [vertex_count + 1]: faces are sorted by lowest vertex. */
   /* Groups that `groups` leaves out: of vertices, of the cells without one, and for each period the
    * faces at its start and then those at its end, which have no name. */
   int karst__hidden_count;
   karst_group *karst__hidden;
+  char karst__period_fault[256]; /* Why the periods of its file cannot be used; or "". */
 } karst_mesh;
 
 /** Describes a box. The last of its `dim` axes points up. */
@@ -139,9 +142,10 @@ KARST_API karst_status karst_mesh_parse_gmsh(const void *bytes, size_t length, k
 /**
  * Reads a Gmsh file of format 2.2 or 4.1, text or binary.
  *
- * The cells are its tetrahedra, or if it has none its triangles. Vertices and cells are numbered in
- * the order of the file, and keep its tags. Physical groups of cells and of faces become groups.
- * Show the user the mesh's `warning`, if there is one.
+ * The cells are its tetrahedra, or if it has none its triangles, in any coordinate plane. Vertices
+ * and cells are numbered in the order of the file, and keep its tags. Physical groups of cells,
+ * faces and points become groups, and the translations of `$Periodic` become periods. Show the user
+ * the mesh's `warning`, if there is one.
  * @param path The file.
  * @param mesh Receives the mesh, or NULL. Free it with karst_mesh_destroy().
  * @param error Receives the cause of a failure, and its place in the file.

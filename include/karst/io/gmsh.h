@@ -11,8 +11,9 @@
 #include "gmsh_sections.h"
 #include "hash.h"
 
-/* Triangles must lie in a plane of constant z, which is dropped. */
-static inline karst_status karst__gmsh_check_plane(const karst__gmsh *g, karst_error *error) {
+/* Triangles must lie in a coordinate plane. *across receives the axis that is then dropped. */
+static inline karst_status karst__gmsh_find_plane(const karst__gmsh *g, int *across,
+                                                  karst_error *error) {
   karst__bounds bounds = karst__empty_bounds();
   karst_size level = 1;
   while (level < g->node_count && g->points[level][2] == g->points[0][2])
@@ -22,13 +23,16 @@ static inline karst_status karst__gmsh_check_plane(const karst__gmsh *g, karst_e
   for (karst_size e = 0; e < g->layer[2].count; e++)
     for (int k = 0; k < 3; k++)
       karst__enclose(&bounds, 3, g->points[g->layer[2].elements[e].vertex[k]]);
-  if (bounds.upper[2] - bounds.lower[2] <=
-      1e-6 * karst__longest_side(&bounds, 2) + 1e-14 * fabs(bounds.lower[2]))
-    return KARST_OK;
+  for (int axis = 2; axis >= 0; axis--)
+    if (bounds.upper[axis] - bounds.lower[axis] <=
+        1e-6 * karst__longest_side(&bounds, 3) + 1e-14 * fabs(bounds.lower[axis])) {
+      *across = axis;
+      return KARST_OK;
+    }
   return KARST__REFUSE(
       error,
       "the file has triangles from z = %g to %g and no tetrahedra; draw a 2D mesh in a plane "
-      "of constant z, or for 3D mesh the volumes (gmsh -3) and give them physical groups",
+      "of constant x, y or z, or for 3D mesh the volumes (gmsh -3) and give them physical groups",
       bounds.lower[2], bounds.upper[2]);
 }
 
@@ -116,7 +120,7 @@ static inline karst_status karst__gmsh_fill(karst__gmsh *g, karst_mesh *mesh, ka
   KARST__PARALLEL_FOR(g->node_count)
   for (karst_size node = 0; node < g->node_count; node++)
     for (int c = 0; c < dim; c++)
-      mesh->points[node * dim + c] = g->points[node][c];
+      mesh->points[node * dim + c] = g->points[node][mesh->axes[c]];
   KARST__PARALLEL_FOR(layer->count)
   for (karst_size e = 0; e < layer->count; e++) {
     for (int k = 0; k <= dim; k++)
@@ -212,10 +216,12 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
     return KARST__REFUSE(
         error, "the file has no triangles or tetrahedra; mesh it (gmsh -2 or -3), and give its "
                "surfaces or volumes physical groups so that Gmsh saves them");
+  int across = 2;
   if (dim == 2)
-    KARST__TRY(karst__gmsh_check_plane(g, error));
+    KARST__TRY(karst__gmsh_find_plane(g, &across, error));
   KARST__TRY(karst__mesh_allocate(dim, g->node_count, cells->count, made, error));
   karst_mesh *mesh = *made;
+  mesh->axes[0] = across == 0, mesh->axes[1] = across == 2 ? 1 : 2, mesh->axes[2] = across;
   karst_index *target = KARST__NEW(
       &g->pool, karst_index, KARST__MAX(KARST__MAX(cells->count, faces->count), g->layer[0].count));
   int64_t *keys = KARST__NEW(&g->pool, int64_t, g->name_count);

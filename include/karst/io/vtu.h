@@ -60,7 +60,8 @@ static inline karst__vtu_item karst__vtu_point_item(const karst_flow *flow, int 
       array == KARST__VTU_POINTS ? karst__point(mesh, vertex) : karst__vertex_values(flow, vertex);
   karst__vtu_item item = {{0, 0, 0}};
   for (int c = 0; values && c < mesh->dim; c++)
-    item.real[c] = array == KARST__VTU_PRESSURE ? karst__vertex_pressure(flow, vertex) : values[c];
+    item.real[array == KARST__VTU_PRESSURE ? 0 : mesh->axes[c]] =
+        array == KARST__VTU_PRESSURE ? karst__vertex_pressure(flow, vertex) : values[c];
   return item;
 }
 
@@ -79,7 +80,8 @@ static inline karst__vtu_item karst__vtu_cell_item(const karst_flow *flow, int a
     item.byte = mesh->dim == 2 ? 5 : 10;
   } else if (array == KARST__VTU_VELOCITY) {
     const karst_sample mean = karst__sample(flow, cell, NULL);
-    memcpy(item.real, mean.velocity, sizeof item.real);
+    for (int c = 0; c < 3; c++)
+      item.real[mesh->axes[c]] = mean.velocity[c];
   } else if (array == KARST__VTU_HEAD) {
     item.real[0] = (karst__cell_pressure(&flow->model, flow->now, cell) +
                     karst__cell_level(&flow->model, flow->now, cell)) /

@@ -22,11 +22,19 @@ static inline karst_status karst__mesh_allocate(int dim, int64_t vertex_count, i
   if (!made)
     return KARST__NO_MEMORY(error);
   made->dim = dim;
+  made->axes[1] = 1, made->axes[2] = 2;
   made->vertex_count = (karst_index)vertex_count;
   made->cell_count = (karst_index)cell_count;
   made->points = KARST__NEW(&made->karst__memory, double, (karst_size)vertex_count *dim);
   made->cells = KARST__NEW(&made->karst__memory, karst_index, (karst_size)cell_count * (dim + 1));
   return made->karst__memory.failed ? KARST__NO_MEMORY(error) : KARST_OK;
+}
+
+/* Passes what a file told on to a mesh that was made from its own. */
+static inline void karst__inherit_notes(const karst_mesh *from, karst_mesh *to) {
+  memcpy(to->warning, from->warning, sizeof from->warning);
+  memcpy(to->axes, from->axes, sizeof from->axes);
+  memcpy(to->karst__period_fault, from->karst__period_fault, sizeof from->karst__period_fault);
 }
 
 /* Ends a function that makes a mesh: on failure, the caller gets NULL. */

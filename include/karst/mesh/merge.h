@@ -73,7 +73,7 @@ static inline karst_status karst__merge_into(const karst_mesh *from, karst__pool
   if (scratch->failed || to->karst__memory.failed || !karst__match_vertices(from, scratch, set))
     return KARST__NO_MEMORY(error);
   memcpy(to->points, from->points, (size_t)from->vertex_count * (size_t)from->dim * sizeof(double));
-  memcpy(to->warning, from->warning, sizeof from->warning);
+  karst__inherit_notes(from, to);
   for (karst_size i = 0; i < (karst_size)from->cell_count * (from->dim + 1); i++)
     to->cells[i] = set[from->cells[i]];
   KARST__TRY(karst__mesh_complete(to, error));

@@ -133,7 +133,7 @@ static inline karst_status karst__refine_once(const karst_mesh *coarse, karst_me
   if (status == KARST_OK) {
     karst__split_cells(coarse, edges, *fine);
     (*fine)->refinements = coarse->refinements + 1;
-    memcpy((*fine)->warning, coarse->warning, sizeof coarse->warning);
+    karst__inherit_notes(coarse, *fine);
     memcpy((*fine)->karst__seam, coarse->karst__seam, sizeof coarse->karst__seam);
     memcpy((*fine)->karst__gap, coarse->karst__gap, sizeof coarse->karst__gap);
   }
