@@ -28,6 +28,7 @@
 #include "flow/substeps.h"
 #include "io/checkpoint.h"
 #include "io/gmsh.h"
+#include "io/gmsh_data.h"
 #include "io/matrix_market.h"
 #include "io/series.h"
 #include "mesh/box.h"

@@ -1,5 +1,6 @@
 /** @file
- * The files of a flow: VTU, time series and checkpoints. docs/files.md has their formats.
+ * The files of a flow: data on cells, VTU, time series and checkpoints. docs/files.md has their
+ * formats.
  */
 #ifndef KARST_API_FILES_H
 #define KARST_API_FILES_H
@@ -94,6 +95,21 @@ KARST_API karst_status karst_flow_restore(karst_flow *flow, const void *bytes, s
  * KARST_OUT_OF_MEMORY.
  */
 KARST_API karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error);
+
+/**
+ * Reads a value for each cell from the `$ElementData` of a Gmsh file. One component gives an
+ * isotropic tensor, three a diagonal one, and nine a symmetric one, all along the file's axes.
+ * @param mesh A mesh that was read from that file, or one with the same element tags, and not
+ * refined. Cell `c` of a refinement takes the value `c >> (dim * times)`.
+ * @param path The file.
+ * @param name That of the data. Of several time steps, the first is read.
+ * @param values Receives [cell_count] tensors, with NaN for the cells that have none.
+ * @param error Receives the cause of a failure, with the names that do exist.
+ * @return KARST_BAD_INPUT; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_mesh_read_cell_data(const karst_mesh *mesh, const char *path,
+                                                 const char *name, karst_tensor *values,
+                                                 karst_error *error);
 
 #endif
 #endif

@@ -260,13 +260,7 @@ KARST__DEFINE karst_status karst_mesh_parse_gmsh(const void *bytes, size_t lengt
                                                  karst_mesh **mesh, karst_error *error) {
   karst__gmsh g = KARST__ZERO;
   *mesh = NULL;
-  if (!bytes || length == 0)
-    return KARST__REFUSE(error, "the file is empty");
-  g.scanner.start = g.scanner.at = (const char *)bytes;
-  g.scanner.end = g.scanner.start + length;
-  g.scanner.section = "";
-  g.scanner.error = error;
-  karst_status status = karst__gmsh_parse(&g);
+  karst_status status = karst__gmsh_parse(&g, bytes, length, karst__gmsh_section, error);
   if (status == KARST_OK)
     status = karst__gmsh_build(&g, mesh, error);
   karst__release(&g.pool);

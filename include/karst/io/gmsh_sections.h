@@ -289,9 +289,18 @@ static inline void karst__gmsh_skip_to(karst__scanner *s, const char *closing) {
   s->at = s->end;
 }
 
-static inline karst_status karst__gmsh_parse(karst__gmsh *g) {
+/* Goes through the file. `read` is like karst__gmsh_section(). */
+static inline karst_status karst__gmsh_parse(karst__gmsh *g, const void *bytes, size_t length,
+                                             bool (*read)(karst__gmsh *g, const char *name),
+                                             karst_error *error) {
   karst__scanner *s = &g->scanner;
   char closing[80] = "";
+  if (!bytes || length == 0)
+    return KARST__REFUSE(error, "the file is empty");
+  s->start = s->at = (const char *)bytes;
+  s->end = s->start + length;
+  s->section = "";
+  s->error = error;
   if (s->end - s->at >= 3 && memcmp(s->at, "\xef\xbb\xbf", 3) == 0)
     s->at += 3;
   if (s->end - s->at >= 2 && (memcmp(s->at, "\xff\xfe", 2) == 0 ||
@@ -310,7 +319,7 @@ static inline karst_status karst__gmsh_parse(karst__gmsh *g) {
     (void)snprintf(closing, sizeof closing, "$End%.*s", word.length - 1, word.text + 1);
     s->section = closing + 4;
     (void)karst__scan_line(s);
-    if (!karst__gmsh_section(g, s->section))
+    if (!read(g, s->section))
       karst__gmsh_skip_to(s, closing);
     if (g->quadrilateral)
       karst__gmsh_refuse_type(s, "quadrilaterals", g->quadrilateral);
