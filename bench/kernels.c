@@ -88,7 +88,8 @@ static void prepare(trial *t, karst__pool *pool, const char *name, const karst_m
   subject *s = &t->subject;
   s->mesh = mesh;
   if (strcmp(name, "rt0") == 0) {
-    const karst__rock rock = {mesh, tilted, mesh, NULL, 0.3, 0, mesh->cell_faces, mesh->face_count};
+    const karst__rock rock = {mesh, tilted, mesh, NULL, 0.3, 0, mesh->cell_faces, mesh->face_count,
+                              NULL};
     require(karst__darcy_init(&t->darcy, pool, rock, mesh->cell_count, cells), "out of memory");
     karst__darcy_set_rate(&t->darcy, 1e3);
     s->darcy = &t->darcy;

@@ -23,6 +23,14 @@ typedef struct karst_tensor {
   double xx, xy, xz, yy, yz, zz;
 } karst_tensor;
 
+/** A property of a region's rock. All zero leaves it to the problem. Build one with karst_uniform()
+ * or karst_by_cell(). */
+typedef struct karst_property {
+  bool given;          /**< Whether it takes the place of the problem's value. */
+  double value;        /**< For the whole region. */
+  const double *cells; /**< [cells of the mesh] in its place, or NULL. */
+} karst_property;
+
 /** What fills a group of cells. Build one with karst_fluid() or karst_porous(). */
 typedef struct karst_region {
   const char
@@ -32,6 +40,8 @@ typedef struct karst_region {
   const karst_tensor *cell_conductivity; /**< [cells of the mesh] in its place, or NULL. */
   karst_field
       source; /**< In the fluid a force per mass, in the rock a volume per volume and time. */
+  karst_property storativity; /**< Of the rock; by default the problem's. */
+  karst_property alpha; /**< Of the rock's faces on the interface; by default the problem's. */
 } karst_region;
 
 /** What a boundary condition prescribes. */
@@ -67,6 +77,12 @@ typedef enum karst_stress {
   KARST_GRADIENT   /**< T = viscosity grad u - p I */
 } karst_stress;
 
+/** The conductivity k in the slip coefficient, alpha sqrt(viscosity gravity / k). */
+typedef enum karst_slip_law {
+  KARST_MEAN_CONDUCTIVITY,      /**< The paper's: the trace of K over the dimension. */
+  KARST_TANGENTIAL_CONDUCTIVITY /**< t . K t, for each principal tangent t of the interface. */
+} karst_slip_law;
+
 /** A problem. Start from karst_problem_defaults(). A flow copies all of it but callbacks' contexts.
  */
 typedef struct karst_problem {
@@ -90,6 +106,8 @@ typedef struct karst_problem {
   /** The state at the start; zero by default. The scheme needs the fluid's velocity and the head.
    * The other two serve the Ritz projection. */
   karst_fields initial;
+
+  karst_slip_law slip_law; /**< Default KARST_MEAN_CONDUCTIVITY. */
 } karst_problem;
 
 /** How the fluid and the rock advance in time. */
@@ -165,6 +183,19 @@ KARST_API karst_tensor karst_isotropic(double k);
  */
 KARST_API karst_tensor karst_diagonal(double x, double y, double z);
 
+/**
+ * A property with one value in a whole region.
+ * @param value 0 or more.
+ * @return The property.
+ */
+KARST_API karst_property karst_uniform(double value);
+
+/**
+ * A property with a value for each cell.
+ * @param values [cells of the mesh], of which those of the region are read. A flow copies them.
+ * @return The property.
+ */
+KARST_API karst_property karst_by_cell(const double *values);
 /**
  * Free fluid in a group of cells.
  * @param group The name or number of a region, or NULL for all cells. A flow copies it.

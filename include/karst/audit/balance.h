@@ -140,11 +140,11 @@ static inline void karst__book_cells(const karst__audit *a) {
   const double *past = karst__past_pressures(a->step);
   karst__stream s = KARST__ZERO;
   s.run = karst__storage_range;
-  s.a = m->stokes.form.rate * m->darcy.rock.storativity;
+  s.a = m->stokes.form.rate;
   for (karst_size k = 0; k < m->slot_bodies[1].count; k++) {
     const karst__span span = m->slot_bodies[1].span[k];
     double sums[2];
-    s.weight = m->darcy.volume + span.first, s.z = a->step->data + m->at.pressures + span.first;
+    s.weight = m->darcy.capacity + span.first, s.z = a->step->data + m->at.pressures + span.first;
     s.x = a->step->next + m->at.pressures + span.first, s.y = past + span.first;
     karst__stream_run(&s, span.end - span.first, 2, sums);
     karst__book_loss(a, span.label, sums[0], sums[1]);
@@ -211,7 +211,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
   const double *levels = a->step->next + m->at.levels;
-  const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
+
   memset(range, 0, (size_t)m->bodies.count * sizeof *range);
   for (int rock = 0; rock < 2; rock++)
     for (karst_index i = 0; i < d->count[rock]; i++) {
@@ -224,10 +224,11 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
                              m->dim];
       const double past = fabs(karst__cell_pressure(m, a->step->past, cell));
       range[b] =
-          fmax(range[b], fmax(pressure, rock && storage > 0 ? KARST__STILL_STORED * past : 0));
+          fmax(range[b], fmax(pressure, rock && m->darcy.stores ? KARST__STILL_STORED * past : 0));
       a->account[b].still += KARST__STILL_PAST * conductance * past;
       if (rock) /* Rounding in a stored change does not add up from cell to cell as flows do. */
-        a->account[b].still += 0.1 * KARST__STILL_TERMS * storage * m->darcy.volume[slot] *
+        a->account[b].still += 0.1 * KARST__STILL_TERMS * m->stokes.form.rate *
+                               m->darcy.capacity[slot] *
                                (pressure + (m->bodies.body[b].anchored ? 0 : fabs(levels[b])));
       else if (a->media[0])
         a->account[b].still =
@@ -245,7 +246,7 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
     a->account[m->passages[f].rock].still +=
         0.1 * KARST__STILL_TERMS * karst__interface_area(&m->interface, f) *
         karst__interface_speed(&m->interface, f, a->step->next);
-  karst__still_borders(a, range, storage > 0);
+  karst__still_borders(a, range, m->darcy.stores);
 }
 
 /* Finds the worst imbalance. The whole is judged by the largest flow in it. */

@@ -293,15 +293,15 @@ static inline void karst__interface_noise(const karst__zoning *z, const double *
 static inline void karst__storage_noise(const karst__step *step, karst__zone *zones) {
   const karst__equations *e = step->equations;
   const karst__model *m = e->model;
-  const double storage = m->stokes.form.rate * m->darcy.rock.storativity;
+
   const double *source = step->data + m->at.pressures;
-  for (karst_size k = 0; storage > 0 && k < m->slot_bodies[1].count; k++) {
+  for (karst_size k = 0; m->darcy.stores && k < m->slot_bodies[1].count; k++) {
     const karst__span span = m->slot_bodies[1].span[k];
     double sum = 0;
     for (karst_size slot = span.first; slot < span.end; slot++)
       if (source[slot] != 0)
         sum += source[slot] * source[slot] /
-               (1 / m->darcy.resistance[slot] + storage * m->darcy.volume[slot]);
+               (1 / m->darcy.resistance[slot] + m->stokes.form.rate * m->darcy.capacity[slot]);
     zones[karst__zone_of(span.label, KARST__INSIDE)].noise += DBL_EPSILON * DBL_EPSILON * sum;
   }
 }

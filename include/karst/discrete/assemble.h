@@ -113,7 +113,7 @@ static inline void karst__sum_mixed(const karst__summands *sum, karst__assembly 
       block[i * n + last] = block[last * n + i] = c && c->face[i] >= 0 ? 0 : -sign[i * KARST_LANES];
     }
     unknowns[last] = (karst_index)sum->mixed->cells + slot;
-    block[n * n - 1] = -sum->mixed->storativity * cell.volume;
+    block[n * n - 1] = -sum->mixed->rate * d->capacity[slot];
     karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
   }
 }
@@ -135,17 +135,13 @@ static inline int karst__face_unknowns(const karst__interface *f, karst_index fa
 static inline void karst__sum_friction(const karst__summands *sum, karst_index face,
                                        karst__assembly *assembly) {
   const karst__interface *f = sum->interface;
-  const double *geometry = f->geometry + karst__lane_entry(face, f->dim + 2, 0),
-               slip = karst__interface_slip(f, face);
   karst_index unknowns[KARST__FACE_UNKNOWNS];
   double flux[KARST__FACE_UNKNOWNS], block[KARST__FACE_UNKNOWNS * KARST__FACE_UNKNOWNS];
   const int n = karst__face_unknowns(f, face, unknowns, flux), dim = f->dim;
   for (int i = 0; i < n; i++)
     for (int j = 0; j < n; j++)
-      block[i * n + j] =
-          geometry[dim * KARST_LANES] * f->form.mass[i / dim][j / dim] *
-          ((f->penalty - slip) * geometry[i % dim * KARST_LANES] * geometry[j % dim * KARST_LANES] +
-           (i % dim == j % dim ? slip : 0));
+      block[i * n + j] = karst__interface_area(f, face) * f->form.mass[i / dim][j / dim] *
+                         karst__interface_drag(f, face, i % dim, j % dim);
   karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
 }
 

@@ -5,6 +5,7 @@
 #ifndef KARST_DISCRETE_DISCRETISE_H
 #define KARST_DISCRETE_DISCRETISE_H
 
+#include "../problem/friction.h"
 #include "../problem/lenses.h"
 #include "constraints.h"
 #include "coupling.h"
@@ -27,12 +28,9 @@ static inline void karst__set_up_interface(karst__model *m) {
     const karst__side side = karst__nth_side(&d->fluid_side, f);
     const karst__facet facet = karst__side_facet(d->mesh, side);
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    double k[3][3];
-    karst__scaled_conductivity(d, karst__neighbour(d->mesh, side), k);
-    const double trace = k[0][0] + k[1][1] + (m->dim == 3 ? k[2][2] : 0);
     (void)karst__fluid_side_nodes(m, side, nodes);
     karst__interface_set(&m->interface, f, nodes, &facet,
-                         d->problem.alpha * sqrt(d->problem.viscosity * m->dim / trace));
+                         karst__bed_friction(d, karst__neighbour(d->mesh, side), facet.normal));
   }
 }
 
@@ -46,7 +44,8 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
       !karst__stokes_init(&m->stokes, pool, d->mesh, m->options.element, d->count[0],
                           d->cells[0]) ||
       !karst__interface_init(&m->interface, pool, &m->stokes, d->fluid_side.count,
-                             m->options.coupling == KARST_PENALTY ? d->problem.penalty : 0))
+                             m->options.coupling == KARST_PENALTY ? d->problem.penalty : 0,
+                             m->dim == 3 && d->problem.slip_law == KARST_TANGENTIAL_CONDUCTIVITY))
     return false;
   karst__note_slots(m, &m->stokes.partition);
   karst__set_up_interface(m);
@@ -210,6 +209,19 @@ static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__p
                                                 karst__tie_row, &tying);
 }
 
+/* Marks the bodies that store, and tells whether any does. */
+static inline bool karst__mark_storing(const karst__model *m) {
+  const karst__domain *d = &m->domain;
+  bool any = false;
+  for (karst_index cell = 0; d->storativity && cell < d->mesh->cell_count; cell++)
+    m->bodies.body[m->bodies.of_cell[cell]].stores |= d->storativity[cell] > 0;
+  for (karst__body *body = m->bodies.body; body < m->bodies.body + m->bodies.count; body++) {
+    body->stores = d->storativity ? body->stores : !body->water && d->problem.storativity > 0;
+    any = any || body->stores;
+  }
+  return any;
+}
+
 static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
                                           karst__pool *scratch) {
   const karst__domain *d = &m->domain;
@@ -217,10 +229,13 @@ static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
                       karst__scaled_conductivity,
                       d,
                       karst__has_mortar(m) ? NULL : d->interface,
-                      d->problem.storativity / d->problem.gravity,
+                      !karst__mark_storing(m)
+                          ? 0
+                          : (d->storativity ? 1 : d->problem.storativity) / d->problem.gravity,
                       d->problem.penalty,
                       d->mesh->cell_faces,
-                      d->mesh->face_count};
+                      d->mesh->face_count,
+                      d->storativity};
   if ((karst__has_lens(&m->bodies) && !karst__split_borders(m, scratch, &rock)) ||
       !karst__darcy_init(&m->darcy, pool, rock, d->count[1], d->cells[1]))
     return false;

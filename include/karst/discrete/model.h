@@ -124,9 +124,10 @@ static inline bool karst__is_free_pressure(const karst__model *m, karst_size ent
 static inline double karst__passage_conductance(const karst__model *m, karst__side rock,
                                                 double rate) {
   const karst__domain *d = &m->domain;
-  const double storage = karst__has_mortar(m) ? 0
-                                              : rate * d->problem.storativity / d->problem.gravity *
-                                                    karst__cell_volume(d->mesh, rock.cell);
+  const double storage = karst__has_mortar(m)
+                             ? 0
+                             : rate * karst__cell_storativity(d, rock.cell) / d->problem.gravity *
+                                   karst__cell_volume(d->mesh, rock.cell);
   return 1 / (1 / (karst__side_conductance(d, rock) + storage) +
               m->interface.penalty / karst__side_facet(d->mesh, rock).area);
 }
@@ -146,7 +147,7 @@ static inline void karst__model_set_rate(karst__model *m, double rate) {
   const karst_fluid_form form = {rate, p->viscosity,
                                  p->stress == KARST_SYMMETRIC ? p->viscosity : 0};
   karst__stokes_set_form(&m->stokes, form);
-  m->mixed.storativity = rate * m->darcy.rock.storativity;
+  m->mixed.rate = rate;
   karst__darcy_set_rate(&m->darcy, rate);
   if (m->options.scheme == KARST_COUPLED && !karst__has_mortar(m))
     karst__update_leaks(m, rate);

@@ -118,7 +118,7 @@ typedef struct karst__unheld {
 /* False if memory ran out. Under the gradient form of the stress a rotation holds itself. */
 static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unheld) {
   unheld->free = unheld->faceted = -1;
-  if (m->domain.problem.alpha > 0 || m->interface.count == 0)
+  if (m->interface.count == 0)
     return true;
   const int n = m->domain.problem.stress == KARST_SYMMETRIC ? karst__motion_count(m->dim) : m->dim;
   karst__pool scratch = KARST__ZERO;
@@ -129,6 +129,8 @@ static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unhe
   const bool done = !scratch.failed;
   if (done)
     karst__find_loose(m, loose);
+  for (karst_index f = 0; done && f < m->interface.count; f++)
+    loose[m->passages[f].water] &= karst__interface_slip(&m->interface, f) == 0;
   for (karst_index f = 0; done && f < m->interface.count; f++)
     if (loose[m->passages[f].water])
       karst__add_face_hold(m, f, &holds[m->passages[f].water], moments);

@@ -31,8 +31,7 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
                                        unsigned char *touch) {
   const karst__domain *d = &m->domain;
   const karst__bodies *bodies = &m->bodies;
-  const bool coupled = scheme != KARST_DECOUPLED,
-             stores = scheme != KARST_STEADY && d->problem.storativity > 0;
+  const bool coupled = scheme != KARST_DECOUPLED, transient = scheme != KARST_STEADY;
   for (karst_index b = 0; b < bodies->count; b++)
     set[b] = b;
   for (karst_index b = 0; b < bodies->count; b++)
@@ -42,7 +41,7 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
       karst__join_sets(set, c->water, c->rock);
   for (karst_index b = 0; b < bodies->count; b++)
     touch[karst__find_set(set, b)] |=
-        (bodies->body[b].anchored || (stores && !bodies->body[b].water) ? KARST__ANCHORED : 0) |
+        (bodies->body[b].anchored || (transient && bodies->body[b].stores) ? KARST__ANCHORED : 0) |
         (bodies->body[b].water ? 0 : KARST__RESTRAINED);
   for (int c = 0; c <= d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];

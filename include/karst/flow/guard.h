@@ -62,7 +62,7 @@ static inline void karst__start_arnoldi(karst__arnoldi *a, const karst__model *m
         a->weights[m->at.bubbles + karst__lane_entry(slot, m->dim, c)] = m->stokes.volume[slot];
     }
   for (karst_index slot = 0; slot < karst__slot_count(&m->darcy.partition); slot++)
-    a->weights[m->at.pressures + slot] = m->darcy.rock.storativity * m->darcy.volume[slot];
+    a->weights[m->at.pressures + slot] = m->darcy.capacity[slot];
   for (karst_index f = 0; f < m->interface.count; f++) {
     seed = seed * 6364136223846793005U + 1442695040888963407U;
     push[f] = 0.5 + f / (double)m->interface.count + ldexp((double)(seed >> 40), -24) - 0.5;

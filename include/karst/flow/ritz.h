@@ -98,9 +98,10 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
       jump += (u[c] - rock[i * m->dim + c]) * n[c];
     }
     const double level = karst__cell_level(m, z->data, sites->cells[f]);
+    const double *grain = m->interface.grain ? m->interface.grain[f] : NULL;
     for (int c = 0; c < m->dim; c++)
       traction[c] =
-          slip * (u[c] - normal * n[c]) +
+          slip * (u[c] - normal * n[c]) + (grain ? grain[c] * karst__dot3(grain, u) : 0) +
           (m->domain.problem.gravity * head[i] - level + m->interface.penalty * jump) * n[c];
     double moments[KARST__MAX_FACE_NODES] = {0};
     for (int k = karst__fluid_side_nodes(m, karst__site_side(sites, f), nodes) - 1; k >= 0; k--) {

@@ -22,6 +22,7 @@ typedef struct karst__rock {
   /* Like the mesh's cell_faces, but the two cells of a face may each have a number for it. */
   const karst_index *cell_faces;
   karst_index face_count;
+  const double *cell_factor; /* [cells of the mesh]: on the storativity; or NULL for 1. */
 } karst__rock;
 
 typedef struct karst__darcy {
@@ -30,6 +31,7 @@ typedef struct karst__darcy {
   karst__partition partition;
   double *conductance;         /* [batches][dim (dim + 1) / 2][lanes] */
   double *volume, *resistance; /* [slots] */
+  double *capacity;            /* [slots]: the volume times the storativity. */
   /* [slots]: D = damping * source + storage * (past P - mean lambda). Both are 0 at a contact. */
   double *damping, *storage;
   bool stores; /* Whether any `storage` is other than 0. */
@@ -56,6 +58,9 @@ static inline void karst__darcy_store(karst__darcy *d, karst_index slot,
     d->conductance[karst__lane_entry(slot, karst__edge_count(d->dim), e)] =
         cell->conductance[e] * (fabs(cell->conductance[e]) > KARST__RIGHT_ANGLE * sum);
   d->volume[slot] = cell->volume;
+  if (d->rock.storativity > 0) /* Else it takes no memory. */
+    d->capacity[slot] = cell->volume * d->rock.storativity *
+                        (d->rock.cell_factor ? d->rock.cell_factor[d->partition.cell[slot]] : 1);
   d->resistance[slot] = cell->resistance;
 }
 
@@ -115,6 +120,7 @@ static inline bool karst__darcy_init(karst__darcy *d, karst__pool *pool, karst__
   const karst_size slots = karst__slot_count(p);
   d->conductance = KARST__NEW(pool, double, slots *karst__edge_count(d->dim));
   d->volume = KARST__NEW(pool, double, slots);
+  d->capacity = KARST__NEW(pool, double, slots);
   d->resistance = KARST__NEW(pool, double, slots);
   d->damping = KARST__NEW(pool, double, slots);
   d->storage = KARST__NEW(pool, double, slots);
@@ -137,7 +143,7 @@ static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
   const bool touched = d->stores || rate * d->rock.storativity > 0; /* Else it takes no memory. */
   KARST__PARALLEL_FOR(d->partition.cells)
   for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
-    const double storage = rate * d->rock.storativity * d->volume[slot];
+    const double storage = rate * d->capacity[slot];
     d->damping[slot] = 1 / (1 + storage * d->resistance[slot]);
     if (touched)
       d->storage[slot] = storage * d->damping[slot];
@@ -146,7 +152,7 @@ static inline void karst__darcy_set_rate(karst__darcy *d, double rate) {
   KARST__PARALLEL_FOR(d->contact_count)
   for (karst_index k = 0; k < d->contact_count; k++) {
     karst__contact *c = &d->contacts[k];
-    c->storage = rate * d->rock.storativity * d->volume[c->slot];
+    c->storage = rate * d->capacity[c->slot];
     c->leak = karst__contact_leak(d->dim, c);
     d->damping[c->slot] = 0;
     if (touched)

@@ -8,19 +8,25 @@
 #include "../element/interface.h"
 #include "stokes.h"
 
+/* The slip coefficient of a face: `least` along every tangent, plus the outer square of `grain`. */
+typedef struct karst__friction {
+  double least, grain[3];
+} karst__friction;
+
 typedef struct karst__interface {
   int dim, nodes; /* `nodes` counts those of one face. */
   karst_index count, batches;
   double penalty;
   karst_face_form form;
-  karst_index *node; /* [batches][nodes][lanes] */
-  double *geometry;  /* [batches][dim + 2][lanes] */
+  karst_index *node;  /* [batches][nodes][lanes] */
+  double *geometry;   /* [batches][dim + 2][lanes] */
+  double (*grain)[3]; /* [faces], or NULL where all are zero. */
 } karst__interface;
 
 /* Makes room for `count` faces. False if memory ran out. */
 static inline bool karst__interface_init(karst__interface *f, karst__pool *pool,
                                          const karst__stokes *stokes, karst_index count,
-                                         double penalty) {
+                                         double penalty, bool grained) {
   f->dim = stokes->dim;
   f->nodes = karst__node_count(stokes->element, f->dim - 1);
   f->count = count;
@@ -29,6 +35,7 @@ static inline bool karst__interface_init(karst__interface *f, karst__pool *pool,
   f->form = karst_face_form_of(stokes->element, f->dim);
   f->node = KARST__NEW(pool, karst_index, (karst_size)f->batches * f->nodes * KARST_LANES);
   f->geometry = KARST__NEW(pool, double, (karst_size)f->batches *(f->dim + 2) * KARST_LANES);
+  f->grain = grained ? (double(*)[3])KARST__NEW(pool, double, 3 * (karst_size)count) : NULL;
   return !pool->failed;
 }
 
@@ -44,13 +51,15 @@ static inline int karst__side_nodes(const karst__stokes *stokes, karst_index slo
 
 static inline void karst__interface_set(karst__interface *f, karst_index face,
                                         const karst_index *nodes, const karst__facet *facet,
-                                        double slip) {
+                                        karst__friction friction) {
+  if (f->grain)
+    memcpy(f->grain[face], friction.grain, sizeof friction.grain);
   for (int k = 0; k < f->nodes; k++)
     f->node[karst__lane_entry(face, f->nodes, k)] = nodes[k];
   for (int k = 0; k < f->dim + 2; k++)
     f->geometry[karst__lane_entry(face, f->dim + 2, k)] = k < f->dim    ? facet->normal[k]
                                                           : k == f->dim ? facet->area
-                                                                        : slip;
+                                                                        : friction.least;
 }
 
 static inline double karst__interface_area(const karst__interface *f, karst_index face) {
@@ -68,6 +77,15 @@ static inline karst_index karst__interface_node(const karst__interface *f, karst
 
 static inline double karst__interface_normal(const karst__interface *f, karst_index face, int c) {
   return f->geometry[karst__lane_entry(face, f->dim + 2, c)];
+}
+
+/* Entry (a, c) of what takes the velocity on a face to its stress: slip and penalty. */
+static inline double karst__interface_drag(const karst__interface *f, karst_index face, int a,
+                                           int c) {
+  const double slip = karst__interface_slip(f, face);
+  return (f->penalty - slip) * karst__interface_normal(f, face, a) *
+             karst__interface_normal(f, face, c) +
+         (a == c ? slip : 0) + (f->grain ? f->grain[face][a] * f->grain[face][c] : 0);
 }
 
 /* Where the pressure at node k of a face lies in the fluid's vector. Its velocity is just before.
@@ -122,7 +140,25 @@ KARST__INLINE void karst__interface_batches(int dim, int nodes, const karst__int
   }
 }
 
+static inline void karst__add_grain(const karst__interface *f, karst__interface_call call) {
+  for (karst_index face = 0; face < f->count; face++) {
+    double along[KARST__MAX_FACE_NODES];
+    for (int k = 0; k < f->nodes; k++)
+      along[k] = karst__dot3(f->grain[face], call.x + karst__interface_pressure(f, face, k) - 3);
+    for (int k = 0; k < f->nodes; k++) {
+      double moment = 0;
+      for (int j = 0; j < f->nodes; j++)
+        moment += f->form.mass[k][j] * along[j];
+      for (int c = 0; c < 3; c++)
+        call.y[karst__interface_pressure(f, face, k) - 3 + c] +=
+            call.factor * karst__interface_area(f, face) * moment * f->grain[face][c];
+    }
+  }
+}
+
 static inline void karst__interface_run(const karst__interface *f, karst__interface_call call) {
+  if (f->grain && call.x && call.y)
+    karst__add_grain(f, call);
   if (f->dim == 2 && f->nodes == 2)
     karst__interface_batches(2, 2, f, call);
   else if (f->dim == 2)

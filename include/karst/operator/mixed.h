@@ -13,7 +13,7 @@
 typedef struct karst__mixed {
   const karst__darcy *darcy;
   karst_size cells, size;
-  double storativity;   /* Times the rate of the time scheme. */
+  double rate;          /* Of the time scheme. */
   double *coefficients; /* [batches][dim (dim + 1) / 2 + 1][lanes] */
   double *sign;         /* [batches][dim + 1][lanes]: 1 where the flux leaves the cell, or -1. */
 } karst__mixed;
@@ -65,7 +65,7 @@ KARST__INLINE double karst__mixed_stretch(int dim, const void *context, karst__s
     const karst_simd *coefficients =
         (const karst_simd *)(const void *)m->coefficients + batch * (karst__edge_count(dim) + 1);
     const karst_simd *sign = (const karst_simd *)(const void *)m->sign + batch * (dim + 1);
-    const karst_simd storage = m->storativity * karst__load(m->darcy->volume + slot);
+    const karst_simd storage = m->rate * karst__load(m->darcy->capacity + slot);
     karst_simd x[5], y[5];
     KARST__EACH (i, dim + 1) {
       karst__gather(1, call.x, m->darcy->partition.node + slot * (dim + 1) + i * KARST_LANES,

@@ -37,7 +37,7 @@ static inline void karst__emit_cell_laplacian(const void *context, karst__assemb
     karst__assemble_block(assembly, 2, slots, 2, slots, block);
   }
   for (karst_index slot = 0; slot < karst__slot_count(&m->darcy.partition); slot++) {
-    const double storage = m->mixed.storativity * m->darcy.volume[slot];
+    const double storage = m->mixed.rate * m->darcy.capacity[slot];
     karst__assemble_block(assembly, 1, &slot, 1, &slot, &storage);
   }
 }

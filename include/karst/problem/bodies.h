@@ -29,6 +29,7 @@ typedef struct karst__body {
    * data. Otherwise it floats, and its level is relative to its parent's, or to the datum. */
   bool anchored;
   bool uneven;              /* Its own rock has conductivities far apart. */
+  bool stores;              /* Some of its own rock has a storativity. */
   double leak;              /* The conductance across its border. */
   double resistance;        /* From one end of it to the other. */
   double radius, centre[3]; /* Of water: its volume over its surface, and the middle of its box. */

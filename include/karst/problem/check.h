@@ -94,6 +94,8 @@ static inline karst_status karst__check_problem(int dim, const karst_problem *p,
   KARST__TRY(karst__check_not_negative("the storativity", p->storativity, error));
   KARST__TRY(karst__check_not_negative("the penalty", p->penalty, error));
   KARST__TRY(karst__check_choice("form of the stress", (int)p->stress, KARST_GRADIENT, error));
+  KARST__TRY(
+      karst__check_choice("slip law", (int)p->slip_law, KARST_TANGENTIAL_CONDUCTIVITY, error));
   if (p->region_count < 1 || !p->regions)
     return KARST__REFUSE(error, "no cell is assigned: name at least one fluid or porous region");
   if (p->condition_count < 0 || (p->condition_count > 0 && !p->conditions))

@@ -16,14 +16,15 @@ typedef struct karst__sides {
 
 typedef struct karst__domain {
   const karst_mesh *mesh;
-  karst_problem problem;   /* A deep copy. */
-  karst_index *region;     /* [cells] */
-  karst_index count[2];    /* Of fluid cells and of rock cells. */
-  karst_index *cells[2];   /* Those cells, along a Morton curve. */
-  karst_index *interface;  /* [faces]: the number within the interface, or -1. */
-  karst__sides fluid_side; /* The interface, seen from the fluid. */
-  karst__sides outer;      /* The outer boundary, sorted by condition. */
-  karst_size *first_outer; /* [conditions + 2]: the faces without a condition come last. */
+  karst_problem problem;       /* A deep copy. */
+  karst_index *region;         /* [cells] */
+  karst_index count[2];        /* Of fluid cells and of rock cells. */
+  karst_index *cells[2];       /* Those cells, along a Morton curve. */
+  karst_index *interface;      /* [faces]: the number within the interface, or -1. */
+  karst__sides fluid_side;     /* The interface, seen from the fluid. */
+  karst__sides outer;          /* The outer boundary, sorted by condition. */
+  karst_size *first_outer;     /* [conditions + 2]: the faces without a condition come last. */
+  double *storativity, *alpha; /* [cells]; or NULL where the problem's holds everywhere. */
 } karst__domain;
 
 static inline bool karst__is_rock(const karst__domain *d, karst_index cell) {
@@ -33,6 +34,14 @@ static inline bool karst__is_rock(const karst__domain *d, karst_index cell) {
 static inline const karst_tensor *karst__region_tensor(const karst_region *region,
                                                        karst_index cell) {
   return region->cell_conductivity ? &region->cell_conductivity[cell] : &region->conductivity;
+}
+
+static inline double karst__cell_storativity(const karst__domain *d, karst_index cell) {
+  return d->storativity ? d->storativity[cell] : d->problem.storativity;
+}
+
+static inline double karst__cell_alpha(const karst__domain *d, karst_index cell) {
+  return d->alpha ? d->alpha[cell] : d->problem.alpha;
 }
 
 static inline karst__side karst__nth_side(const karst__sides *sides, karst_size n) {
@@ -216,6 +225,56 @@ static inline karst_status karst__assign_cells(karst__domain *d, karst__pool *po
   return pool->failed ? KARST__NO_MEMORY(error) : KARST_OK;
 }
 
+/* Gives a region's cells its value of a property. Those that have none yet hold -1. */
+static inline karst_status karst__assign_property(const karst__domain *d,
+                                                  const karst_region *region, const char *name,
+                                                  karst_property property, double *values,
+                                                  karst_error *error) {
+  const karst_group *group;
+  KARST__TRY(karst__find_cells(d->mesh, region->group, &group, error));
+  if (!region->porous)
+    return KARST__REFUSE(error, "it is fluid, but %s belongs to the rock", name);
+  for (karst_index i = 0; i < (group ? group->count : d->mesh->cell_count); i++) {
+    const karst_index cell = group ? group->members[i] : i;
+    const double value = property.cells ? property.cells[cell] : property.value;
+    if (karst__check_not_negative(name, value, error) != KARST_OK)
+      return karst__within(karst__name_cell(d->mesh, cell).text, KARST_BAD_INPUT, error);
+    if (values[cell] >= 0 && values[cell] != value)
+      return KARST__REFUSE(error, "%s has two values of %s; assign it once",
+                           karst__name_cell(d->mesh, cell).text, name);
+    values[cell] = value;
+  }
+  return KARST_OK;
+}
+
+/* Sets `alpha`, or else `storativity`, if any region has its own. */
+static inline karst_status karst__spread_property(karst__domain *d, karst__pool *pool, bool alpha,
+                                                  karst_error *error) {
+  double *values = NULL;
+  for (const karst_region *r = d->problem.regions; r < d->problem.regions + d->problem.region_count;
+       r++) {
+    const karst_property property = alpha ? r->alpha : r->storativity;
+    if (!property.given)
+      continue;
+    if (!values && (values = KARST__NEW(pool, double, d->mesh->cell_count)))
+      for (karst_index cell = 0; cell < d->mesh->cell_count; cell++)
+        values[cell] = -1;
+    if (!values)
+      return KARST__NO_MEMORY(error);
+    KARST__TRY(karst__within(
+        karst__name_region(r).text,
+        karst__assign_property(d, r, alpha ? "alpha" : "the storativity", property, values, error),
+        error));
+  }
+  for (karst_index cell = 0; values && cell < d->mesh->cell_count; cell++)
+    if (values[cell] < 0)
+      values[cell] = !karst__is_rock(d, cell) ? 0
+                     : alpha                  ? d->problem.alpha
+                                              : d->problem.storativity;
+  *(alpha ? &d->alpha : &d->storativity) = values;
+  return KARST_OK;
+}
+
 /* condition[face] receives the number of each face's condition. */
 static inline karst_status karst__assign_condition(const karst__domain *d, int c,
                                                    karst_index *condition, karst_error *error) {
@@ -312,6 +371,8 @@ static inline karst_status karst__domain_init(karst__domain *d, karst__pool *poo
   if (pool->failed || !karst__copy_problem(d, pool, problem))
     return KARST__NO_MEMORY(error);
   KARST__TRY(karst__assign_cells(d, pool, error));
+  KARST__TRY(karst__spread_property(d, pool, false, error));
+  KARST__TRY(karst__spread_property(d, pool, true, error));
   for (int c = 0; c < problem->condition_count; c++)
     KARST__TRY(karst__assign_condition(d, c, condition, error));
   karst__pool scratch = KARST__ZERO;

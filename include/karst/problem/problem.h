@@ -20,6 +20,16 @@ KARST__DEFINE karst_tensor karst_diagonal(double x, double y, double z) {
   return tensor;
 }
 
+KARST__DEFINE karst_property karst_uniform(double value) {
+  const karst_property property = {true, value, NULL};
+  return property;
+}
+
+KARST__DEFINE karst_property karst_by_cell(const double *values) {
+  const karst_property property = {values != NULL, 0, values};
+  return property;
+}
+
 KARST__DEFINE karst_region karst_fluid(const char *group) {
   karst_region region = KARST__ZERO;
   region.group = group;

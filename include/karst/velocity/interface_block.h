@@ -38,13 +38,13 @@ static inline void karst__emit_face_pair(const karst__velocity_block *v, karst_i
   const karst__interface *f = &v->model->interface;
   const int dim = f->dim;
   const karst__block_face a = karst__block_face_of(v, i), b = karst__block_face_of(v, j);
-  const double *n = a.facet.normal, slip = karst__interface_slip(f, i);
+  const double *n = a.facet.normal;
   const double scalar = karst__scalar_friction(v, i, &a.facet), rock = stiffness * b.facet.area;
   double block[9 * KARST__MAX_FACE_NODES * KARST__MAX_FACE_NODES];
   for (int r = 0; r < a.size; r++)
     for (int s = 0; s < a.size; s++) {
       const double friction =
-          (f->penalty - slip) * n[r % dim] * n[s % dim] + (r % dim == s % dim ? slip - scalar : 0);
+          karst__interface_drag(f, i, r % dim, s % dim) - (r % dim == s % dim ? scalar : 0);
       block[r * a.size + s] =
           a.facet.area * ((i == j ? friction * f->form.mass[r / dim][s / dim] : 0) +
                           rock * f->form.mean[r / dim] * n[r % dim] * f->form.mean[s / dim] *
@@ -188,7 +188,7 @@ static inline void karst__inward_row(const void *context, karst_index k, karst__
 static inline void karst__mark_interface_block(const karst__velocity_block *v, bool *marked,
                                                double *diagonal) {
   const karst__model *m = v->model;
-  bool needed = karst__has_mortar(m) || v->slippery;
+  bool needed = karst__has_mortar(m) || v->slippery || m->interface.grain;
   for (karst_index f = 0; f < m->interface.count; f++) {
     const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
     const karst__facet facet = karst__side_facet(m->domain.mesh, side);
