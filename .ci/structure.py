@@ -5,8 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Iterator
 
-LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "operator", "problem",
-          "discrete", "audit", "velocity", "precondition", "flow", "results", "io")
+LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "operator", "boundary",
+          "problem", "discrete", "setup", "audit", "velocity", "precondition", "flow", "results",
+          "io")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"
                       r"\s+([\w\s*]*?)\b(karst_\w+)\(([^{;]*?)\)\s*[{;]", re.S | re.M)

@@ -3,7 +3,7 @@
 #define KARST__GRAIN 4
 #include "assembly.h"
 
-#include <karst/discrete/discretise.h>
+#include <karst/setup/discretise.h>
 
 _Static_assert(KARST_LANES == EXPECTED_LANES, "the build flags do not give this width");
 

@@ -4,7 +4,7 @@
 #ifndef KARST_AUDIT_VERDICT_H
 #define KARST_AUDIT_VERDICT_H
 
-#include "../discrete/coupling.h"
+#include "../setup/coupling.h"
 #include "subsystem.h"
 
 /* "the lens around element 7 at (0.5, 2)" */

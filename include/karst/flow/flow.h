@@ -5,8 +5,8 @@
 #define KARST_FLOW_FLOW_H
 
 #include "../api/flow.h"
-#include "../discrete/discretise.h"
-#include "../discrete/loads.h"
+#include "../setup/discretise.h"
+#include "../setup/loads.h"
 #include "stepper.h"
 #include "warnings.h"
 

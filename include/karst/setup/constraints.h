@@ -4,10 +4,10 @@
  * That level is a value from the body's own boundary, and is taken off the data before they are
  * integrated. Data that equal it then cancel exactly, however high the water stands.
  */
-#ifndef KARST_DISCRETE_CONSTRAINTS_H
-#define KARST_DISCRETE_CONSTRAINTS_H
+#ifndef KARST_SETUP_CONSTRAINTS_H
+#define KARST_SETUP_CONSTRAINTS_H
 
-#include "model.h"
+#include "../discrete/model.h"
 
 /* Marks the velocities that the faces of condition `c` fix. A wall takes a node from any other. */
 static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {

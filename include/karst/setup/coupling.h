@@ -5,10 +5,10 @@
  * multiplier would have nothing to act on, and would bend the rock's head instead. So the pressure
  * there is extrapolated from the free vertices nearby, which keeps a linear head exact.
  */
-#ifndef KARST_DISCRETE_COUPLING_H
-#define KARST_DISCRETE_COUPLING_H
+#ifndef KARST_SETUP_COUPLING_H
+#define KARST_SETUP_COUPLING_H
 
-#include "model.h"
+#include "../discrete/model.h"
 
 /* The least permeability, over the squared size of a face, at which the paper's terms are sound.
  * Below it, their noise in the rock's velocity approaches that velocity; see docs/method.md. */
