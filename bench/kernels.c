@@ -95,7 +95,7 @@ static void prepare(trial *t, karst__pool *pool, const char *name, const karst_m
     s->darcy = &t->darcy;
   } else {
     const karst_element element = strcmp(name, "mini") == 0 ? KARST_MINI : KARST_TAYLOR_HOOD;
-    require(karst__stokes_init(&t->stokes, pool, mesh, element, mesh->cell_count, cells),
+    require(karst__stokes_init(&t->stokes, pool, mesh, element, mesh->cell_count, cells, NULL),
             "out of memory");
     karst__stokes_set_form(&t->stokes, (karst_fluid_form){1e3, 0.5, 0.5});
     s->stokes = &t->stokes;

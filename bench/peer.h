@@ -77,7 +77,7 @@ static inline karst_flow *run_by_peer(const run *r, peer p, effort *e) {
   if (water)
     hand_over(p, &fluid,
               (karst__summands){&m->stokes, &m->interface, coupled ? &m->darcy : NULL, NULL, fixed,
-                                &m->ties, &m->mortar},
+                                &m->ties, &m->mortar, NULL},
               e);
   if (!coupled)
     hand_over(p, &rock,

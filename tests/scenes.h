@@ -38,7 +38,7 @@ static inline void add_region(scene *s, karst_region region) {
 
 static inline void prescribe(scene *s, karst_condition_kind kind, const char *group,
                              karst_field value) {
-  s->conditions[s->problem.condition_count++] = (karst_condition){kind, group, value};
+  s->conditions[s->problem.condition_count++] = karst_boundary(kind, group, value);
 }
 
 /* Makes the flow, in place of any earlier one. */
@@ -140,6 +140,25 @@ static inline scene *hillside(karst_mesh *box, karst_scheme scheme) {
   return s;
 }
 
+/* Each scheme with each coupling and element that it can have. The first two are decoupled, and the
+ * last four have Taylor-Hood. */
+enum { VARIANTS = 10 };
+
+/* Water over rock in a box, 300 m above the sea. */
+static inline scene *variant_scene(karst_mesh *box, int variant, double conductivity) {
+  const karst_scheme scheme = variant < 2       ? KARST_DECOUPLED
+                              : variant % 4 < 2 ? KARST_STEADY
+                                                : KARST_COUPLED;
+  scene *s = in_si_units(new_scene(box, scheme, variant < 2 ? 1e-3 : 1e3));
+  add_region(s, karst_fluid("fluid"));
+  add_region(s, karst_porous("porous", karst_isotropic(conductivity)));
+  s->problem.storativity = variant < 2 ? 1e-1 : 1e-3, s->problem.initial.head = karst_constant(300);
+  s->options.element = variant == 1 || variant >= 6 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.coupling = variant >= 2 && variant % 2 ? KARST_MORTAR : KARST_PENALTY;
+  s->options.rtol = 1e-10;
+  return s;
+}
+
 static inline scene *aquifer_scene(aquifer a, karst_scheme scheme) {
   karst_mesh *mesh;
   assert_ok(aquifer_mesh(a, &mesh, &error));
@@ -177,6 +196,25 @@ static inline double *cell_heads(const scene *s) {
 
 static inline double velocity_deviation(const scene *s, const double *wanted) {
   return deviation(s->mesh->cell_count * s->mesh->dim, cell_velocities(s), wanted);
+}
+
+static inline int most_iterations(const scene *s) {
+  const karst_statistics statistics = karst_flow_statistics(s->flow);
+  return (int)fmax(statistics.fluid.most_iterations, statistics.rock.most_iterations);
+}
+
+/* Like velocity_deviation(), with each medium against its own largest velocity. */
+static inline double worst_medium_deviation(const scene *s, const double *wanted) {
+  const double *got = cell_velocities(s);
+  double difference[2] = {0, 0}, size[2] = {0, 0};
+  for (karst_index i = 0; i < s->mesh->cell_count * s->mesh->dim; i++) {
+    karst_sample sample;
+    assert_ok(karst_flow_sample(s->flow, i / s->mesh->dim, NULL, &sample, &error));
+    difference[sample.porous] =
+        fmax(difference[sample.porous], isnan(got[i]) ? INFINITY : fabs(got[i] - wanted[i]));
+    size[sample.porous] = fmax(size[sample.porous], fabs(wanted[i]));
+  }
+  return fmax(difference[0] / size[0], difference[1] / size[1]);
 }
 
 static inline void assert_norms(karst_norms got, karst_norms wanted, double share) {

@@ -1,8 +1,6 @@
 /* Gmsh files as meshers and editors leave them: each reads like the clean one, or is refused. */
 #include "support.h"
 
-#include <karst/io/gmsh.h>
-
 #include <locale.h>
 
 static karst_status read_data(const char *name, karst_mesh **mesh) {
@@ -167,12 +165,12 @@ START_TEST(simplices_of_every_order_are_read_by_their_corners) {
     const int dim = types[k][0];
     karst_mesh *mesh;
     for (int cell = 0; cell < 2; cell++) {
-      karst__append(text, sizeof text, "\n%d %d 2 1 1 %s", cell + 1, types[k][1],
-                    corners[dim - 2][cell]);
+      snprintf(text + strlen(text), sizeof text - strlen(text), "\n%d %d 2 1 1 %s", cell + 1,
+               types[k][1], corners[dim - 2][cell]);
       for (int node = dim + 1; node < types[k][2]; node++)
-        karst__append(text, sizeof text, " 1");
+        snprintf(text + strlen(text), sizeof text - strlen(text), " 1");
     }
-    karst__append(text, sizeof text, "\n$EndElements\n");
+    snprintf(text + strlen(text), sizeof text - strlen(text), "\n$EndElements\n");
     assert_ok(karst_mesh_parse_gmsh(text, strlen(text), &mesh, &error));
     ck_assert(mesh->dim == dim && mesh->face_count == 2 * dim + 1 &&
               strstr(mesh->warning, "order"));
@@ -252,7 +250,7 @@ START_TEST(wrong_files_are_refused_with_the_cause_and_the_place) {
       {old, "12 1.5 0 0", "11 1.5 0 0", "two nodes have the tag 11"},
       {old, "14 0 1 0", "14 3 2 0", "element 3 at (1.5, 1) is degenerate"},
       {old, "14 0 1 0", "14 1.5 0.5 0", "overlaps"},
-      {old, "14 0 1 0", "14 0 1 0.5", "plane of constant z"},
+      {old, "14 0 1 0", "14 0 1 0.5", "plane of constant x, y or z"},
       {old, "11 13 14", "11 13 15", "element 3 names node 15"},
       {old, "1 1 11 12\n", "1 1 12 14\n", "element 1 of the group 'edge' is not a face"},
       {old, "$Nodes\n4", "$Nodes\n4000000000", "announces 4000000000 nodes"},

@@ -47,7 +47,7 @@ static fixture *set_up(int variant) {
                        0.8 + 0.3 * random_real(), 0.2 * random_real(), 0.9 + 0.3 * random_real()};
   f->regions[0] = karst_fluid("chosen");
   f->regions[1] = (karst_region){.group = "rest", .porous = true, .cell_conductivity = k};
-  f->open = (karst_condition){KARST_PRESSURE, "all", karst_constant(0)};
+  f->open = karst_boundary(KARST_PRESSURE, "all", karst_constant(0));
   f->problem = (karst_problem){.viscosity = 0.6,
                                .gravity = 1.7,
                                .alpha = 0.8,
@@ -139,7 +139,7 @@ START_TEST(stencils_match_the_plain_kernel) {
   if (_i >= 20)
     assert_ok(karst_mesh_move(mesh, bulge, NULL, &error));
   const karst_index count = mesh->cell_count - (_i / 2 == 9);
-  ck_assert(karst__stokes_init(&s, &pooled, mesh, KARST_MINI, count, random_order(count)));
+  ck_assert(karst__stokes_init(&s, &pooled, mesh, KARST_MINI, count, random_order(count), NULL));
   ck_assert_int_eq(s.stencils.levels, _i >= 18 ? 0 : times > 3 ? 3 : times);
   const double *x = random_vector(s.size), *zero = KEEP(double, s.size + s.bubble_size);
   const karst__stokes_step step = {zero, zero, zero, KEEP(double, s.bubble_size), NULL};

@@ -34,6 +34,8 @@
 #include "mesh/box.h"
 #include "mesh/merge.h"
 #include "mesh/refine.h"
+#include "results/boundary.h"
+#include "results/force.h"
 #include "results/norms.h"
 #include "solver/lanczos.h"
 #endif

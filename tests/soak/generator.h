@@ -117,8 +117,7 @@ static inline void try_condition(random_problem *p, karst_condition_kind kind, i
   for (int c = 0; c < count; c++)
     if (face_takes(t, face, p->boundaries[c], p->conditions[c].kind))
       return;
-  p->conditions[count] =
-      (karst_condition){kind, t->boundary_names[boundary], karst_constant(value)};
+  p->conditions[count] = karst_boundary(kind, t->boundary_names[boundary], karst_constant(value));
   p->boundaries[p->problem.condition_count++] = boundary;
 }
 

@@ -12,9 +12,9 @@ typedef struct karst_points {
   karst_size count;     /**< How many points there are. */
   double time;          /**< The time. */
   const double *x;      /**< [count][dim] coordinates. */
-  const double *normal; /**< [count][dim] unit normals of the faces that a pressure, a head, a flux
-                             or an interface source is integrated over; otherwise NULL. They point
-                             out of the mesh, or out of the fluid on the interface. */
+  const double *normal; /**< [count][dim] unit normals of the faces that a pressure, a traction, a
+                           head, a flux or an interface source is integrated over; otherwise NULL.
+                           They point out of the mesh, or out of the fluid on the interface. */
 } karst_points;
 
 /**

@@ -103,6 +103,19 @@ KARST_API karst_status karst_flow_step(karst_flow *flow, karst_error *error);
 KARST_API karst_status karst_flow_set_time_step(karst_flow *flow, double dt, karst_error *error);
 
 /**
+ * Takes one step of BDF2 whose length is chosen by error control; call it while karst_flow_time()
+ * is below `end`, which it meets exactly. karst_options::dt is the first step and the shortest, but
+ * for one that has to meet `end`. It sees the data only at its steps, so end a stretch where they
+ * jump, or set karst_options::max_dt.
+ * @param flow The flow, with the coupled scheme of order 2. After a failure it keeps its state.
+ * @param end A time after the flow's.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for another scheme or an earlier time; KARST_OUT_OF_MEMORY; and as
+ * karst_flow_step().
+ */
+KARST_API karst_status karst_flow_step_towards(karst_flow *flow, double end, karst_error *error);
+
+/**
  * The mesh that a flow was made on.
  * @param flow The flow.
  * @return The mesh, which the caller still owns.

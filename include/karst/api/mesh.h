@@ -230,5 +230,26 @@ KARST_API karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index cou
                                          const double *points, karst_index *cells,
                                          karst_error *error);
 
+/**
+ * Pairs two boundaries of which the second is a shifted copy of the first, face for face: "left"
+ * and "right" of a box, say. A flow joins them if its problem is `periodic`.
+ * @param mesh The mesh.
+ * @param from The name or number of the boundary at which the period starts.
+ * @param to That of the one at which it ends.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if a face has no copy; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_mesh_add_period(karst_mesh *mesh, const char *from, const char *to,
+                                             karst_error *error);
+
+/**
+ * Tells a period of a mesh: those of its file in their order, and then those that were added.
+ * @param mesh The mesh.
+ * @param number From 0.
+ * @param shift Receives the vector from its start to its end.
+ * @return False past the last.
+ */
+KARST_API bool karst_mesh_period(const karst_mesh *mesh, int number, double shift[3]);
+
 #endif
 #endif

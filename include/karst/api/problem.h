@@ -49,19 +49,36 @@ typedef enum karst_condition_kind {
   KARST_VELOCITY, /**< Fluid: the velocity, a vector. */
   KARST_PRESSURE, /**< Fluid: P in the traction T n = -P n. */
   KARST_HEAD,     /**< Rock: the head. */
-  KARST_FLUX      /**< Rock: the outward normal velocity. */
+  KARST_FLUX,     /**< Rock: the outward normal velocity. */
+  KARST_SLIP, /**< Fluid: no flow through and no shear, on a flat or a curved wall. It has no value.
+               */
+  KARST_OPEN, /**< Fluid: the pressure at an end that passes Poiseuille flow unchanged. */
+  KARST_TRACTION, /**< Fluid: T n, a vector. */
+  /** Either medium: the outward volume per time through the whole group, at one unknown pressure.
+   * In the fluid it is an open end. Its value is taken at one point. */
+  KARST_FLOW_RATE,
+  KARST_LEAKAGE /**< Rock: H in the outward normal velocity, leakance (head - H). */
 } karst_condition_kind;
 
 /**
- * A condition on those outer faces of a group that belong to its medium. Faces without one have no
- * slip, or no flow. Where velocities meet at a node, no slip wins, and then the one listed first.
- * Build one with karst_boundary().
+ * A condition on those outer faces of a group that belong to its medium. A head or a leakage also
+ * holds on its faces inside the rock. Faces without one have no slip, or no flow. Where velocities
+ * meet at a node, no slip wins, then the one listed first, and then slip.
+ * Build one with karst_boundary() or karst_leakage().
  */
 typedef struct karst_condition {
   karst_condition_kind kind; /**< What is prescribed. */
   const char *group;         /**< The name or number of a boundary of the mesh. */
   karst_field value;         /**< Its value. */
+  karst_field
+      leakance; /**< Of KARST_LEAKAGE: 0 or more, per time. It is taken once, at the start. */
 } karst_condition;
+
+/** A point source in the rock. In 2D it stands for a line, and its rate is for a unit of length. */
+typedef struct karst_well {
+  double point[3];  /**< Where it lies. */
+  karst_field rate; /**< The volume per time that it gives; negative to pump. */
+} karst_well;
 
 /** The four fields of a flow: an initial state, or an exact solution. */
 typedef struct karst_fields {
@@ -108,6 +125,14 @@ typedef struct karst_problem {
   karst_fields initial;
 
   karst_slip_law slip_law; /**< Default KARST_MEAN_CONDUCTIVITY. */
+  int well_count;          /**< Default 0. */
+  const karst_well *wells; /**< [well_count] */
+  /** Join the sides that the mesh's periods pair; default false. Conditions pass over those faces.
+   */
+  bool periodic;
+  /** Then, by how much the pressure falls along the first period. Its value is taken at one point.
+   */
+  karst_field periodic_drop;
 } karst_problem;
 
 /** How the fluid and the rock advance in time. */
@@ -163,6 +188,11 @@ typedef struct karst_options {
   bool guard;               /**< Refuse an unstable decoupled step; default true. */
   bool serial_callbacks;    /**< Call fields from one thread only; default false. */
   karst_coupling coupling;  /**< Default KARST_AUTOMATIC_COUPLING. */
+
+  /** Of karst_flow_step_towards(): about the error in time, as a share of how far each medium has
+   * moved from its start; default 1e-2. */
+  double time_tolerance;
+  double max_dt; /**< The longest step that it may choose; by default 0, for no limit. */
 } karst_options;
 
 #ifdef KARST__PROTOTYPES
@@ -220,6 +250,26 @@ KARST_API karst_region karst_porous(const char *group, karst_tensor conductivity
  */
 KARST_API karst_condition karst_boundary(karst_condition_kind kind, const char *group,
                                          karst_field value);
+
+/**
+ * A leaky boundary, a river bed or a drain: the rock loses `leakance` (head - `head`) per unit
+ * area.
+ * @param group The name or number of a boundary of the mesh. A flow copies it.
+ * @param leakance The conductivity of what lies between, over its thickness.
+ * @param head That beyond it.
+ * @return The condition.
+ */
+KARST_API karst_condition karst_leakage(const char *group, karst_field leakance, karst_field head);
+
+/**
+ * A well.
+ * @param x Its first coordinate.
+ * @param y The second.
+ * @param z The third, ignored in 2D.
+ * @param rate The volume per time that it gives to the rock; negative to pump.
+ * @return The well.
+ */
+KARST_API karst_well karst_well_at(double x, double y, double z, karst_field rate);
 
 /**
  * A problem with the default parameters.

@@ -122,15 +122,43 @@ KARST_API double karst_flow_max_speed(const karst_flow *flow);
 KARST_API double karst_flow_face_flux(const karst_flow *flow, karst_index face);
 
 /**
- * The volume per time that leaves through the outer faces of a group.
+ * The volume per time that leaves through the outer faces of a group, and through those inside the
+ * rock that have a condition. Through a period it is the fluid's conserved flux, which differs from
+ * the sum over the faces by the error of the mesh.
  * @param flow The flow.
  * @param name The name or number of a boundary.
  * @param flux Receives the flux.
  * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if there is no such group, or none of its faces is on the outer boundary.
+ * @return KARST_BAD_INPUT if there is no such group, or none of its faces is on the outer boundary;
+ * KARST_OUT_OF_MEMORY.
  */
 KARST_API karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
                                                 double *flux, karst_error *error);
+
+/**
+ * The mean pressure over the same faces: the fluid's, and in the rock gravity times the head.
+ * @param flow The flow.
+ * @param name The name or number of a boundary.
+ * @param pressure Receives the mean.
+ * @param error Receives the cause of a failure.
+ * @return As karst_flow_boundary_flux().
+ */
+KARST_API karst_status karst_flow_boundary_pressure(const karst_flow *flow, const char *name,
+                                                    double *pressure, karst_error *error);
+
+/**
+ * The force of the fluid on the faces of a group that bound it, over its density: minus the
+ * integral of T n. They may lie on the interface. It comes from the residual of the last step, and
+ * so converges faster than the stress does.
+ * @param flow The flow.
+ * @param name The name or number of a boundary.
+ * @param force Receives [3] components.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if there is no such group or none of its faces bounds the fluid, or if
+ * the last change to a transient flow was no completed step; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_flow_boundary_force(const karst_flow *flow, const char *name,
+                                                 double force[3], karst_error *error);
 
 /**
  * The flux through the whole interface.

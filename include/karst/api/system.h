@@ -2,8 +2,11 @@
  * A flow's linear systems and preconditioners, for other solvers and for experiments.
  *
  * Their unknowns are in karst's own order, which depends on the thread count and the SIMD width;
- * karst_flow_unknowns() tells what each one is. Every matrix is symmetric. A fixed unknown has the
- * row and the column of the identity, in the matrix and in the preconditioner.
+ * karst_flow_unknowns() tells what each one is. A fixed unknown has the
+ * row and the column of the identity, in the matrix and in the preconditioner. So has the normal
+ * velocity on a slip wall, and the flow through an end with a given rate. Every matrix is
+ * symmetric, but for open ends under the symmetric stress and curved slip walls under the gradient
+ * form.
  */
 #ifndef KARST_API_SYSTEM_H
 #define KARST_API_SYSTEM_H
@@ -69,8 +72,8 @@ KARST_API karst_status karst_flow_system_load(karst_flow *flow, karst_system_kin
  * @param flow The flow.
  * @param kind Which system.
  * @param kinds Receives [size] kinds.
- * @param entities Receives [size] numbers of the mesh's vertex, face or cell; -1 on an edge or for
- * padding. May be NULL.
+ * @param entities Receives [size] numbers of the mesh's vertex, face or cell; -1 on an edge, for
+ * the pressure of a flow rate, or for padding. May be NULL.
  * @param error Receives the cause of a failure.
  * @return KARST_BAD_INPUT if the flow has no such system.
  */
@@ -100,7 +103,8 @@ KARST_API karst_status karst_flow_set_preconditioner(karst_flow *flow, karst_sys
  * @param columns Likewise.
  * @param path The file.
  * @param error Receives the cause of a failure.
- * @return KARST_BAD_INPUT if the flow has no such system; KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
+ * @return KARST_BAD_INPUT if the flow has no such system, or a flow rate in the fluid, whose
+ * projection is dense; KARST_WRITE_FAILED; KARST_OUT_OF_MEMORY.
  */
 KARST_API karst_status karst_flow_write_matrix(const karst_flow *flow, karst_system_kind kind,
                                                int rows, int columns, const char *path,

@@ -6,6 +6,7 @@
 #define KARST_AUDIT_BALANCE_H
 
 #include "../discrete/residuals.h"
+#include "../setup/openings.h"
 
 /* Volumes per time. */
 typedef struct karst__account {
@@ -31,14 +32,8 @@ typedef struct karst__audit {
 static inline void karst__outflow_row(const void *context, karst_index f, karst__row *row) {
   const karst__model *m = (const karst__model *)context;
   const karst__side side = karst__nth_side(&m->domain.outer, f);
-  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-  if (karst__is_rock(&m->domain, side.cell))
-    return;
-  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-    for (int c = 0; c < karst__dimension(m->dim); c++)
-      karst__row_add(row, nodes[k] * (m->dim + 1) + c,
-                     facet.area * m->interface.form.mean[k] * facet.normal[c]);
+  if (!karst__is_rock(&m->domain, side.cell))
+    karst__add_face_flux(m, side, false, row);
 }
 
 /* False if memory ran out. */
@@ -72,14 +67,20 @@ static inline void karst__book_boundary(const karst__audit *a) {
   const karst__model *m = e->model;
   const karst__domain *d = &m->domain;
   for (int c = 0; c < d->problem.condition_count; c++) {
-    const karst__traits traits = karst__traits_of(d->problem.conditions[c].kind);
+    const karst__traits traits = d->traits[c];
+    if (a->media[1] && traits.on_rock &&
+        traits.action == KARST__PORT) { /* Its faces are borders. */
+      const karst_size entry = m->at.rock + karst__port_node(m, c);
+      karst__book_loss(a, m->body_of[entry], -a->step->data[entry], fabs(a->step->data[entry]));
+    }
     for (karst_size f = d->first_outer[c]; a->media[traits.on_rock] && f < d->first_outer[c + 1];
          f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
-      const double flux =
-          !traits.on_rock  ? karst__row_times(&a->outflow, (karst_index)f, a->step->next)
-          : traits.anchors ? a->step->next[karst__flux_entry(m, side)]
-                           : -a->step->data[m->at.rock + karst__rock_side_node(m, side)];
+      const double flux = !traits.on_rock
+                              ? karst__row_times(&a->outflow, (karst_index)f, a->step->next)
+                          : traits.anchors || traits.action == KARST__LEAKS
+                              ? karst__rock_outflow(m, a->step->next, side)
+                              : -a->step->data[m->at.rock + karst__rock_side_node(m, side)];
       karst__book_loss(a, m->bodies.of_cell[side.cell], flux, fabs(flux));
     }
   }
@@ -242,6 +243,10 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
           KARST__STILL_TERMS * karst__side_conductance(d, side) *
           fabs(a->step->data[m->at.rock + karst__rock_side_node(m, side)]);
     }
+  for (const karst__leak *l = m->leaks.leak; a->media[1] && l < m->leaks.leak + m->leaks.count; l++)
+    a->account[m->bodies.of_cell[l->side.cell]].still +=
+        KARST__STILL_TERMS * (fabs(a->step->data[m->at.rock + l->node]) +
+                              l->conductance * fabs(a->step->next[m->at.rock + l->node]));
   for (karst_index f = 0; !karst__has_mortar(m) && f < m->interface.count; f++)
     a->account[m->passages[f].rock].still +=
         0.1 * KARST__STILL_TERMS * karst__interface_area(&m->interface, f) *

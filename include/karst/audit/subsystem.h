@@ -106,6 +106,8 @@ static inline void karst__users_preconditioner(void *context, const double *r, d
   }
   s->users.apply(s->users.context, karst__has_free_levels(s) ? s->spare : r, z);
   karst__clear(s->sequence.system.size - s->plain.size, z + s->plain.size);
+  if (s->plain.media[0])
+    karst__constrain(s->equations->model, z);
   karst__subsystem_settle(context, z);
 }
 

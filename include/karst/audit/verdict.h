@@ -43,7 +43,7 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
   if (s->plain.media[0] && m->options.element == KARST_TAYLOR_HOOD)
     return "Taylor-Hood is likely singular where cells have every vertex on the boundary, and it "
            "is slow on flat cells; refine the mesh, or use MINI";
-  if (coupled && m->domain.problem.alpha == 0)
+  if (coupled && m->domain.problem.alpha == 0 && !m->domain.alpha)
     return "with free slip little may hold the water back; give alpha a positive value";
   if (!coupled && m->interface.count > 0)
     return "one medium alone is nearly singular; use the coupled scheme";

@@ -80,7 +80,8 @@ static inline void karst__find_contrasts(const karst__zoning *z) {
       inner[m->passages[f].water] +=
           e->diagonal[karst__interface_pressure(&m->interface, f, k)] / m->dim;
   for (karst_index k = 0; k < m->borders; k++)
-    inner[m->ties.tie[k].inner] += e->diagonal[m->at.rock + karst__tie_source(m, k)];
+    if (m->ties.tie[k].inner != m->ties.tie[k].outer)
+      inner[m->ties.tie[k].inner] += e->diagonal[m->at.rock + karst__tie_source(m, k)];
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst__body *body = &m->bodies.body[b];
     const double own = inner[b] > 0 ? inner[b] : 1 / body->resistance;

@@ -14,9 +14,10 @@ typedef struct karst__summands {
   const karst__interface *interface;
   const karst__darcy *hybrid;
   const karst__mixed *mixed;
-  const bool *fixed;           /* Unknowns to leave out, or NULL. */
-  const karst__ties *ties;     /* Of the hybridised rock, or NULL. */
-  const karst__mortar *mortar; /* Between it and the fluid, or NULL. */
+  const bool *fixed;            /* Unknowns to leave out, or NULL. */
+  const karst__ties *ties;      /* Of the hybridised rock, or NULL. */
+  const karst__mortar *mortar;  /* Between it and the fluid, or NULL. */
+  const karst__model *boundary; /* For its slip walls, open ends and leaks; or NULL. */
 } karst__summands;
 
 /* The rock's unknowns follow the fluid's. */
@@ -177,8 +178,39 @@ static inline void karst__sum_contact(const karst__summands *sum, const karst__c
   karst__assemble_block(assembly, n, unknowns, n, unknowns, block);
 }
 
+static inline void karst__sum_boundary(const karst__summands *sum, karst__assembly *assembly) {
+  const karst__shear *s = &sum->boundary->shear;
+  const karst__leaks *leaks = &sum->boundary->leaks;
+  for (karst_index k = 0; sum->hybrid && k < leaks->count; k++) {
+    const karst_index row = karst__rock_start(sum) + leaks->leak[k].node;
+    const double value = (sum->stokes ? -1 : 1) * leaks->leak[k].conductance;
+    karst__assemble_block(assembly, 1, &row, 1, &row, &value);
+  }
+  for (const karst__shear_face *face = s->face; sum->stokes && face < s->face + s->count; face++)
+    for (int i = 0; i < s->nodes * s->nodes * s->dim; i++) {
+      const int k = i % s->nodes, l = i / s->nodes % s->nodes, c = i / s->nodes / s->nodes;
+      const karst_index first = face->node[k] * (s->dim + 1),
+                        rows[3] = {first, first + 1, first + 2},
+                        column = face->node[l] * (s->dim + 1) + c;
+      double u[3] = {0, 0, 0}, force[3] = {0, 0, 0};
+      u[c] = 1;
+      karst__add_shear_pair(3, s, face, k, l, 1, u, force);
+      karst__assemble_block(assembly, s->dim, rows, 1, &column, force);
+    }
+}
+
+/* Row i of the projector of a slip node's velocity, or NULL for any other unknown. */
+static inline const double *karst__sliding_row(const karst__summands *s, karst_index i) {
+  if (!s->boundary || i >= karst__rock_start(s) || i % (s->stokes->dim + 1) == s->stokes->dim)
+    return NULL;
+  double(*along)[3] = karst__slip_at(&s->boundary->fixed.slip, i / (s->stokes->dim + 1));
+  return along ? along[i % (s->stokes->dim + 1)] : NULL;
+}
+
 static inline void karst__emit_summands(const void *context, karst__assembly *assembly) {
   const karst__summands *s = (const karst__summands *)context;
+  if (s->boundary)
+    karst__sum_boundary(s, assembly);
   if (s->stokes)
     karst__sum_fluid(s, assembly);
   if (s->hybrid)
@@ -204,8 +236,12 @@ static inline void karst__emit_expansion(const void *context, karst__assembly *a
   const karst_index first = karst__rock_start(s);
   const double one = 1;
   for (karst_index i = 0; i < assembly->entries.rows; i++)
-    if (!s->fixed || !s->fixed[i])
+    if (karst__sliding_row(s, i)) {
+      const karst_index x = i - i % (s->stokes->dim + 1), columns[3] = {x, x + 1, x + 2};
+      karst__assemble_block(assembly, 1, &i, s->stokes->dim, columns, karst__sliding_row(s, i));
+    } else if (!s->fixed || !s->fixed[i]) {
       karst__assemble_block(assembly, 1, &i, 1, &i, &one);
+    }
   for (karst_index k = 0; s->hybrid && s->ties && k < s->ties->count; k++)
     for (karst_size e = s->ties->sources.start[k]; e < s->ties->sources.end[k]; e++) {
       const karst_index row = first + s->ties->tie[k].node,
@@ -214,22 +250,43 @@ static inline void karst__emit_expansion(const void *context, karst__assembly *a
     }
 }
 
+/* The transposed matrix of the free unknowns, before its last factor. */
+typedef struct karst__reduced {
+  const karst__summands *summands;
+  karst__sparse factors[2];
+} karst__reduced;
+
+/* The normal velocity of a slip node gets the identity. */
+static inline void karst__reduced_row(const void *context, karst_index i, karst__row *row) {
+  const karst__reduced *r = (const karst__reduced *)context;
+  const double *along = karst__sliding_row(r->summands, i);
+  karst__product_row(r->factors, i, row);
+  for (int c = 0; along && c < r->summands->stokes->dim; c++) {
+    const karst_index column = i - i % (r->summands->stokes->dim + 1) + c;
+    karst__row_add(row, column, (column == i) - along[c]);
+  }
+}
+
 /* The sum, with ascending columns and without its zeros. False if memory ran out. */
 static inline bool karst__assemble(karst__sparse *a, karst__pool *pool, karst__summands s) {
-  const karst_index size = s.mixed ? (karst_index)s.mixed->size
-                                   : karst__rock_start(&s) +
-                                         (s.hybrid ? s.hybrid->partition.nodes : 0) +
-                                         (s.mortar ? s.mortar->count : 0);
+  const karst_index size =
+      s.mixed ? (karst_index)s.mixed->size
+              : karst__rock_start(&s) + (s.hybrid ? s.hybrid->partition.nodes : 0) +
+                    (s.mortar ? s.mortar->count : 0) + (s.hybrid && s.ties ? s.ties->ports : 0);
   karst__pool scratch = KARST__ZERO;
-  karst__sparse whole, expansion, half;
+  karst__reduced reduced = KARST__ZERO;
+  karst__sparse whole = KARST__ZERO, half = KARST__ZERO;
+  reduced.summands = &s;
   bool done = karst__sparse_by_blocks(&whole, &scratch, size, size, karst__emit_summands, &s) &&
-              karst__sparse_by_blocks(&expansion, &scratch, size, size, karst__emit_expansion, &s);
-  for (int side = 0; done && side < 2; side++) { /* The matrix is symmetric. */
-    done = karst__sparse_product(&half, &scratch, &whole, &expansion);
-    karst__sparse_discard(&whole, &scratch);
-    done = done && karst__sparse_transpose(side ? a : &whole, side ? pool : &scratch, &half);
-    karst__sparse_discard(&half, &scratch);
-  }
+              karst__sparse_by_blocks(&reduced.factors[1], &scratch, size, size,
+                                      karst__emit_expansion, &s) &&
+              karst__sparse_product(&half, &scratch, &whole, &reduced.factors[1]);
+  karst__sparse_discard(&whole, &scratch);
+  done = done && karst__sparse_transpose(reduced.factors, &scratch, &half);
+  karst__sparse_discard(&half, &scratch);
+  done = done && karst__sparse_by_rows(&half, &scratch, size, size, karst__reduced_row, &reduced);
+  karst__sparse_discard(reduced.factors, &scratch);
+  done = done && karst__sparse_transpose(a, pool, &half);
   karst__release(&scratch);
   return done;
 }

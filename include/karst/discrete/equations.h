@@ -18,7 +18,8 @@ typedef struct karst__equations {
   karst__sealed sealed;
   karst__levels levels;
   double *diagonal; /* Of a positive definite equivalent, laid out like a state's unknowns. */
-  double *capacity; /* [rock nodes]: the storage of each, times the rate; NULL without any. */
+  double *capacity; /* [rock nodes]: the storage of each times the rate, and its leak; NULL without
+                       any. */
   /* Scratch. */
   double *face_flux, *face_pressure; /* [interface] */
   double *tied, *rise;               /* [rock] and [bodies] */
@@ -33,13 +34,14 @@ static inline void karst__find_capacity(const karst__equations *e) {
   for (karst_index node = 0; node < d->partition.nodes; node++)
     e->tied[node] = 1;
   karst__darcy_apply(d, 1, e->tied, e->capacity);
+  karst__add_leaks(&e->model->leaks, 1, e->tied, e->capacity);
 }
 
 /* All but the sealed parts and the diagonal's values. False if memory ran out. */
 static inline bool karst__equations_init(karst__equations *e, karst__pool *pool,
                                          const karst__model *m, bool coupled) {
   const karst_size faces = (karst_size)m->interface.batches * KARST_LANES;
-  const bool stores = m->darcy.rock.storativity > 0 && m->stokes.form.rate > 0;
+  const bool stores = m->darcy.stores || m->leaks.count > 0;
   e->model = m;
   e->diagonal = KARST__NEW(pool, double, m->at.bubbles);
   e->face_flux = KARST__NEW(pool, double, faces);
@@ -53,26 +55,37 @@ static inline bool karst__equations_init(karst__equations *e, karst__pool *pool,
   return karst__levels_init(&e->levels, pool, m, coupled, e->capacity);
 }
 
-/* Fills in the tied faces of the rock's vector x. `levels` may be NULL for no change to them. */
-static inline void karst__fill_tied(const karst__model *m, const double *levels, double datum,
+/* Fills in the tied faces of the rock's vector x. For a change, `data` is NULL, and so are `levels`
+ * if it has none to those. */
+static inline void karst__fill_tied(const karst__model *m, const double *levels, const double *data,
                                     double *x) {
+  const double datum = data ? data[m->at.datum] : 0, drop = data ? data[m->at.drop] : 0;
   KARST__PARALLEL_FOR(2 * (karst_size)m->ties.count)
   for (karst_index k = 0; k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     x[tie->node] =
         karst__row_times(&m->ties.sources, k, x) +
-        (levels ? karst__level_difference(&m->bodies, levels, datum, tie->inner, tie->outer) : 0);
+        ((levels ? karst__level_difference(&m->bodies, levels, datum, tie->inner, tie->outer) : 0) +
+         drop * tie->drops);
   }
 }
 
 /* The same, in a copy if there is anything to fill in. */
 static inline const double *karst__with_tied(const karst__equations *e, const double *levels,
-                                             double datum, const double *x) {
+                                             const double *data, const double *x) {
   if (e->model->ties.count == 0)
     return x;
   karst__copy(karst__rock_size(e->model), x, e->tied);
-  karst__fill_tied(e->model, levels, datum, e->tied);
+  karst__fill_tied(e->model, levels, data, e->tied);
   return e->tied;
+}
+
+/* y = sign * H x on the rock's faces, and zero on its other unknowns. */
+static inline void karst__apply_rock(const karst__model *m, double sign, const double *x,
+                                     double *y) {
+  karst__darcy_apply(&m->darcy, sign, x, y);
+  karst__add_leaks(&m->leaks, sign, x, y);
+  karst__clear(karst__rock_size(m) - m->darcy.partition.nodes, y + m->darcy.partition.nodes);
 }
 
 /* Takes pressure[interface] from the rock's levels to the fluid's. */
@@ -103,13 +116,14 @@ static inline void karst__stokes_matrix(void *context, const double *x, double *
   const karst__model *m = ((const karst__equations *)context)->model;
   karst__stokes_apply(&m->stokes, x, y);
   karst__interface_add(&m->interface, 1, x, NULL, y);
-  karst__set_entries(m->fixed.velocities, 0, NULL, y);
+  karst__add_shear(&m->shear, 1, x, y);
+  karst__constrain(m, y);
 }
 
 /* With changes to the levels, or NULL. */
 static inline void karst__hybrid_product(const karst__equations *e, const double *x,
                                          const double *levels, double *y) {
-  karst__darcy_apply(&e->model->darcy, 1, karst__with_tied(e, levels, 0, x), y);
+  karst__apply_rock(e->model, 1, karst__with_tied(e, levels, NULL, x), y);
   karst__finish_rock(e, 1, levels, y);
 }
 
@@ -127,11 +141,11 @@ static inline void karst__mixed_matrix(void *context, const double *x, double *y
 static inline void karst__coupled_product(const karst__equations *e, const double *x,
                                           const double *levels, double *y) {
   const karst__model *m = e->model;
-  const double *rock = karst__with_tied(e, levels, 0, x + m->at.rock);
+  const double *rock = karst__with_tied(e, levels, NULL, x + m->at.rock);
   karst__stokes_apply(&m->stokes, x, y);
-  karst__darcy_apply(&m->darcy, -1, rock, y + m->at.rock);
+  karst__apply_rock(m, -1, rock, y + m->at.rock);
   if (karst__has_mortar(m)) {
-    karst__clear(m->mortar.count, y + karst__first_multiplier(m));
+
     karst__add_mortar_flux(&m->mortar, 1, x, y + karst__first_multiplier(m));
     karst__add_mortar_force(&m->mortar, 1, x + karst__first_multiplier(m), y);
   } else {
@@ -140,7 +154,8 @@ static inline void karst__coupled_product(const karst__equations *e, const doubl
     karst__refer_to_fluid(m, levels, 0, e->face_pressure);
   }
   karst__interface_add(&m->interface, 1, x, e->face_pressure, y);
-  karst__set_entries(m->fixed.velocities, 0, NULL, y);
+  karst__add_shear(&m->shear, 1, x, y);
+  karst__constrain(m, y);
   karst__finish_rock(e, -1, levels, y + m->at.rock);
 }
 

@@ -5,6 +5,10 @@
 #ifndef KARST_DISCRETE_MODEL_H
 #define KARST_DISCRETE_MODEL_H
 
+#include "../boundary/leaks.h"
+#include "../boundary/ports.h"
+#include "../boundary/shear.h"
+#include "../boundary/slip.h"
 #include "../core/spans.h"
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
@@ -19,9 +23,11 @@
  * The last section is what the rock received through each interface face.
  *
  * The data of a step have the same layout. They hold the load of each free unknown and the value of
- * each fixed one; then the bubbles' loads, the cells' sources, and the interface's mass sources. */
+ * each fixed one; then the bubbles' loads, the cells' sources, and the interface's mass sources.
+ * After the levels, `given` has a number for each condition: the flow rate of the fluid, or the
+ * pressure that a leak's load is relative to. The periodic drop and the datum follow. */
 typedef struct karst__layout {
-  karst_size rock, levels, bubbles, pressures, fluxes, inflows, size;
+  karst_size rock, levels, given, drop, datum, bubbles, pressures, fluxes, inflows, size;
 } karst__layout;
 
 /* An interface face, between a body of water and one of rock. */
@@ -35,11 +41,22 @@ typedef struct karst__passage {
 typedef struct karst__constraints {
   karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
   bool *rock;           /* [rock nodes]: a prescribed head, or a tied or unused node. */
-  karst__entries velocities, heads; /* Those two, as lists. */
+  bool *head;           /* [rock nodes]: a prescribed head. */
+  karst__entries velocities, heads; /* The first two, as lists. */
   karst__entries fluxes;            /* In the mixed form, all outer faces without a head. */
   karst__entries idle;              /* Pressures of Taylor-Hood that nothing acts on, */
   karst__sparse idle_sources;       /* and what each is extrapolated from. */
+  karst__slip slip;
+  karst__ports ports;
 } karst__constraints;
+
+/* Under a periodic drop, how many drops each stored pressure lies above the true one. */
+typedef struct karst__turning {
+  double *vertex;    /* [vertices of the mesh], in the fluid. NULL without a drop. */
+  double *cell;      /* [cells]; in the fluid, that of its vertices away from the cut. */
+  karst__sparse fit; /* [fluid nodes] rows: times `vertex`, what an extrapolated multiplier adds to
+                        its own. */
+} karst__turning;
 
 typedef struct karst__model {
   karst__domain domain;
@@ -56,13 +73,17 @@ typedef struct karst__model {
   karst__bodies bodies;
   karst__passage *passages; /* [interface] */
   /* A face on the border of a lens has a second node, for the outside, which is tied to the first.
-   * After these `borders` come the faces that are tied to the mortar. */
+   * The rock's bonds count among these `borders`. After them come the faces that are tied to the
+   * mortar. */
   karst__ties ties;
   karst_index borders;
   karst_index *body_of;        /* [at.levels]: of each hybrid unknown; -1 where there is none. */
   karst__spans slot_bodies[2]; /* Of the fluid's slots, and of the rock's. */
   karst_index *slot;           /* [cells]: in the partition of the cell's medium. */
   karst__constraints fixed;
+  karst__shear shear;
+  karst__leaks leaks;
+  karst__turning turning;
 } karst__model;
 
 static inline bool karst__has_mortar(const karst__model *m) { return m->mortar.shut != NULL; }
@@ -85,6 +106,23 @@ static inline bool karst__side_is_open(const karst__model *m, karst__side side) 
   return open;
 }
 
+/* Whether a node can move through a face with this normal. Slip along a wall within 17 degrees of
+ * that face all but stops it. */
+static inline bool karst__can_cross(const karst__model *m, karst_index node,
+                                    const double normal[3]) {
+  double(*along)[3] = karst__slip_at(&m->fixed.slip, node), square = 0;
+  for (int c = 0; along && c < 3; c++)
+    square += normal[c] * karst__dot3(along[c], normal);
+  return m->fixed.held_by[node] < 0 && (!along || square > 0.3 * 0.3);
+}
+
+/* Leaves of the fluid's vector y what the conditions leave free. */
+static inline void karst__constrain(const karst__model *m, double *y) {
+  karst__set_entries(m->fixed.velocities, 0, NULL, y);
+  karst__slide(&m->fixed.slip, y);
+  karst__meet_rates(&m->fixed.ports, NULL, y);
+}
+
 /* The position of a fluid cell's node k. */
 static inline void karst__node_point(const karst__model *m, karst_index cell, int k,
                                      double *point) {
@@ -100,12 +138,40 @@ static inline void karst__node_point(const karst__model *m, karst_index cell, in
 
 /* The number of the rock's hybrid unknowns. */
 static inline karst_index karst__rock_size(const karst__model *m) {
-  return m->darcy.partition.nodes + m->mortar.count;
+  return m->darcy.partition.nodes + m->mortar.count + m->ties.ports;
 }
 
 /* Where the multipliers start in a state. */
 static inline karst_size karst__first_multiplier(const karst__model *m) {
   return m->at.rock + m->darcy.partition.nodes;
+}
+
+/* Among the rock's unknowns, the pressure of a condition that is a port. */
+static inline karst_index karst__port_node(const karst__model *m, int condition) {
+  karst_index node = m->darcy.partition.nodes + m->mortar.count;
+  for (int c = 0; c < condition; c++)
+    node += m->domain.traits[c].on_rock && m->domain.traits[c].action == KARST__PORT;
+  return node;
+}
+
+static inline double karst__cell_turns(const karst__model *m, karst_index cell) {
+  return m->turning.cell ? m->turning.cell[cell] : 0;
+}
+
+static inline double karst__vertex_turns(const karst__model *m, karst_index vertex) {
+  return m->turning.vertex ? m->turning.vertex[vertex] : 0;
+}
+
+/* Of the pressure that the fluid feels at corner k of an interface face. */
+static inline double karst__interface_turns(const karst__model *m, karst_index f, int k) {
+  const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
+  if (!m->turning.vertex || !karst__has_mortar(m))
+    return karst__cell_turns(m, m->passages[f].side.cell);
+  const double fitted = karst__row_times(
+      &m->turning.fit, karst__interface_node(&m->interface, f, k), m->turning.vertex);
+  return m->turning.vertex[karst__cell_vertices(m->domain.mesh,
+                                                side.cell)[karst__face_corner(side.corner, k)]] +
+         (fabs(fitted) > 1e-9 ? fitted : 0);
 }
 
 /* The first of the rock's unknowns that a tied face takes its pressure from. */

@@ -48,7 +48,8 @@ static inline const double *karst__past_pressures(const karst__step *step) {
   const karst__model *m = e->model;
   const karst__spans *spans = &m->slot_bodies[1];
   const double *past = step->past + m->at.pressures;
-  bool risen = false;
+  const double fallen = step->next[m->at.drop] - step->past[m->at.drop];
+  bool risen = e->capacity && fallen != 0;
   for (karst_index b = 0; e->capacity && b < m->bodies.count; b++) {
     e->rise[b] = step->next[m->at.levels + b] - step->past[m->at.levels + b];
     risen = risen || (e->rise[b] != 0 && !m->bodies.body[b].water);
@@ -57,7 +58,10 @@ static inline const double *karst__past_pressures(const karst__step *step) {
     const double rise = karst__level_change(&m->bodies, e->rise, spans->span[k].label);
     KARST__PARALLEL_FOR(spans->span[k].end - spans->span[k].first)
     for (karst_size slot = spans->span[k].first; slot < spans->span[k].end; slot++)
-      step->shifted[slot] = past[slot] - rise;
+      step->shifted[slot] =
+          past[slot] - rise +
+          (fallen != 0 ? fallen * karst__cell_turns(m, KARST__MAX(m->darcy.partition.cell[slot], 0))
+                       : 0);
   }
   return risen ? step->shifted : past;
 }
@@ -81,7 +85,8 @@ static inline double karst__fluid_residual(const karst__step *step, const double
   const double energy = karst__stokes_residual(&m->stokes, &sweep, step->data, x, r);
   karst__interface_add(&m->interface, -1, x, step->rock_pressure, r);
   karst__add_mortar_force(&m->mortar, -1, x + karst__first_multiplier(m), r);
-  karst__set_entries(m->fixed.velocities, 0, NULL, r);
+  karst__add_shear(&m->shear, -1, x, r);
+  karst__constrain(m, r);
   return energy;
 }
 
@@ -106,6 +111,22 @@ static inline karst__darcy_step karst__rock_step(const karst__step *step) {
   return sweep;
 }
 
+/* Adds the leaks, whose loads r has. Their flux is then taken from their own law, which keeps the
+ * digits of a weak leak beside a strong flow. */
+static inline void karst__leak_residual(const karst__step *step, const double *x, double *r) {
+  const karst__model *m = step->equations->model;
+  for (const karst__leak *l = m->leaks.leak; l < m->leaks.leak + m->leaks.count; l++) {
+    const double beyond =
+        karst__above_level(&m->bodies, step->next + m->at.levels, step->data[m->at.datum],
+                           step->data[m->at.given + l->condition], m->bodies.of_cell[l->side.cell]);
+    const double loss = l->conductance * (x[l->node] - beyond);
+    double *flux = &step->next[karst__flux_entry(m, l->side)];
+    r[l->node] -= loss;
+    *flux = 0;
+    *flux = loss - step->data[m->at.rock + l->node] - karst__rock_outflow(m, step->next, l->side);
+  }
+}
+
 /* Under the fluid's flux in `inflow`. Sets `rock_pressure`, and returns the energy of x. */
 static inline double karst__rock_residual(const karst__step *step, const double *x, double *r) {
   const karst__equations *e = step->equations;
@@ -113,8 +134,9 @@ static inline double karst__rock_residual(const karst__step *step, const double 
   const karst__darcy_step sweep = karst__rock_step(step);
   const double *levels = step->next + m->at.levels;
   const double energy = karst__darcy_residual(&m->darcy, &sweep, step->data + m->at.rock,
-                                              karst__with_tied(e, levels, m->bodies.datum, x), r);
-  karst__copy(m->mortar.count, step->data + karst__first_multiplier(m),
+                                              karst__with_tied(e, levels, step->data, x), r);
+  karst__leak_residual(step, x, r);
+  karst__copy(m->mortar.count + m->ties.ports, step->data + karst__first_multiplier(m),
               r + m->darcy.partition.nodes);
   for (karst_index f = 0; karst__has_mortar(m) && f < m->interface.count; f++)
     if (m->mortar.shut[f])
@@ -123,7 +145,7 @@ static inline double karst__rock_residual(const karst__step *step, const double 
       step->inflow[f] = -step->next[karst__flux_entry(m, m->passages[f].side)];
   karst__copy(m->interface.count, step->inflow, step->next + m->at.inflows);
   karst__finish_rock(e, 1, NULL, r);
-  karst__refer_to_fluid(m, levels, m->bodies.datum, step->rock_pressure);
+  karst__refer_to_fluid(m, levels, step->data[m->at.datum], step->rock_pressure);
   return energy;
 }
 
@@ -141,7 +163,7 @@ static inline void karst__mixed_equations(const karst__step *step, const double 
   const karst__model *m = e->model;
   const karst__darcy_step sweep = karst__rock_step(step);
   energy[1] = karst__mixed_apply(&m->mixed, &sweep, x, r);
-  karst__refer_to_fluid(m, step->next + m->at.levels, m->bodies.datum, step->rock_pressure);
+  karst__refer_to_fluid(m, step->next + m->at.levels, step->data[m->at.datum], step->rock_pressure);
   karst__copy(m->interface.count, step->inflow, step->next + m->at.inflows);
   for (karst_index k = 0; k < m->fixed.heads.count; k++)
     r[m->fixed.heads.index[k]] -= step->data[m->at.rock + m->fixed.heads.index[k]];

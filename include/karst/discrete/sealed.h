@@ -1,6 +1,6 @@
 /** @file
- * Connected parts of a problem that nothing anchors: no pressure boundary, no head boundary and no
- * storage. Their pressure is free up to a constant, and their data must balance.
+ * Connected parts of a problem that nothing anchors: no pressure boundary, no head boundary, no
+ * leak and no storage. Their pressure is free up to a constant, and their data must balance.
  */
 #ifndef KARST_DISCRETE_SEALED_H
 #define KARST_DISCRETE_SEALED_H
@@ -41,11 +41,15 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
       karst__join_sets(set, c->water, c->rock);
   for (karst_index b = 0; b < bodies->count; b++)
     touch[karst__find_set(set, b)] |=
-        (bodies->body[b].anchored || (transient && bodies->body[b].stores) ? KARST__ANCHORED : 0) |
+        (bodies->body[b].anchored || bodies->body[b].seeps || (transient && bodies->body[b].stores)
+             ? KARST__ANCHORED
+             : 0) |
         (bodies->body[b].water ? 0 : KARST__RESTRAINED);
   for (int c = 0; c <= d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
-         !karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++)
+         !karst__is_open_to(d, c, false) &&
+         karst__boundary_traits(d, c, false).action != KARST__SEAM && f < d->first_outer[c + 1];
+         f++)
       touch[karst__find_set(set, bodies->of_cell[d->outer.cells[f]])] |= KARST__RESTRAINED;
   for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++) {
     const bool lagged = !coupled && c->conductance > 0;
@@ -155,12 +159,20 @@ static inline karst_status karst__check_balance(const karst__sealed *s, const ka
   if (s->count == 0)
     return KARST_OK;
   memset(s->sums, 0, 2 * (size_t)s->count * sizeof *s->sums);
-  for (karst_index f = 0; f < d->outer.count; f++) {
-    const karst__side side = karst__nth_side(&d->outer, f);
-    const bool rock = karst__is_rock(d, side.cell);
-    const double inflow = rock ? data[m->at.rock + karst__rock_side_node(m, side)]
-                               : -karst__prescribed_outflow(m, side, data, &scale);
-    karst__count_inflow(s, karst__sealed_part(s, m, side.cell), inflow, rock ? 0 : scale);
+  for (int c = 0; c <= d->problem.condition_count; c++) {
+    const karst__traits traits = karst__boundary_traits(d, c, false);
+    if (traits.action == KARST__PORT)
+      karst__count_inflow(
+          s, karst__sealed_part(s, m, d->outer.cells[d->first_outer[c]]),
+          traits.on_rock ? data[m->at.rock + karst__port_node(m, c)] : -data[m->at.given + c], 0);
+    for (karst_size f = d->first_outer[c];
+         traits.action != KARST__PORT && f < d->first_outer[c + 1]; f++) {
+      const karst__side side = karst__nth_side(&d->outer, f);
+      const bool rock = karst__is_rock(d, side.cell);
+      const double inflow = rock ? data[m->at.rock + karst__rock_side_node(m, side)]
+                                 : -karst__prescribed_outflow(m, side, data, &scale);
+      karst__count_inflow(s, karst__sealed_part(s, m, side.cell), inflow, rock ? 0 : scale);
+    }
   }
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst_index water = s->part[m->passages[f].water], rock = s->part[m->passages[f].rock];

@@ -35,7 +35,32 @@ static inline double karst__passage_flux(const karst__model *m, const double *st
 /* What a state's pressures in a cell are relative to. */
 static inline double karst__cell_level(const karst__model *m, const double *state,
                                        karst_index cell) {
-  return karst__level_of(&m->bodies, state + m->at.levels, m->bodies.of_cell[cell]);
+  return karst__level_of(&m->bodies, state + m->at.levels, m->bodies.of_cell[cell]) -
+         state[m->at.drop] * karst__cell_turns(m, cell);
+}
+
+/* What the pressure at a corner of a fluid cell lies above that stored, beyond the cell's level. */
+static inline double karst__corner_jump(const karst__model *m, const double *state,
+                                        karst_index cell, int corner) {
+  return state[m->at.drop] *
+         (karst__cell_turns(m, cell) -
+          karst__vertex_turns(m, karst__cell_vertices(m->domain.mesh, cell)[corner]));
+}
+
+/* coefficient[shape function][dim + 1] of a fluid cell, with pressures relative to its level. */
+static inline void karst__fluid_cell(const karst__model *m, const double *state, karst_index cell,
+                                     double coefficient[][4]) {
+  karst__stokes_cell(&m->stokes, m->slot[cell], state, state + m->at.bubbles, coefficient);
+  for (int k = 0; m->turning.vertex && k <= m->dim; k++)
+    coefficient[k][m->dim] += karst__corner_jump(m, state, cell, k);
+}
+
+/* What leaves the rock through an outer face, or from both sides through a drain. */
+static inline double karst__rock_outflow(const karst__model *m, const double *state,
+                                         karst__side side) {
+  const bool drain = m->domain.drain && m->domain.drain[karst__side_face(m->domain.mesh, side)];
+  return state[karst__flux_entry(m, side)] +
+         (drain ? state[karst__flux_entry(m, karst__far_side(m->domain.mesh, side))] : 0);
 }
 
 /* The mean pressure of a cell in a state, relative to its level. */
@@ -47,7 +72,8 @@ static inline double karst__cell_pressure(const karst__model *m, const double *s
   for (int k = 0; k <= m->dim; k++)
     sum +=
         state[(karst_size)karst__slot_node(&m->stokes.partition, m->slot[cell], k) * (m->dim + 1) +
-              m->dim];
+              m->dim] +
+        (m->turning.vertex ? karst__corner_jump(m, state, cell, k) : 0);
   return sum / (m->dim + 1);
 }
 
@@ -61,8 +87,12 @@ static inline double karst__anchored_level(const karst__model *m, const karst__b
 static inline void karst__set_first_levels(const karst__model *m, double *state) {
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst__body *body = &m->bodies.body[b];
-    state[m->at.levels + b] = body->anchored ? karst__anchored_level(m, body, body->reference) : 0;
+    state[m->at.levels + b] = body->anchored ? karst__anchored_level(m, body, body->reference)
+                              : body->seeps && body->parent < 0
+                                  ? m->domain.problem.gravity * body->reference - m->bodies.datum
+                                  : 0;
   }
+  state[m->at.datum] = m->bodies.datum;
 }
 
 /* Gives the rock's unknowns in a state a first guess, from its cell pressures. */

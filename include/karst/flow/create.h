@@ -66,7 +66,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
   karst__lap(&mark, &flow->seconds.data);
   flow->epoch_time = options->start_time;
-  flow->proven_dt = options->dt;
+  flow->proven_dt = flow->control.shortest = options->dt;
   flow->lanes = KARST_LANES;
   flow->now = KARST__NEW(&flow->pool, double, m->at.size);
   flow->next = KARST__NEW(&flow->pool, double, m->at.size);
@@ -78,6 +78,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
     return KARST__NO_MEMORY(error);
   karst__model_set_rate(m, karst__usual_rate(options));
   karst__set_first_levels(m, flow->now);
+  KARST__TRY(karst__drop_at(&flow->loads, m, flow->epoch_time, flow->now + m->at.drop, error));
   karst__lap(&mark, &flow->seconds.operators);
   KARST__TRY(karst__start(flow, &problem->initial, error));
   karst__lap(&mark, &flow->seconds.start);

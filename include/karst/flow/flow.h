@@ -17,23 +17,41 @@ typedef struct karst__view {
   double *scratch;
 } karst__view;
 
+/* How far a medium has moved in one direction: lately, and at most. */
+typedef struct karst__travel {
+  double swing, farthest;
+} karst__travel;
+/* The state of error control. */
+typedef struct karst__control {
+  double dt;               /* The step to try next; 0 before the first. */
+  karst__travel travel[2]; /* Of the fluid, and of the rock. */
+  double shortest;         /* The time step of the options, as they were given. */
+  double forced;           /* Recent steps that were too long, but could be no shorter. */
+  bool warned;
+} karst__control;
+
 struct karst_flow {
   karst__pool pool;
   karst__model model;
   karst__loads loads;
   karst__stepper *stepper;
   karst__warnings warnings;
+  karst__control control;
   karst_flow_seconds seconds;
   double *now, *next;    /* States. */
   double *before, *past; /* Only for BDF2: the state one step back, and scratch. */
-  int64_t steps, epoch;  /* The time step last changed after `epoch` steps, */
-  double epoch_time;     /* at this time. */
-  double last_dt;        /* From `before` to `now`; 0 if there is no `before`. */
-  double proven_dt;      /* The largest step that has passed the guard. */
-  int lanes;             /* KARST_LANES where the flow was made. */
-  bool solved;           /* The present state came from a step, */
-  double imbalance;      /* whose worst imbalance of mass this was. */
-  bool opened;           /* The data are those of the next step. */
+  const double
+      *last_past;   /* What the last step's time derivative started from, while that is kept; */
+  double last_rate; /* and its factor. */
+  const double *open_past; /* That of the step under way. */
+  int64_t steps, epoch;    /* The time step last changed after `epoch` steps, */
+  double epoch_time;       /* at this time. */
+  double last_dt;          /* From `before` to `now`; 0 if there is no `before`. */
+  double proven_dt;        /* The largest step that has passed the guard. */
+  int lanes;               /* KARST_LANES where the flow was made. */
+  bool solved;             /* The present state came from a step, */
+  double imbalance;        /* whose worst imbalance of mass this was. */
+  bool opened;             /* The data are those of the next step. */
   /* For each kind of system. */
   bool tried[2]; /* `next` holds a trial of its half of the step. */
   karst_solve_counts counts[2];
@@ -107,6 +125,7 @@ static inline void karst__drop_trials(karst_flow *flow) {
 static inline void karst__accept_next(karst_flow *flow) {
   karst__drop_trials(flow);
   flow->solved = false;
+  flow->last_past = NULL;
   flow->imbalance = 0;
   karst__swap(&flow->now, &flow->next);
   if (flow->before)

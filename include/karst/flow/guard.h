@@ -68,9 +68,10 @@ static inline void karst__start_arnoldi(karst__arnoldi *a, const karst__model *m
     push[f] = 0.5 + f / (double)m->interface.count + ldexp((double)(seed >> 40), -24) - 0.5;
   }
   karst__interface_add(&m->interface, 1, NULL, push, a->basis);
-  karst__set_entries(m->fixed.velocities, 0, NULL, a->basis);
+
   for (karst_size i = 0; i < m->stokes.size; i++)
     a->basis[i] = a->weights[i] > 0 ? a->basis[i] / a->weights[i] : 0;
+  karst__constrain(m, a->basis);
 }
 
 /* Adds column n of the Hessenberg matrix, and basis vector n + 1. */

@@ -1,2 +1,2 @@
 /* A path of release 1.0, which programs may still include. */
-#include "../results/results.h"
+#include "../results/boundary.h"

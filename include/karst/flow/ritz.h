@@ -34,7 +34,9 @@ static inline void karst__ritz_fluid_point(const karst__ritz *z, karst_index cel
   const karst__model *m = z->model;
   const double weight = shape->volume * m->sampling.cell_rule.weight[q],
                *lambda = m->sampling.cell_rule.point[q];
-  const double level = karst__cell_level(m, z->data, cell);
+  double level = karst__cell_level(m, z->data, cell);
+  for (int i = 0; i <= m->dim; i++)
+    level += lambda[i] * karst__corner_jump(m, z->data, cell, i);
   for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
     double gradient[3];
     karst__shape_gradient(m->stokes.element, m->dim, k, shape, lambda, gradient);
@@ -97,7 +99,10 @@ static inline karst_status karst__ritz_interface_patch(const void *context,
       normal += u[c] * n[c];
       jump += (u[c] - rock[i * m->dim + c]) * n[c];
     }
-    const double level = karst__cell_level(m, z->data, sites->cells[f]);
+    double level = karst__level_of(&m->bodies, z->data + m->at.levels, m->passages[f].water);
+    for (int k = 0; k < m->dim; k++)
+      level -= sites->rule->point[i / patch->count][k] * z->data[m->at.drop] *
+               karst__interface_turns(m, f, k);
     const double *grain = m->interface.grain ? m->interface.grain[f] : NULL;
     for (int c = 0; c < m->dim; c++)
       traction[c] =
@@ -170,9 +175,30 @@ static inline karst_status karst__ritz_rock_faces(const karst__ritz *z, int corn
       flux += z->values[s * m->dim + c] * facet.normal[c];
     z->particular[(karst_size)m->slot[side.cell] * (m->dim + 1) + corner] += pressure;
     z->data[m->at.pressures + m->slot[side.cell]] += flux;
-    if (karst__neighbour(sites.mesh, side) < 0)
+    if (karst__neighbour(sites.mesh, side) < 0 || m->fixed.head[node])
       z->data[m->at.rock + node] =
-          m->fixed.rock[node] ? pressure - karst__cell_level(m, z->data, side.cell) : -flux;
+          m->fixed.head[node] ? pressure - karst__cell_level(m, z->data, side.cell) : -flux;
+  }
+  return KARST_OK;
+}
+
+/* What the given head loses through the leaks, which lead to a pressure of zero here. */
+static inline karst_status karst__ritz_leaks(const karst__ritz *z, double time,
+                                             karst_error *error) {
+  const karst__model *m = z->model;
+  const karst__domain *d = &m->domain;
+  for (int c = 0; c < d->problem.condition_count; c++) {
+    const karst__sites sites = karst__face_sites(&m->sampling, &d->outer, d->first_outer[c],
+                                                 karst__end_if(d, c, true, KARST__LEAKS));
+    KARST__TRY(
+        karst__integrate(&sites, &z->fields->head, time, 1, KARST_MINI, 1, z->values, error));
+    for (karst_index s = 0; s < sites.count; s++) {
+      const karst__leak *l = &m->leaks.leak[m->leaks.first[c] + s];
+      z->data[m->at.rock + l->node] +=
+          l->conductance *
+          (d->problem.gravity * z->values[s] / karst__side_facet(d->mesh, l->side).area +
+           z->data[m->at.drop] * karst__cell_turns(m, l->side.cell));
+    }
   }
   return KARST_OK;
 }
@@ -202,9 +228,7 @@ static inline void karst__ritz_particular(const karst__ritz *z, double *pressure
       if (c.face[i] >= 0)
         pressure[c.face[i]] = c.kappa[i] * flux[i];
       z->data[m->at.pressures + slot] -= c.face[i] < 0 ? flux[i] : 0;
-      const karst__side side = {d->partition.cell[slot], i};
-      const bool prescribed = m->fixed.rock[node] && karst__neighbour(d->rock.mesh, side) < 0;
-      z->data[m->at.rock + node] += c.face[i] < 0 && !prescribed ? flux[i] : 0;
+      z->data[m->at.rock + node] += c.face[i] < 0 && !m->fixed.head[node] ? flux[i] : 0;
     }
   }
   karst__interface_add(&m->interface, -1, NULL, pressure, z->data);
@@ -220,11 +244,15 @@ static inline karst_status karst__interpolate(const karst__model *m, const karst
   karst__pool scratch = KARST__ZERO;
   double *points = KARST__NEW(&scratch, double, (karst_size)p->nodes * m->dim);
   double *values = KARST__NEW(&scratch, double, (karst_size)p->nodes *components);
+  double *turns = KARST__NEW(&scratch, double, p->nodes); /* Of the copy that each point is. */
   karst_status status = scratch.failed ? KARST__NO_MEMORY(error) : KARST_OK;
   for (karst_index slot = 0; status == KARST_OK && slot < karst__slot_count(p); slot++)
-    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++)
+    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
       karst__node_point(m, p->cell[slot], k,
                         points + (karst_size)karst__slot_node(p, slot, k) * m->dim);
+      if (first && m->turning.vertex && k <= m->dim)
+        turns[karst__slot_node(p, slot, k)] = karst__corner_turns(m, p->cell[slot], k);
+    }
   if (status == KARST_OK)
     status = karst__evaluate_at(field, m->dim, p->nodes, points, time, components, values, error);
   for (karst_index slot = 0; status == KARST_OK && slot < karst__slot_count(p); slot++)
@@ -232,7 +260,8 @@ static inline karst_status karst__interpolate(const karst__model *m, const karst
       const karst_size node = karst__slot_node(p, slot, k / components);
       x[node * (m->dim + 1) + first + k % components] =
           values[node * components + k % components] -
-          (first ? karst__level_of(&m->bodies, x + m->at.levels, m->body_of[node * (m->dim + 1)])
+          (first ? karst__level_of(&m->bodies, x + m->at.levels, m->body_of[node * (m->dim + 1)]) -
+                       x[m->at.drop] * turns[node]
                  : 0);
     }
   karst__release(&scratch);
@@ -259,6 +288,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   if (scratch->failed)
     return KARST__NO_MEMORY(error);
   karst__set_first_levels(m, z.data);
+  KARST__TRY(karst__drop_at(&flow->loads, m, time, z.data + m->at.drop, error));
   karst__sites cells = karst__cell_sites(&m->sampling, d->count[0], d->cells[0]);
   karst__sites faces = karst__face_sites(&m->sampling, &d->fluid_side, 0, d->fluid_side.count);
   cells.serial = faces.serial = true; /* Their patches add to shared nodes. */
@@ -267,8 +297,14 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   KARST__TRY(karst__ritz_rock_cells(&z, time, error));
   for (int corner = 0; corner <= m->dim; corner++)
     KARST__TRY(karst__ritz_rock_faces(&z, corner, corners, time, error));
+  KARST__TRY(karst__ritz_leaks(&z, time, error));
   karst__ritz_particular(&z, stepper->step.rock_pressure);
   KARST__TRY(karst__interpolate(m, &fields->fluid_velocity, time, 0, m->dim, guess, error));
+  karst__add_shear(&m->shear, 1, guess, z.data);
+  for (int i = 0; i < m->fixed.ports.count; i++)
+    z.data[m->at.given + m->fixed.ports.condition[i]] =
+        karst__row_times(&m->fixed.ports.flux, i, guess);
+
   karst__set_entries(m->fixed.velocities, 1, guess, z.data);
 
   const karst__stage stage = {
@@ -291,6 +327,7 @@ KARST__DEFINE karst_status karst_flow_project(karst_flow *flow, const karst_fiel
   karst__stepper *stepper = NULL;
   karst__pool scratch = KARST__ZERO;
   karst__drop_trials(flow);
+  flow->last_past = NULL;
   karst__use_rate(flow, 0);
   karst_status status = karst__check_fields(fields, error);
   if (status == KARST_OK)

@@ -51,6 +51,8 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
                              request,          !flow->solved,
                              flow->counts,     flow->preconditioners};
   *stage = next;
+  flow->last_past = NULL;
+  flow->open_past = next.past;
   if (!karst__finite(karst__time_after(flow, flow->steps + 1)))
     return KARST__REFUSE(error, "the time overflows; take a smaller step");
   if (flow->loads.varies && !flow->opened) {
@@ -70,29 +72,37 @@ static inline void karst__close_step(karst_flow *flow) {
   for (int kind = 0; kind < 2; kind++)
     karst__warn_of_rounding(&flow->warnings, &flow->stepper->systems[kind]);
   flow->solved = true;
+  flow->last_past = flow->open_past, flow->last_rate = flow->model.stokes.form.rate;
   flow->imbalance =
       fmax(flow->stepper->systems[0].audit.imbalance, flow->stepper->systems[1].audit.imbalance);
   flow->steps++;
+  karst__warn_of_rims(&flow->warnings, &flow->model, flow->now, karst_flow_time(flow));
   flow->last_dt = flow->model.options.dt;
 }
 
-KARST__DEFINE karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
+/* Finds the next state, without accepting it. */
+static inline karst_status karst__try_step(karst_flow *flow, karst_error *error) {
   karst__stage stage;
   char where[64];
-  KARST__TRY(karst__check_build(flow, error));
   karst__drop_trials(flow);
-  karst__pace_enter(&flow->stepper->pace);
   karst_status status = karst__open_step(flow, &stage, error);
   if (status == KARST_OK)
     status = karst__advance(flow->stepper, stage, error);
-  if (status == KARST_OK)
-    karst__close_step(flow);
-  karst__pace_leave(&flow->stepper->pace);
   if (status == KARST_OK || flow->model.options.scheme == KARST_STEADY)
     return status;
   (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1,
                  karst__time_after(flow, flow->steps + 1));
   return karst__within(where, status, error);
+}
+
+KARST__DEFINE karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  karst__pace_enter(&flow->stepper->pace);
+  const karst_status status = karst__try_step(flow, error);
+  if (status == KARST_OK)
+    karst__close_step(flow);
+  karst__pace_leave(&flow->stepper->pace);
+  return status;
 }
 
 KARST__DEFINE karst_status karst_flow_set_time_step(karst_flow *flow, double dt,

@@ -45,14 +45,14 @@ static inline int karst__longest_cycle(karst_size size, bool anisotropic) {
  * than store all its results, which would be a quarter of its memory. */
 #define KARST__LEAN_SYSTEM (1024 * KARST__GRAIN)
 
-/* Short cycles of GMRES converge as fast as long ones on plain problems. Anisotropic rock and
- * slippery walls leave outlying modes, which a restart would forget. Lenses and water that only
+/* Short cycles of GMRES converge as fast as long ones on plain problems. Anisotropic rock, ports
+ * and slippery walls leave outlying modes, which a restart would forget. Lenses and water that only
  * rock holds may leave a few, so there a cycle must have shown that it does not need them. */
 static inline karst__short_cycle karst__choose_short_cycle(const karst__stepper *s,
                                                            bool anisotropic) {
   const karst__model *m = s->equations.model;
   const bool allowed = m->options.restart <= KARST__SHORT_CYCLE && !anisotropic &&
-                       !s->preconditioner.velocity.slippery;
+                       m->fixed.ports.count == 0 && !s->preconditioner.velocity.sliding.share;
   bool plain = true;
   for (const karst__body *body = m->bodies.body; body < m->bodies.body + m->bodies.count; body++)
     plain = plain && !karst__is_lens(body) && (!body->water || body->anchored || !s->coupled);
@@ -129,9 +129,11 @@ static inline karst_status karst__stepper_init(karst__stepper *s, const karst__m
   if (unheld.free >= 0)
     return KARST__REFUSE(
         error,
-        "nothing holds %s: it touches no wall, and with alpha = 0 it slides freely along the rock, "
-        "so it has no steady state; give alpha a positive value, or prescribe a velocity somewhere",
-        karst__name_body(m, unheld.free).text);
+        "nothing holds %s: it touches no wall without slip, and it slides or spins freely%s, so it "
+        "has no steady state; %sprescribe a velocity somewhere",
+        karst__name_body(m, unheld.free).text,
+        m->interface.count > 0 ? " along the rock with alpha = 0" : "",
+        m->interface.count > 0 ? "give alpha a positive value, or " : "");
   const int history = scheme == KARST_STEADY ? 0 : m->options.history;
   s->coupled = scheme != KARST_DECOUPLED && m->interface.count > 0;
   s->mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;
@@ -193,7 +195,7 @@ static inline void karst__rebase(const karst__equations *e, karst__stage stage) 
     const karst__body *body = &bodies->body[b];
     const bool unknown = stage.cold && body->water, solved = karst__level_is_free(&e->levels, b);
     const double carried = karst__is_carried(bodies, b) ? shift[body->parent] : 0;
-    if (body->anchored || !(body->isobaric || solved) || (unknown && (solved || !e->capacity)))
+    if (body->anchored || !(body->isobaric || solved) || (unknown && (solved || !m->darcy.stores)))
       shift[b] = carried;
     else if (!unknown)
       shift[b] = karst__cell_pressure(m, stage.now, body->sample);
@@ -206,7 +208,8 @@ static inline void karst__rebase(const karst__equations *e, karst__stage stage) 
   KARST__PARALLEL_FOR(end)
   for (karst_size i = 0; i < end; i++)
     if (karst__is_free_pressure(m, i)) {
-      const bool stores = i >= m->at.rock && e->capacity && !bodies->body[m->body_of[i]].isobaric;
+      const bool stores =
+          i >= m->at.rock && m->darcy.stores && !bodies->body[m->body_of[i]].isobaric;
       x[i] = stage.cold && !stores ? 0 : x[i] - shift[m->body_of[i]];
     }
 }
@@ -223,6 +226,9 @@ static inline void karst__enter_stage(karst__stepper *s, karst__stage stage, boo
   karst__copy(m->at.rock, stage.now, stage.next);
   karst__copy(m->at.bubbles - m->at.rock, stage.now + m->at.rock, rock);
   karst__set_entries(m->fixed.velocities, 1, stage.data, stage.next);
+  karst__slide(&m->fixed.slip, stage.next);
+  karst__meet_rates(&m->fixed.ports, stage.data + m->at.given, stage.next);
+  stage.next[m->at.drop] = stage.data[m->at.drop];
   karst__set_entries(s->mixed ? m->fixed.fluxes : m->fixed.heads, s->mixed ? -1 : 1,
                      stage.data + m->at.rock, rock);
   for (karst_index b = 0; b < m->bodies.count; b++)

@@ -17,6 +17,13 @@ KARST__DEFINE void karst_flow_interface(const karst_flow *flow, karst_index *fac
   }
 }
 
+/* What the pressure that the fluid feels on a face is relative to. */
+static inline double karst__passage_level(const karst__model *m, const double *state,
+                                          karst_index f) {
+  return karst__level_of(&m->bodies, state + m->at.levels, m->passages[f].water) -
+         state[m->at.drop] * karst__interface_turns(m, f, 0);
+}
+
 /* Solves one medium's trial, taking the interface values `in` and giving those of the other kind.
  */
 static inline karst_status karst__substep(karst_flow *flow, karst_system_kind kind,
@@ -38,11 +45,10 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   karst__enter_stage(s, stage, afresh);
   if (afresh)
     karst__rebase(e, stage);
-  const double *levels = flow->next + m->at.levels;
+
   for (karst_index f = 0; f < m->interface.count; f++)
     (rock ? s->step.inflow : s->step.rock_pressure)[f] =
-        in[f] - (rock ? stage.data[m->at.fluxes + f]
-                      : karst__level_of(&m->bodies, levels, m->passages[f].water));
+        in[f] - (rock ? stage.data[m->at.fluxes + f] : karst__passage_level(m, flow->next, f));
   const karst_status status = karst__solve_system(s, kind, stage, error);
   if (status != KARST_OK) {
     karst__drop_trials(flow);
@@ -52,9 +58,8 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   if (!rock)
     karst__interface_flux(&m->interface, flow->next, s->step.inflow);
   for (karst_index f = 0; f < m->interface.count; f++)
-    out[f] =
-        rock ? s->step.rock_pressure[f] + karst__level_of(&m->bodies, levels, m->passages[f].water)
-             : s->step.inflow[f];
+    out[f] = rock ? s->step.rock_pressure[f] + karst__passage_level(m, flow->next, f)
+                  : s->step.inflow[f];
   return KARST_OK;
 }
 

@@ -38,6 +38,10 @@ static inline void karst__apply_freely(const karst__view *view, karst_operator o
     in[i] = i < n && diagonal[i] > 0 ? x[i] / unit : 0;
     out[i] = 0;
   }
+  const karst__model *m = s->equations->model;
+  const bool projected = s->plain.media[0] && m->fixed.slip.nodes.count + m->fixed.ports.count > 0;
+  if (projected)
+    karst__constrain(m, in);
   if (levels && karst__has_free_levels(s))
     karst__gather_levels(&s->equations->levels, s->base, in);
   op.apply(op.context, in, out);
@@ -45,7 +49,11 @@ static inline void karst__apply_freely(const karst__view *view, karst_operator o
     karst__merge_levels(&s->equations->levels, s->base, out);
   KARST__PARALLEL_FOR(n)
   for (karst_size i = 0; i < n; i++)
-    y[i] = diagonal[i] > 0 ? unit * out[i] : kept * x[i];
+    y[i] = diagonal[i] <= 0
+               ? kept * x[i]
+               : unit * out[i] + (projected && i < m->stokes.size && i % (m->dim + 1) < m->dim
+                                      ? kept * (x[i] - unit * in[i])
+                                      : 0);
 }
 
 static inline void karst__view_matrix(void *context, const double *x, double *y) {
@@ -128,6 +136,8 @@ static inline void karst__label_rock(const karst__model *m, bool mixed, karst_si
   for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
     if (p->number[face] >= 0)
       karst__label(first + p->number[face], KARST_FACE_UNKNOWN, face, kinds, entities);
+  for (karst_index k = karst__port_node(m, 0); k < karst__rock_size(m); k++)
+    karst__label(first + k, KARST_FACE_UNKNOWN, -1, kinds, entities);
   for (karst_index slot = 0; mixed && slot < karst__slot_count(p); slot++)
     karst__label(m->mixed.cells + slot, KARST_CELL_UNKNOWN, p->cell[slot], kinds, entities);
   for (karst_index k = 0; !mixed && k < m->darcy.contact_count; k++) {

@@ -6,12 +6,14 @@
 
 #include "../audit/verdict.h"
 #include "../discrete/rigid.h"
+#include "../setup/discretise.h"
 
 /* There is room for one of each kind. */
 typedef struct karst__warnings {
   int count;
-  char text[9][512];
+  char text[15][512];
   bool rounded; /* That of karst__warn_of_rounding() is among them. */
+  bool weighed; /* karst__warn_of_rims() has run. */
 } karst__warnings;
 
 #define KARST__WARN(warnings, ...)                                                                 \
@@ -43,6 +45,77 @@ static inline bool karst__warn_of_narrows(karst__warnings *w, const karst__model
   return true;
 }
 
+/* Whether a face of the mesh's periods has no condition. They lie last, in ascending order. */
+static inline bool karst__has_walled_period(const karst__domain *d) {
+  const karst_group *ends = karst__period_ends(d->mesh, 0);
+  karst_size f = d->first_outer[d->problem.condition_count];
+  for (karst_index i = 0; ends && i < ends->count; i++) {
+    while (f < d->outer.count &&
+           karst__side_face(d->mesh, karst__nth_side(&d->outer, f)) < ends->members[i])
+      f++;
+    if (f < d->outer.count &&
+        karst__side_face(d->mesh, karst__nth_side(&d->outer, f)) == ends->members[i])
+      return true;
+  }
+  return false;
+}
+
+static inline void karst__warn_of_conditions(karst__warnings *w, const karst__model *m,
+                                             const karst_options *asked) {
+  const karst__domain *d = &m->domain;
+  if (d->passed_over >= 0)
+    KARST__WARN(w,
+                "%s passes over that group's inner faces; only a head or a leakage can lie inside "
+                "the rock, and a wall inside the mesh needs a slit",
+                karst__name_condition(&d->problem.conditions[d->passed_over]).text);
+  if (karst__has_walled_period(d))
+    KARST__WARN(w, "the mesh has periodic sides, but the problem is not periodic, so they are "
+                   "walls; make it periodic, or give them a condition");
+  if (m->options.method != asked->method)
+    KARST__WARN(w, "MINRES does not suit the open ends, flow rates or slip walls of this problem, "
+                   "so GMRES is used; the solution is the same");
+}
+
+/* For a velocity that is uniform: the flow that it was meant to give through its faces, that which
+ * a state has there, and that which it would give along their normals. */
+static inline void karst__weigh_inlet(const karst__model *m, int c, const double *state,
+                                      double time, double flows[3]) {
+  const karst__domain *d = &m->domain;
+  const karst_field *field = &d->problem.conditions[c].value;
+  for (const karst_field *term = field; term; term = term->plus)
+    if (term->function)
+      return;
+  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
+    const karst__side side = karst__nth_side(&d->outer, f);
+    const karst__facet facet = karst__side_facet(d->mesh, side);
+    for (const karst_field *term = field; term; term = term->plus)
+      flows[0] += facet.area * karst__dot3(term->value, facet.normal) *
+                  (term->factor ? term->factor(term->context, time) : 1);
+    flows[1] += karst__fluid_side_flux(m, side, state);
+    flows[2] += facet.area * sqrt(karst__dot3(field->value, field->value));
+  }
+}
+
+/* After the first step. No slip wins on the rim of an inlet; a loss of a twentieth is worth a word.
+ */
+static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m,
+                                       const double *state, double time) {
+  for (int c = 0; !w->weighed && c < m->domain.problem.condition_count; c++) {
+    const karst_condition *condition = &m->domain.problem.conditions[c];
+    double flows[3] = {0, 0, 0};
+    if (m->domain.traits[c].essential && !m->domain.traits[c].on_rock)
+      karst__weigh_inlet(m, c, state, time, flows);
+    w->weighed =
+        fabs(flows[0]) > 1e-6 * flows[2] && fabs(flows[1] - flows[0]) > 0.05 * fabs(flows[0]);
+    if (w->weighed)
+      KARST__WARN(w,
+                  "%s passes only %.3g of the %.3g that its area would, since no slip wins on its "
+                  "rim; prescribe a flow rate there, or a profile",
+                  karst__name_condition(condition).text, fabs(flows[1]), fabs(flows[0]));
+  }
+  w->weighed = true;
+}
+
 /* Those that show before the first step. False if memory ran out. */
 static inline bool karst__find_warnings(karst__warnings *w, const karst__model *m,
                                         const karst_options *asked) {
@@ -69,15 +142,20 @@ static inline bool karst__find_warnings(karst__warnings *w, const karst__model *
                    "too little may flow where the flow turns; mesh the rock in layers that follow "
                    "its bedding, or check the fluxes on a refined mesh");
   if (m->options.darcy != asked->darcy)
-    KARST__WARN(w, "the conductivities lie too far apart for the mixed form of the rock, so the "
-                   "hybrid form is used; its solution is the same");
+    KARST__WARN(
+        w, "%s the mixed form of the rock, so the hybrid form is used; its solution is the same",
+        karst__has_lens(&m->bodies) ? "the conductivities lie too far apart for"
+                                    : "leaks, drains, flow rates and periods are beyond");
   if (asked->scheme == KARST_STEADY && !karst__find_unheld(m, &unheld))
     return false;
   if (unheld.faceted >= 0)
-    KARST__WARN(w,
-                "with alpha = 0 little but the facets of the mesh keeps %s from sliding or "
-                "spinning, so its speed depends on the mesh; give alpha a positive value",
-                karst__name_body(m, unheld.faceted).text);
+    KARST__WARN(
+        w,
+        "%slittle but the facets of the mesh keeps %s from sliding or spinning, so its speed "
+        "depends on the mesh; %s",
+        m->interface.count > 0 ? "with alpha = 0 " : "", karst__name_body(m, unheld.faceted).text,
+        m->interface.count > 0 ? "give alpha a positive value" : "prescribe a velocity somewhere");
+  karst__warn_of_conditions(w, m, asked);
   return m->options.element != KARST_MINI || karst__warn_of_narrows(w, m);
 }
 

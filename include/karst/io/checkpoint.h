@@ -30,8 +30,9 @@ enum {
   KARST__HEADER_WORDS
 };
 
-/* Version 1 lacks what the rock received through the interface. */
-enum { KARST__CHECKPOINT_VERSION = 2 };
+/* Version 1 lacks what the rock received through the interface. Version 3 adds the state of error
+ * control, and is written only by a flow that has one. */
+enum { KARST__CHECKPOINT_VERSION = 3, KARST__CONTROL_WORDS = 5 };
 
 /* To little-endian, or back. */
 static inline uint64_t karst__little(uint64_t word) {
@@ -85,7 +86,8 @@ typedef enum karst__stored {
 /* Calls `visit` for each entry of a state that a file holds, in the file's order. */
 static inline void karst__for_stored(const karst__model *m,
                                      void (*visit)(void *context, karst_size entry,
-                                                   karst__stored kind, karst_index body),
+                                                   karst__stored kind, karst_index body,
+                                                   double turns),
                                      void *context) {
   const karst_mesh *mesh = m->domain.mesh;
   const karst__partition *p = &m->stokes.partition;
@@ -94,14 +96,14 @@ static inline void karst__for_stored(const karst__model *m,
     for (int c = 0; p->number[vertex] >= 0 && c <= dim; c++)
       visit(context, (karst_size)p->number[vertex] * (dim + 1) + c,
             c < dim ? KARST__STORED_FLOW : KARST__STORED_PRESSURE,
-            m->body_of[(karst_size)p->number[vertex] * (dim + 1)]);
+            m->body_of[(karst_size)p->number[vertex] * (dim + 1)], karst__vertex_turns(m, vertex));
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     const karst_index slot = m->slot[cell], body = m->bodies.of_cell[cell];
     if (karst__is_rock(&m->domain, cell)) {
-      visit(context, m->at.pressures + slot, KARST__STORED_HEAD, body);
+      visit(context, m->at.pressures + slot, KARST__STORED_HEAD, body, karst__cell_turns(m, cell));
       for (int i = 0; i <= dim; i++)
-        visit(context, m->at.fluxes + karst__lane_entry(slot, dim + 1, i), KARST__STORED_FLOW,
-              body);
+        visit(context, m->at.fluxes + karst__lane_entry(slot, dim + 1, i), KARST__STORED_FLOW, body,
+              0);
       continue;
     }
     for (int k = dim + 1; k < karst__shape_count(m->stokes.element, dim); k++)
@@ -110,14 +112,17 @@ static inline void karst__for_stored(const karst__model *m,
               m->stokes.element == KARST_MINI
                   ? m->at.bubbles + karst__lane_entry(slot, dim, c)
                   : (karst_size)karst__slot_node(p, slot, k) * (dim + 1) + c,
-              KARST__STORED_FLOW, body);
+              KARST__STORED_FLOW, body, 0);
   }
 }
 
 static inline size_t karst__stored_count(const karst__model *m) {
   const size_t dim = (size_t)m->dim,
                inner = (size_t)karst__shape_count(m->stokes.element, m->dim) - dim - 1;
-  return (size_t)m->stokes.vertices * (dim + 1) + (size_t)m->domain.count[0] * inner * dim +
+  size_t vertices = 0; /* Each copy on a period counts. */
+  for (karst_index vertex = 0; vertex < m->domain.mesh->vertex_count; vertex++)
+    vertices += m->stokes.partition.number[vertex] >= 0;
+  return vertices * (dim + 1) + (size_t)m->domain.count[0] * inner * dim +
          (size_t)m->domain.count[1] * (dim + 2);
 }
 
@@ -143,11 +148,14 @@ static inline void karst__save_word(karst__saving *s, uint64_t word) {
 }
 
 static inline void karst__save_entry(void *context, karst_size entry, karst__stored kind,
-                                     karst_index body) {
+                                     karst_index body, double turns) {
   karst__saving *s = (karst__saving *)context;
   const double level = karst__level_of(&s->model->bodies, s->state + s->model->at.levels, body);
   karst__save_word(
-      s, karst__real_word(s->state[entry] + (kind == KARST__STORED_FLOW ? 0 : level - s->datum)));
+      s, karst__real_word(s->state[entry] +
+                          (kind == KARST__STORED_FLOW
+                               ? 0
+                               : level - s->datum - s->state[s->model->at.drop] * turns)));
 }
 
 KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *path,
@@ -157,7 +165,7 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
   const bool two = flow->before && flow->last_dt > 0;
   const double datum = karst__level_of(&m->bodies, flow->now + m->at.levels, m->bodies.count - 1);
   const uint64_t header[KARST__HEADER_WORDS] = {karst__word_at(KARST__CHECKPOINT_MAGIC, 0),
-                                                KARST__CHECKPOINT_VERSION,
+                                                flow->control.dt > 0 ? 3U : 2U,
                                                 (uint64_t)m->stokes.element,
                                                 (uint64_t)m->domain.mesh->cell_count,
                                                 karst__mesh_hash(&m->domain),
@@ -179,6 +187,11 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
     s.state = k == 0 ? flow->now : flow->before;
     karst__for_stored(m, karst__save_entry, &s);
   }
+  const karst__control *c = &flow->control;
+  const double control[KARST__CONTROL_WORDS] = {c->dt, c->travel[0].swing, c->travel[0].farthest,
+                                                c->travel[1].swing, c->travel[1].farthest};
+  for (int k = 0; c->dt > 0 && k < KARST__CONTROL_WORDS; k++)
+    karst__save_word(&s, karst__real_word(control[k]));
   for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
     if (m->domain.interface[face] >= 0)
       karst__save_word(&s, karst__real_word(flow->now[m->at.inflows + m->domain.interface[face]]));
@@ -223,11 +236,13 @@ static inline karst_status karst__check_checkpoint(const karst__model *m, const 
                          "the checkpoint belongs to another element; use the one that wrote it");
   const size_t inflows =
       karst__word_at(bytes, KARST__WORD_VERSION) > 1 ? (size_t)m->interface.count : 0;
-  bool sound = (states == 1 || states == 2) &&
-               length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + inflows + 1 &&
-               karst__word_at(bytes, KARST__WORD_STEPS) < (uint64_t)1 << 62 &&
-               karst__real_at(bytes, KARST__WORD_GRAVITY) > 0 &&
-               (states == 1 || karst__real_at(bytes, KARST__WORD_LAST_DT) > 0);
+  const size_t control = karst__word_at(bytes, KARST__WORD_VERSION) > 2 ? KARST__CONTROL_WORDS : 0;
+  bool sound =
+      (states == 1 || states == 2) &&
+      length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + control + inflows + 1 &&
+      karst__word_at(bytes, KARST__WORD_STEPS) < (uint64_t)1 << 62 &&
+      karst__real_at(bytes, KARST__WORD_GRAVITY) > 0 &&
+      (states == 1 || karst__real_at(bytes, KARST__WORD_LAST_DT) > 0);
   for (size_t k = KARST__WORD_TIME; sound && k + 1 < length / 8; k++)
     sound = karst__finite(karst__real_at(bytes, k));
   return sound ? KARST_OK
@@ -244,12 +259,15 @@ typedef struct karst__loading {
 
 /* A change of datum or of gravity keeps the fluid's pressure and the rock's head. */
 static inline void karst__load_entry(void *context, karst_size entry, karst__stored kind,
-                                     karst_index body) {
+                                     karst_index body, double turns) {
   karst__loading *l = (karst__loading *)context;
   const double value = karst__real_at(l->bytes, l->position++),
                ratio = kind == KARST__STORED_HEAD ? l->gravity_ratio : 1;
   const double level = karst__level_of(&l->model->bodies, l->state + l->model->at.levels, body);
-  l->state[entry] = kind == KARST__STORED_FLOW ? value : ratio * value + (ratio * l->datum - level);
+  l->state[entry] =
+      kind == KARST__STORED_FLOW
+          ? value
+          : ratio * value + (ratio * l->datum - level + l->state[l->model->at.drop] * turns);
 }
 
 /* They end the file. Without them the fluid's present fluxes stand in, as under the paper's terms.
@@ -267,12 +285,27 @@ static inline void karst__load_inflows(const karst__model *m, const char *bytes,
   }
 }
 
+/* It follows the states. Without it, error control starts afresh. */
+static inline void karst__load_control(karst_flow *flow, const char *bytes) {
+  const bool stored = karst__word_at(bytes, KARST__WORD_VERSION) > 2;
+  const size_t first = KARST__HEADER_WORDS + karst__word_at(bytes, KARST__WORD_STATES) *
+                                                 karst__stored_count(&flow->model);
+  flow->control.dt = stored ? karst__real_at(bytes, first) : 0;
+  for (size_t k = 0; k < 2; k++) {
+    flow->control.travel[k].swing = stored ? karst__real_at(bytes, first + 1 + 2 * k) : 0;
+    flow->control.travel[k].farthest = stored ? karst__real_at(bytes, first + 2 + 2 * k) : 0;
+  }
+  flow->control.forced = 0;
+}
+
 KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
                                               karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const char *file = (const char *)bytes;
   KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
+  double drop;
+  KARST__TRY(karst__drop_at(&flow->loads, m, karst__real_at(file, KARST__WORD_TIME), &drop, error));
   const bool two = flow->before && karst__word_at(file, KARST__WORD_STATES) == 2;
   karst__loading l = {file,
                       KARST__HEADER_WORDS,
@@ -284,12 +317,15 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
     l.state = k == 0 ? flow->now : flow->before;
     karst__clear(m->at.size, l.state);
     karst__set_first_levels(m, l.state);
+    l.state[m->at.drop] = drop;
     karst__for_stored(m, karst__load_entry, &l);
   }
   karst__load_inflows(m, file, length, flow->now);
+  karst__load_control(flow, file);
   karst__guess_rock(m, flow->now);
   karst__drop_trials(flow);
   flow->solved = false;
+  flow->last_past = NULL;
   flow->imbalance = 0;
   flow->epoch = flow->steps = (int64_t)karst__word_at(file, KARST__WORD_STEPS);
   flow->epoch_time = karst__real_at(file, KARST__WORD_TIME);

@@ -8,7 +8,7 @@
 #include "../mesh/create.h"
 #include "../mesh/group.h"
 #include "file.h"
-#include "gmsh_sections.h"
+#include "gmsh_periods.h"
 #include "hash.h"
 
 /* Triangles must lie in a coordinate plane. *across receives the axis that is then dropped. */
@@ -245,6 +245,7 @@ static inline karst_status karst__gmsh_build(karst__gmsh *g, karst_mesh **made,
     target[e] = g->layer[0].elements[e].vertex[0];
   KARST__TRY(karst__gmsh_groups(g, &names, 0, target, mesh, error));
   KARST__TRY(karst__gmsh_untagged(g, mesh, error));
+  KARST__TRY(karst__gmsh_read_periods(g, mesh, error));
   if (cells->curved)
     karst__append(mesh->warning, sizeof mesh->warning,
                   "the mesh has cells of second or higher order; only their corner nodes are used");

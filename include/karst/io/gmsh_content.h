@@ -45,7 +45,8 @@ typedef struct karst__gmsh {
   int *entity_partitions; /* As in a layer. */
   karst__tag_map entities;
   int64_t partition_count; /* As version 4 announces it. */
-  bool ghosts; /* Some elements are copies of another partition's, or have such copies. */
+  bool ghosts;          /* Some elements are copies of another partition's, or have such copies. */
+  const char *periodic; /* Where that section starts, or NULL. */
 } karst__gmsh;
 
 /* Makes room for one more element of an array, or fails the scan. */

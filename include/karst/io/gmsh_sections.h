@@ -260,6 +260,7 @@ static inline void karst__gmsh4_elements(karst__gmsh *g) {
 static inline bool karst__gmsh_section(karst__gmsh *g, const char *name) {
   const bool old = g->version == 2, parametric = old && strcmp(name, "ParametricNodes") == 0;
   const bool partitioned = strcmp(name, "PartitionedEntities") == 0;
+  g->periodic = strcmp(name, "Periodic") == 0 ? g->scanner.at : g->periodic;
   if (g->version == 0 && strcmp(name, "MeshFormat") == 0)
     karst__gmsh_format(g);
   else if (strcmp(name, "PhysicalNames") == 0)

@@ -51,7 +51,8 @@ static inline karst_status karst__write_block(const karst_flow *flow, karst_syst
                                     mixed ? &m->mixed : NULL,
                                     fixed,
                                     &m->ties,
-                                    &m->mortar};
+                                    &m->mortar,
+                                    m};
   karst__sparse a;
   karst__writer w;
   if (!karst__assemble(&a, scratch, summands))
@@ -69,6 +70,9 @@ KARST__DEFINE karst_status karst_flow_write_matrix(const karst_flow *flow, karst
   const int wanted[2] = {rows, columns};
   karst__pool scratch = KARST__ZERO;
   KARST__TRY(karst__check_system(flow, kind, error));
+  if (kind == KARST_FLUID_SYSTEM && flow->model.fixed.ports.count > 0)
+    return KARST__REFUSE(error, "a flow rate in the fluid makes the matrix dense; give that end a "
+                                "pressure, or use the matrix-free operator");
   const karst_status status = karst__write_block(flow, kind, wanted, path, &scratch, error);
   karst__release(&scratch);
   return status;

@@ -99,10 +99,12 @@ static inline karst__facet karst__side_facet(const karst_mesh *mesh, karst__side
   const karst__shape shape = karst__cell_shape(mesh, side.cell);
   const double *gradient = shape.gradient[side.corner];
   karst__facet facet;
-  facet.height = 1 / sqrt(karst__dot3(gradient, gradient));
+  const double length = sqrt(karst__dot3(gradient, gradient));
+  facet.height = 1 / length;
   facet.area = mesh->dim * shape.volume / facet.height;
-  for (int c = 0; c < 3; c++)
-    facet.normal[c] = -gradient[c] * facet.height;
+  for (int c = 0; c < 3;
+       c++) /* Exact along an axis, so a traction there leaves still water still. */
+    facet.normal[c] = fabs(gradient[c]) < 1e-13 * length ? 0 : -gradient[c] / length;
   return facet;
 }
 

@@ -53,7 +53,10 @@ KARST__DEFINE karst_status karst_mesh_find_group(const karst_mesh *mesh, karst_g
   }
   return KARST__REFUSE(error, "unknown %s '%s'; the mesh has %s", karst__kind_name(kind),
                        name ? name : "(null)",
-                       *known ? known : "none (in Gmsh, define physical groups)");
+                       !*known ? "none (in Gmsh, define physical groups)"
+                       : strcmp(known, "'0'") == 0
+                           ? "none but '0', for all its cells (in Gmsh, define physical groups)"
+                           : known);
 }
 
 /* The cells of a region; NULL stands for all, and so does "all" unless the mesh has such a group.

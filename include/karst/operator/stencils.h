@@ -59,7 +59,7 @@ static inline bool karst__stencils_init(karst__stencils *s, karst__pool *pool, k
     for (int descendant = 0; descendant < l->cells; descendant++)
       for (int k = 0; k <= dim; k++)
         vertices[(karst_size)coarse[i] * l->nodes + l->corner[descendant][k]] =
-            karst__cell_vertices(mesh, (coarse[i] << shift) + descendant)[k];
+            karst__entities_of(fine, (coarse[i] << shift) + descendant)[k];
   const karst__partitioning in = {
       count, mesh->vertex_count, coarse, vertices, l->nodes, fine->parts, NULL, 0, NULL};
   if (!karst__partition_init(&s->partition, pool, in))

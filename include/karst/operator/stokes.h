@@ -54,11 +54,41 @@ static inline karst_index karst__quadratic_entities(const karst_mesh *mesh, kars
   return edge_count < 0 ? -1 : mesh->vertex_count + edge_count;
 }
 
-/* Sets up the operator on cells[count], taken in that order. Set its form before applying it. False
- * if memory ran out. */
+/* Nodes of cells that are one and the same, as across a period. */
+typedef struct karst__same_nodes {
+  karst_size count;
+  const karst_size *pairs; /* [count][2]: cell * nodes of a cell + which of them. */
+} karst__same_nodes;
+
+/* Gives each set of them its first entity. Returns that of each entity, or NULL if memory ran out.
+ */
+static inline const karst_index *karst__merge_entities(karst__partitioning *in,
+                                                       karst__pool *scratch, const karst_mesh *mesh,
+                                                       karst__same_nodes same) {
+  karst_index *set = KARST__NEW(scratch, karst_index, in->entity_count),
+              *entities =
+                  KARST__NEW(scratch, karst_index, (karst_size)mesh->cell_count * in->corners);
+  if (scratch->failed)
+    return NULL;
+  karst__start_sets(in->entity_count, set);
+  for (karst_size k = 0; k < same.count; k++)
+    karst__join_sets(set, in->entities[same.pairs[2 * k]], in->entities[same.pairs[2 * k + 1]]);
+  for (karst_index entity = 0; entity < in->entity_count; entity++)
+    set[entity] = set[set[entity]];
+  KARST__PARALLEL_FOR(in->cell_count)
+  for (karst_index i = 0; i < in->cell_count; i++)
+    for (int k = 0; k < in->corners; k++)
+      entities[(karst_size)in->cells[i] * in->corners + k] =
+          set[karst__entities_of(in, in->cells[i])[k]];
+  in->entities = entities;
+  return set;
+}
+
+/* Sets up the operator on cells[count], taken in that order. `same` may be NULL. Set its form
+ * before applying it. False if memory ran out. */
 static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const karst_mesh *mesh,
                                       karst_element element, karst_index count,
-                                      const karst_index *cells) {
+                                      const karst_index *cells, const karst__same_nodes *same) {
   const int dim = mesh->dim, nodes = karst__node_count(element, dim);
   karst__partition *p = &s->partition;
   karst__pool scratch = KARST__ZERO;
@@ -72,15 +102,20 @@ static inline bool karst__stokes_init(karst__stokes *s, karst__pool *pool, const
     in.entity_count = karst__quadratic_entities(mesh, count, cells, &scratch, entities);
     in.entities = entities;
   }
+  const karst_index *set =
+      same && in.entity_count >= 0 ? karst__merge_entities(&in, &scratch, mesh, *same) : NULL;
   const bool partitioned =
-      in.entity_count >= 0 &&
+      in.entity_count >= 0 && (set || !same) &&
       (element != KARST_MINI || karst__stencils_init(&s->stencils, pool, &scratch, mesh, &in)) &&
       karst__partition_init(p, pool, in);
+  for (karst_index vertex = 0; partitioned && vertex < mesh->vertex_count; vertex++) {
+    s->vertices += p->number[vertex] >= 0;
+    if (set)
+      p->number[vertex] = p->number[set[vertex]];
+  }
   karst__release(&scratch);
   if (!partitioned)
     return false;
-  for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++)
-    s->vertices += p->number[vertex] >= 0;
   s->dim = dim;
   s->element = element;
   s->size = (karst_size)p->nodes * (dim + 1);

@@ -15,12 +15,14 @@ typedef struct karst__tie {
   karst_index node;
   karst_index inner, outer; /* The bodies that its sources and that it belong to. */
   double conductance;       /* From it into its cell. */
+  double drops;             /* How many periodic drops it lies above its sources. */
 } karst__tie;
 
 typedef struct karst__ties {
   karst_index count;
   karst__tie *tie;
   karst__sparse sources; /* [count] rows over the rock's unknowns. */
+  karst_index ports;     /* Unknowns after the multipliers: the one pressure of each flow rate. */
 } karst__ties;
 
 /* Hands the tied entries of y to their sources. */

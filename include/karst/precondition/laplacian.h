@@ -69,8 +69,8 @@ static inline karst_index karst__row_from(const karst__laplacian *l, karst_index
   return seen == own ? row : seen < 0 ? -1 : l->fluid + (karst_index)(seen - l->model->at.rock);
 }
 
-/* A face that is tied to a body solved apart is that body's level. Any other has a row of its own.
- */
+/* A face that is tied to a body solved apart is that body's level, and one on a bond is its source.
+ * Any other has a row of its own. */
 static inline void karst__find_rock_rows(const karst__laplacian *l) {
   const karst__model *m = l->model;
   KARST__PARALLEL_FOR(m->darcy.partition.nodes)
@@ -79,7 +79,7 @@ static inline void karst__find_rock_rows(const karst__laplacian *l) {
   for (karst_index k = 0; k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     l->rock_row[tie->node] =
-        l->levels->home[tie->inner] == tie->inner
+        k < m->borders || l->levels->home[tie->inner] == tie->inner
             ? karst__row_from(l, l->fluid + karst__tie_source(m, k), l->levels->home[tie->outer])
             : l->fluid + tie->node;
   }
@@ -176,6 +176,20 @@ static inline void karst__emit_tie(const karst__laplacian *l, karst__side side, 
   }
 }
 
+/* The one pressure of a port draws those of its vertices together. */
+static inline void karst__emit_port(const karst__laplacian *l, const karst__bond *bond,
+                                    karst__assembly *assembly) {
+  const double tie = assembly->counting ? 0 : karst__find_tie(l, bond->to, 0, false).direct,
+               block[4] = {tie, -tie, -tie, tie};
+  karst_index hub[KARST__MAX_FACE_NODES] = {0}, nodes[KARST__MAX_FACE_NODES] = {0};
+  (void)karst__fluid_side_nodes(l->model, bond->from, hub);
+  (void)karst__fluid_side_nodes(l->model, bond->to, nodes);
+  for (int k = 0; k < l->model->dim; k++) {
+    const karst_index pair[2] = {nodes[k], *hub};
+    karst__assemble_block(assembly, 2, pair, 2, pair, block);
+  }
+}
+
 /* The matrix `averaging`: the averaged ties from each fluid vertex to the cell pressures around it.
  */
 static inline void karst__emit_averaging(const void *context, karst__assembly *assembly) {
@@ -252,6 +266,12 @@ static inline void karst__emit_rest(const void *context, karst__assembly *assemb
     for (karst_size f = d->first_outer[c];
          karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++)
       karst__emit_tie(l, karst__nth_side(&d->outer, f), 0, -1, assembly);
+  for (const karst__bond *b = d->bonds; l->fluid && b < d->bonds + d->bond_count; b++)
+    if (!karst__is_seam(d, b) && !karst__is_rock(d, b->to.cell))
+      karst__emit_port(l, b, assembly);
+  for (const karst__leak *k = m->leaks.leak; l->rock && k < m->leaks.leak + m->leaks.count; k++)
+    karst__assemble_block(assembly, 1, &l->rock_row[k->node], 1, &l->rock_row[k->node],
+                          &k->conductance);
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
     const karst_index cell_row = l->rock ? l->fluid + c->node[c->pressure_face] : -1;

@@ -8,7 +8,7 @@
 #include "../discrete/equations.h"
 #include "../velocity/choked.h"
 #include "../velocity/drift.h"
-#include "../velocity/velocity_block.h"
+#include "../velocity/rates.h"
 #include "pressure_block.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
@@ -22,6 +22,7 @@ typedef struct karst__preconditioner {
   karst__pressure_block pressure;
   karst__choked choked;
   karst__drift drift;
+  karst__rates rates;
   double *constraints;      /* Scratch for the residual of each one that is solved with the wall. */
   double *waves, *momentum; /* Scratch: [fluid's vector] and [size]. */
 } karst__preconditioner;
@@ -47,7 +48,8 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
               karst__velocity_block_init(&p->velocity, pool, &scratch, &e->levels, &cells, coupled,
                                          &scalar, e->diagonal, mobility) &&
               karst__choked_init(&p->choked, pool, &scratch, &e->levels, &p->velocity) &&
-              karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar);
+              karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar) &&
+              karst__rates_init(&p->rates, pool, &scratch, &p->velocity);
   karst__release(&scratch);
   p->constraints = done ? KARST__NEW(pool, double, karst__constraint_count(&p->velocity)) : NULL;
   done =
@@ -97,6 +99,7 @@ static inline void karst__solve_momentum(karst__preconditioner *p, const double 
   karst__velocity_block_apply(&p->velocity, p->momentum, constraints, z);
   if (p->drift.modes)
     karst__add_drift(&p->drift, p->equations->model, z);
+  karst__keep_rates(&p->rates, &p->velocity, constraints != NULL, z);
 }
 
 /* The two diagonal blocks. Each fills in its own unknowns of z, which must be zero. */
@@ -124,6 +127,7 @@ static inline void karst__add_velocity_block(void *context, const double *r, dou
   karst__copy(p->equations->model->stokes.size, r, p->momentum);
   karst__solve_momentum(p, NULL, z);
   karst__add_wall_motion(&p->velocity, r, z);
+  karst__constrain(p->equations->model, z);
 }
 
 static inline void karst__block_diagonal(void *context, const double *r, double *z) {
@@ -191,7 +195,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   karst__long_waves(p, -1, r, z);
   if (p->coupled) {
     karst__centre_insides(&e->levels, 0, z);
-    karst__fill_tied(m, z + m->at.levels, 0, rock);
+    karst__fill_tied(m, z + m->at.levels, NULL, rock);
     karst__load_multipliers(p, r, z);
   }
   karst__load_cramped(p, r);

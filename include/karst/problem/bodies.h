@@ -28,11 +28,14 @@ typedef struct karst__body {
   /* A pressure or a head is prescribed on it, or on a body inside. Its level is then given by the
    * data. Otherwise it floats, and its level is relative to its parent's, or to the datum. */
   bool anchored;
-  bool uneven;              /* Its own rock has conductivities far apart. */
-  bool stores;              /* Some of its own rock has a storativity. */
+  bool uneven; /* Its own rock has conductivities far apart. */
+  bool stores; /* Some of its own rock has a storativity. */
+  bool seeps; /* It has a leaky boundary, or a body inside does. If it floats, `reference` is a head
+                 beyond that. */
   double leak;              /* The conductance across its border. */
   double resistance;        /* From one end of it to the other. */
   double radius, centre[3]; /* Of water: its volume over its surface, and the middle of its box. */
+  double squared_length;    /* Of the diagonal of its box. */
   double inertia; /* Of water: what the rate of the time scheme adds to that resistance. */
   /* Only if it is anchored. */
   karst_index leader; /* The body whose boundary gives the level: itself, or one inside. */
@@ -73,6 +76,14 @@ static inline karst_index karst__carrier(const karst__bodies *s, karst_index b) 
 static inline double karst__level_of(const karst__bodies *s, const double *levels, karst_index b) {
   return karst__level_change(s, levels, b) +
          (s->body[karst__carrier(s, b)].anchored ? 0 : s->datum);
+}
+
+/* A pressure less the level of body b, without the rounding of that level. */
+static inline double karst__above_level(const karst__bodies *s, const double *levels, double datum,
+                                        double pressure, karst_index b) {
+  if (karst__is_carried(s, b))
+    return karst__above_level(s, levels, datum, pressure, s->body[b].parent) - levels[b];
+  return (pressure - (s->body[b].anchored ? 0 : datum)) - levels[b];
 }
 
 /* The level of a less that of b, without the rounding of what they share. `datum` is that of the

@@ -78,7 +78,18 @@ static inline karst_status karst__check_data(int dim, const karst_problem *p, ka
         karst__check_choice("kind of condition", (int)c->kind, KARST__LAST_CONDITION, error));
     KARST__TRY(
         karst__within(karst__name_condition(c).text, karst__check_field(&c->value, error), error));
+    KARST__TRY(karst__within(karst__name_condition(c).text, karst__check_field(&c->leakance, error),
+                             error));
+    if (c->kind == KARST_SLIP && !karst__is_zero(&c->value))
+      return KARST__REFUSE(error, "%s has no value; give it zero", karst__name_condition(c).text);
   }
+  for (int k = 0; k < p->well_count; k++)
+    KARST__TRY(
+        karst__within("the rate of a well", karst__check_field(&p->wells[k].rate, error), error));
+  KARST__TRY(
+      karst__within("the periodic drop", karst__check_field(&p->periodic_drop, error), error));
+  if (!p->periodic && !karst__is_zero(&p->periodic_drop))
+    return KARST__REFUSE(error, "a periodic drop needs a periodic problem");
   const karst_field *const sources[] = {&p->interface_mass, &p->interface_stress,
                                         &p->interface_slip};
   for (int k = 0; k < 3; k++)
@@ -100,6 +111,8 @@ static inline karst_status karst__check_problem(int dim, const karst_problem *p,
     return KARST__REFUSE(error, "no cell is assigned: name at least one fluid or porous region");
   if (p->condition_count < 0 || (p->condition_count > 0 && !p->conditions))
     return KARST__REFUSE(error, "the count of conditions is negative, or their array is NULL");
+  if (p->well_count < 0 || (p->well_count > 0 && !p->wells))
+    return KARST__REFUSE(error, "the count of wells is negative, or their array is NULL");
   return karst__check_data(dim, p, error);
 }
 

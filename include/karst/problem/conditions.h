@@ -7,6 +7,15 @@
 #include "../mesh/geometry.h"
 #include "problem.h"
 
+/* How a condition acts, beyond loads and fixed unknowns. */
+typedef enum karst__action {
+  KARST__PLAIN,
+  KARST__SLIDES, /* It takes away the normal velocity. */
+  KARST__PORT,   /* All its faces have one unknown pressure. */
+  KARST__LEAKS,
+  KARST__SEAM /* Its faces are periodic. */
+} karst__action;
+
 typedef struct karst__traits {
   const char *name;
   bool on_rock;
@@ -16,18 +25,33 @@ typedef struct karst__traits {
   /* It fixes unknowns: the fluid's velocities, or the rock's face pressures. Otherwise it is a
    * load. */
   bool essential;
+  bool vector;
+  bool inner;     /* It may lie inside the rock. */
+  bool unsheared; /* It takes the stress in the gradient form, which Poiseuille flow meets. */
+  karst__action action;
 } karst__traits;
 
-enum { KARST__LAST_CONDITION = KARST_FLUX };
+enum { KARST__LAST_CONDITION = KARST_LEAKAGE };
 
+/* A flow rate is listed for the fluid. */
 static inline karst__traits karst__traits_of(karst_condition_kind kind) {
   static const karst__traits table[KARST__LAST_CONDITION + 1] = {
-      /* name, on_rock, anchors, essential */
-      {"velocity", false, false, true},
-      {"pressure", false, true, false},
-      {"head", true, true, true},
-      {"flux", true, false, false}};
+      /* name, on_rock, anchors, essential, vector, inner, unsheared, action */
+      {"velocity", false, false, true, true, false, false, KARST__PLAIN},
+      {"pressure", false, true, false, false, false, false, KARST__PLAIN},
+      {"head", true, true, true, false, true, false, KARST__PLAIN},
+      {"flux", true, false, false, false, false, false, KARST__PLAIN},
+      {"slip", false, false, false, false, false, false, KARST__SLIDES},
+      {"open end", false, true, false, false, false, true, KARST__PLAIN},
+      {"traction", false, true, false, true, false, false, KARST__PLAIN},
+      {"flow rate", false, false, false, false, false, true, KARST__PORT},
+      {"leakage", true, false, false, false, true, false, KARST__LEAKS}};
   return table[kind];
+}
+
+static inline karst__traits karst__seam_traits(bool rock) {
+  const karst__traits seam = {"period", rock, false, false, false, false, false, KARST__SEAM};
+  return seam;
 }
 
 /* "the head on 'top'" */

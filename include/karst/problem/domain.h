@@ -14,17 +14,32 @@ typedef struct karst__sides {
   int *corners;
 } karst__sides;
 
+/* Two outer faces with one pressure, but for a periodic drop: a face and its copy, or the best
+ * conducting face of a port and any of them. */
+typedef struct karst__bond {
+  karst__side from, to;
+  int condition;
+  /* Only on a period. */
+  int corner[3]; /* That of the second cell, at each vertex of the first face. */
+  double drops;  /* How many drops the pressure falls by, from the first to the second. */
+} karst__bond;
 typedef struct karst__domain {
   const karst_mesh *mesh;
-  karst_problem problem;       /* A deep copy. */
-  karst_index *region;         /* [cells] */
-  karst_index count[2];        /* Of fluid cells and of rock cells. */
-  karst_index *cells[2];       /* Those cells, along a Morton curve. */
+  karst_problem problem; /* A deep copy. If it is periodic, the seams of fluid and rock are two more
+                            conditions. */
+  karst__traits *traits; /* [conditions] */
+  karst_index *region;   /* [cells] */
+  karst_index count[2];  /* Of fluid cells and of rock cells. */
+  karst_index *cells[2]; /* Those cells, along a Morton curve. */
   karst_index *interface;      /* [faces]: the number within the interface, or -1. */
   karst__sides fluid_side;     /* The interface, seen from the fluid. */
-  karst__sides outer;          /* The outer boundary, sorted by condition. */
+  karst__sides outer;          /* The outer boundary and the drains, sorted by condition. */
   karst_size *first_outer;     /* [conditions + 2]: the faces without a condition come last. */
   double *storativity, *alpha; /* [cells]; or NULL where the problem's holds everywhere. */
+  bool *drain;     /* [faces]: it lies inside the rock, and has a condition. NULL if none does. */
+  int passed_over; /* A condition whose inner faces have none, or -1. */
+  karst_index bond_count;
+  karst__bond *bonds;
 } karst__domain;
 
 static inline bool karst__is_rock(const karst__domain *d, karst_index cell) {
@@ -95,12 +110,31 @@ static inline double karst__side_conductance(const karst__domain *d, karst__side
          facet.height;
 }
 
+static inline karst__side karst__far_side(const karst_mesh *mesh, karst__side side) {
+  const karst_index face = karst__side_face(mesh, side);
+  return karst__face_side(mesh, face, karst__face_cells(mesh, face)[0] == side.cell);
+}
+
+static inline bool karst__is_boundary(const karst__domain *d, karst_index face) {
+  return karst__face_cells(d->mesh, face)[1] < 0 || (d->drain && d->drain[face]);
+}
+
+static inline bool karst__is_seam(const karst__domain *d, const karst__bond *bond) {
+  return d->traits[bond->condition].action == KARST__SEAM;
+}
+
 /* Of the outer faces of one medium that have condition number `c`. Those that have none, and come
  * last, have no slip or no flow. */
 static inline karst__traits karst__boundary_traits(const karst__domain *d, int c, bool rock) {
-  return karst__traits_of(c < d->problem.condition_count ? d->problem.conditions[c].kind
-                          : rock                         ? KARST_FLUX
-                                                         : KARST_VELOCITY);
+  return c < d->problem.condition_count ? d->traits[c]
+                                        : karst__traits_of(rock ? KARST_FLUX : KARST_VELOCITY);
+}
+
+/* Where the faces of condition `c` end, if it acts in this way on this medium. Otherwise it is
+ * where they start, so that a loop over them passes it by. */
+static inline karst_size karst__end_if(const karst__domain *d, int c, bool rock,
+                                       karst__action action) {
+  return d->first_outer[c + (d->traits[c].on_rock == rock && d->traits[c].action == action)];
 }
 
 /* Whether the faces with condition number `c` are of this medium, and give it a pressure. */

@@ -96,6 +96,9 @@ static inline void karst__number_patches(karst__survey *s, const int *decade,
     else if (cells[1] >= 0 && decade[cells[0]] != INT_MAX)
       karst__join_sets(set, cells[0], cells[1]);
   }
+  for (const karst__bond *b = s->domain->bonds; b < s->domain->bonds + s->domain->bond_count; b++)
+    if (decade[b->from.cell] == decade[b->to.cell])
+      karst__join_sets(set, b->from.cell, b->to.cell);
   s->patches = karst__number_sets(mesh->cell_count, set);
 }
 
@@ -161,6 +164,15 @@ static inline void karst__list_joints(karst__survey *s, const int *decade, karst
                     : karst__side_conductance(d, karst__face_side(d->mesh, face, tight))};
     s->joints[k] = joint;
   }
+  for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++) {
+    const karst__side sides[2] = {b->from, b->to};
+    const int tight = decade[b->to.cell] < decade[b->from.cell];
+    if (decade[b->to.cell] == decade[b->from.cell])
+      continue;
+    const karst__joint joint = {{s->patch[sides[!tight].cell], s->patch[sides[tight].cell]},
+                                karst__side_conductance(d, sides[tight])};
+    s->joints[s->joint_count++] = joint;
+  }
 }
 
 static inline double karst__squared_length(const karst__survey *s, const karst__cluster *c) {
@@ -183,7 +195,8 @@ static inline karst_index karst__make_body(const karst__survey *s, karst__bodies
   karst__body *body = &bodies->body[bodies->count];
   body->parent = body->neighbour = body->sample = body->leader = -1;
   body->leak = c->leak;
-  body->inertia = karst__squared_length(s, c) / c->volume;
+  body->squared_length = karst__squared_length(s, c);
+  body->inertia = body->squared_length / c->volume;
   body->resistance = karst__cluster_resistance(s, c);
   return bodies->count++;
 }
@@ -308,7 +321,7 @@ static inline bool karst__find_bodies(karst__bodies *bodies, karst__pool *pool, 
     (void)karst__list_marked(&faces, &scratch, mesh->face_count, joins);
     s.cluster = KARST__NEW(&scratch, karst__cluster, s.patches);
     s.set = KARST__NEW(&scratch, karst_index, s.patches);
-    s.joints = KARST__NEW(&scratch, karst__joint, faces.count);
+    s.joints = KARST__NEW(&scratch, karst__joint, (karst_size)faces.count + s.domain->bond_count);
     bodies->body = KARST__NEW(pool, karst__body, s.patches);
     done = bodies->body && !scratch.failed;
   }

@@ -45,8 +45,19 @@ KARST__DEFINE karst_region karst_porous(const char *group, karst_tensor conducti
 
 KARST__DEFINE karst_condition karst_boundary(karst_condition_kind kind, const char *group,
                                              karst_field value) {
-  const karst_condition condition = {kind, group, value};
+  const karst_condition condition = {kind, group, value, karst_constant(0)};
   return condition;
+}
+
+KARST__DEFINE karst_condition karst_leakage(const char *group, karst_field leakance,
+                                            karst_field head) {
+  const karst_condition condition = {KARST_LEAKAGE, group, head, leakance};
+  return condition;
+}
+
+KARST__DEFINE karst_well karst_well_at(double x, double y, double z, karst_field rate) {
+  const karst_well well = {{x, y, z}, rate};
+  return well;
 }
 
 KARST__DEFINE karst_problem karst_problem_defaults(void) {
@@ -63,6 +74,7 @@ KARST__DEFINE karst_options karst_options_defaults(void) {
   options.history = 12;
   options.balance_tolerance = 1e-6;
   options.guard = true;
+  options.time_tolerance = 1e-2;
   return options;
 }
 

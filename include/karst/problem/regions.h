@@ -17,12 +17,15 @@ static inline bool karst__copy_problem(karst__domain *d, karst__pool *pool,
   karst_problem *p = &d->problem;
   karst_region *regions = KARST__COPY(pool, karst_region, from->regions, from->region_count);
   karst_condition *conditions =
-      KARST__COPY(pool, karst_condition, from->conditions, from->condition_count);
-  if (!regions || !conditions)
+      KARST__NEW(pool, karst_condition, (karst_size)from->condition_count + 2);
+  karst_well *wells = KARST__COPY(pool, karst_well, from->wells, from->well_count);
+  d->traits = KARST__NEW(pool, karst__traits, (karst_size)from->condition_count + 2);
+  if (pool->failed)
     return false;
   *p = *from;
   p->regions = regions;
   p->conditions = conditions;
+  p->wells = wells;
   memset(&p->initial, 0, sizeof p->initial);
   for (int r = 0; r < p->region_count; r++) {
     const karst_tensor *tensors = regions[r].porous ? regions[r].cell_conductivity : NULL;
@@ -38,9 +41,17 @@ static inline bool karst__copy_problem(karst__domain *d, karst__pool *pool,
     karst__own_terms(&regions[r].source, pool);
   }
   for (int c = 0; c < p->condition_count; c++) {
+    conditions[c] = from->conditions[c];
     conditions[c].group = karst__own_name(pool, conditions[c].group);
     karst__own_terms(&conditions[c].value, pool);
+    karst__own_terms(&conditions[c].leakance, pool);
+    d->traits[c] = karst__traits_of(conditions[c].kind);
   }
+  for (int rock = 0; p->periodic && rock < 2; rock++)
+    d->traits[p->condition_count++] = karst__seam_traits(rock);
+  for (int k = 0; k < p->well_count; k++)
+    karst__own_terms(&wells[k].rate, pool);
+  karst__own_terms(&p->periodic_drop, pool);
   karst__own_terms(&p->interface_mass, pool);
   karst__own_terms(&p->interface_stress, pool);
   karst__own_terms(&p->interface_slip, pool);

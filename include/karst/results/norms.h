@@ -5,7 +5,7 @@
 #define KARST_RESULTS_NORMS_H
 
 #include "../api/results.h"
-#include "results.h"
+#include "boundary.h"
 
 /* One medium's vector and scalar, as sums of basis functions. */
 typedef struct karst__comparison {
@@ -21,8 +21,7 @@ static inline void karst__cell_coefficients(const karst_flow *flow, karst_index 
   const karst__model *m = &flow->model;
   const double level = karst__cell_level(m, flow->now, cell);
   if (!karst__is_rock(&m->domain, cell)) {
-    karst__stokes_cell(&m->stokes, m->slot[cell], flow->now, flow->now + m->at.bubbles,
-                       coefficient);
+    karst__fluid_cell(m, flow->now, cell, coefficient);
     for (int k = 0; k <= m->dim; k++)
       coefficient[k][m->dim] += level;
     return;

@@ -50,8 +50,7 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
     karst__sample_rock(flow, cell, lambda, &sample);
   } else {
     double coefficient[KARST__MAX_NODES][4] = {{0}};
-    karst__stokes_cell(&m->stokes, m->slot[cell], flow->now, flow->now + m->at.bubbles,
-                       coefficient);
+    karst__fluid_cell(m, flow->now, cell, coefficient);
     for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
       const double value = lambda
                                ? karst__shape_function(m->stokes.element, m->dim, k, lambda, NULL)
@@ -122,8 +121,10 @@ static inline const double *karst__vertex_values(const karst_flow *flow, karst_i
 static inline double karst__vertex_pressure(const karst_flow *flow, karst_index vertex) {
   const karst__model *m = &flow->model;
   const double *values = karst__vertex_values(flow, vertex);
-  return values ? values[m->dim] + karst__level_of(&m->bodies, flow->now + m->at.levels,
-                                                   m->body_of[values - flow->now])
+  return values ? values[m->dim] +
+                      karst__level_of(&m->bodies, flow->now + m->at.levels,
+                                      m->body_of[values - flow->now]) -
+                      flow->now[m->at.drop] * karst__vertex_turns(m, vertex)
                 : 0;
 }
 
@@ -179,22 +180,6 @@ KARST__DEFINE double karst_flow_face_flux(const karst_flow *flow, karst_index fa
     sum += sign * flow->now[karst__flux_entry(m, side)];
   }
   return sum / sides;
-}
-
-KARST__DEFINE karst_status karst_flow_boundary_flux(const karst_flow *flow, const char *name,
-                                                    double *flux, karst_error *error) {
-  KARST__TRY(karst__check_build(flow, error));
-  const karst_mesh *mesh = karst_flow_mesh(flow);
-  const karst_group *group;
-  bool outer = false;
-  *flux = 0;
-  KARST__TRY(karst_mesh_find_group(mesh, KARST_FACES, name, &group, error));
-  for (karst_index i = 0; i < group->count; i++)
-    if (karst__face_cells(mesh, group->members[i])[1] < 0) {
-      *flux += karst_flow_face_flux(flow, group->members[i]);
-      outer = true;
-    }
-  return outer ? KARST_OK : KARST__REFUSE(error, "'%s' is not on the outer boundary", name);
 }
 
 KARST__DEFINE double karst_flow_interface_flux(const karst_flow *flow) {

@@ -33,7 +33,8 @@ static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__po
   const karst_index size = karst__rock_size(m);
   bool *flux = KARST__NEW(scratch, bool, size);
   m->fixed.rock = KARST__NEW(pool, bool, size);
-  if (!flux || !m->fixed.rock)
+  m->fixed.head = KARST__NEW(pool, bool, size);
+  if (!flux || pool->failed)
     return false;
   for (int c = 0; c <= d->problem.condition_count; c++) {
     bool *marks = karst__boundary_traits(d, c, true).essential ? m->fixed.rock : flux;
@@ -41,6 +42,7 @@ static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__po
       if (karst__is_rock(d, d->outer.cells[f]))
         marks[karst__rock_side_node(m, karst__nth_side(&d->outer, f))] = true;
   }
+  memcpy(m->fixed.head, m->fixed.rock, (size_t)size);
   for (karst_index k = 0; k < m->darcy.contact_count; k++) {
     const karst__contact *c = &m->darcy.contacts[k];
     for (int i = c->pressure_face + 1; i <= m->dim; i++)
@@ -62,7 +64,7 @@ static inline void karst__find_anchors(const karst__model *m) {
   const karst__domain *d = &m->domain;
   for (int c = 0; c < d->problem.condition_count; c++) {
     const karst_condition *condition = &d->problem.conditions[c];
-    const karst__traits traits = karst__traits_of(condition->kind);
+    const karst__traits traits = d->traits[c];
     for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
       karst__body *body = &m->bodies.body[m->bodies.of_cell[side.cell]];
@@ -75,7 +77,11 @@ static inline void karst__find_anchors(const karst__model *m) {
       body->leader = m->bodies.of_cell[side.cell];
       body->anchor = side;
       body->condition = c;
-      body->reference = karst__constant_part(&condition->value);
+      body->reference =
+          !traits.vector ? karst__constant_part(&condition->value)
+          : condition->value.factor
+              ? 0
+              : -karst__dot3(condition->value.value, karst__side_facet(d->mesh, side).normal);
     }
   }
 }
@@ -92,6 +98,14 @@ static inline void karst__anchor_bodies(karst__model *m, const karst_field *init
       parent->leader = body->leader;
       parent->reference = body->reference;
       parent->follows = parent->isobaric && body->follows;
+    }
+  for (const karst__leak *l = m->leaks.leak; l < m->leaks.leak + m->leaks.count; l++)
+    for (karst_index b = s->of_cell[l->side.cell];
+         l->conductance > 0 && b >= 0 && !s->body[b].seeps; b = s->body[b].parent) {
+      s->body[b].seeps = true;
+      if (!s->body[b].anchored)
+        s->body[b].reference =
+            karst__constant_part(&m->domain.problem.conditions[l->condition].value);
     }
 }
 

@@ -55,27 +55,32 @@ enum { KARST__RINGS = 4 };
  * a uniform line has 3, and out of a corner about 7. */
 #define KARST__MOST_EXTRAPOLATION 7.3
 
-/* The vertices of the interface. Arrays have an entry for each node of the fluid. */
+/* The vertices of the interface, by the numbers of their nodes. A node on a period has copies that
+ * lie apart, so all but the first get numbers after those, and no fit reaches across. */
 typedef struct karst__surface {
   const karst__model *model;
+  karst_index *corners; /* [interface][dim] */
   karst__sparse neighbours;
   double (*point)[3], (*normal)[3];
-  karst_index *multiplier; /* Or -1. */
+  karst_index *vertex;     /* That of the mesh. */
+  karst_index *multiplier; /* [fluid nodes], or -1. */
   /* Scratch for one held vertex. */
   karst_index *reached, *free;
   bool *seen;
   double *weights;
 } karst__surface;
 
+static inline karst_index karst__multiplier_at(const karst__surface *s, karst_index i) {
+  return s->multiplier[s->model->stokes.partition.number[s->vertex[i]]];
+}
+
 static inline void karst__emit_neighbours(const void *context, karst__assembly *assembly) {
-  const karst__interface *f = (const karst__interface *)context;
+  const karst__surface *s = (const karst__surface *)context;
+  const int dim = s->model->dim;
   const double ones[9] = {1, 1, 1, 1, 1, 1, 1, 1, 1};
-  for (karst_index face = 0; face < f->count; face++) {
-    karst_index nodes[3];
-    for (int k = 0; k < f->dim; k++)
-      nodes[k] = karst__interface_node(f, face, k);
-    karst__assemble_block(assembly, f->dim, nodes, f->dim, nodes, ones);
-  }
+  for (karst_size face = 0; face < s->model->interface.count; face++)
+    karst__assemble_block(assembly, dim, s->corners + face * dim, dim, s->corners + face * dim,
+                          ones);
 }
 
 /* The coordinates of a vertex in the tangent plane at another, which has the origin there. */
@@ -141,7 +146,7 @@ static inline karst_index karst__reach_out(const karst__surface *s, karst_index 
         if (s->seen[vertex])
           continue;
         s->seen[s->reached[end++] = vertex] = true;
-        if (s->multiplier[vertex] >= 0)
+        if (karst__multiplier_at(s, vertex) >= 0)
           s->free[count++] = vertex;
       }
     nearest = nearest > 0 ? nearest : count;
@@ -154,17 +159,36 @@ static inline karst_index karst__reach_out(const karst__surface *s, karst_index 
   return fitted ? count : nearest;
 }
 
+/* Taylor-Hood leaves the faces of such a node shut instead. */
+static inline bool karst__is_extrapolated(const karst__surface *s, karst_index node) {
+  return s->multiplier[node] < 0 && s->model->stokes.element == KARST_MINI &&
+         karst__row_length(&s->neighbours, node) > 0;
+}
+
 static inline void karst__emit_values(const void *context, karst__assembly *assembly) {
   const karst__surface *s = (const karst__surface *)context;
-  const bool mini = s->model->stokes.element == KARST_MINI;
   const double one = 1;
-  for (karst_index node = 0; node < s->neighbours.rows; node++) {
+  for (karst_index node = 0; node < s->model->stokes.partition.nodes; node++) {
     if (s->multiplier[node] >= 0)
       karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[node], &one);
-    else if (mini && s->neighbours.end[node] > s->neighbours.start[node])
-      for (karst_index i = karst__reach_out(s, node) - 1; i >= 0; i--)
-        karst__assemble_block(assembly, 1, &node, 1, &s->multiplier[s->free[i]], &s->weights[i]);
+    for (karst_index i = karst__is_extrapolated(s, node) ? karst__reach_out(s, node) - 1 : -1;
+         i >= 0; i--) {
+      const karst_index multiplier = karst__multiplier_at(s, s->free[i]);
+      karst__assemble_block(assembly, 1, &node, 1, &multiplier, &s->weights[i]);
+    }
   }
+}
+
+/* The same weights on the mesh's vertices, less 1 on the node's own. */
+static inline void karst__emit_fits(const void *context, karst__assembly *assembly) {
+  const karst__surface *s = (const karst__surface *)context;
+  for (karst_index node = 0; node < s->model->stokes.partition.nodes; node++)
+    for (karst_index i = karst__is_extrapolated(s, node) ? karst__reach_out(s, node) - 1 : -1;
+         i >= 0; i--) {
+      const karst_index vertices[2] = {s->vertex[s->free[i]], s->vertex[node]};
+      const double weights[2] = {s->weights[i], -s->weights[i]};
+      karst__assemble_block(assembly, 1, &node, 2, vertices, weights);
+    }
 }
 
 static inline void karst__emit_moments(const void *context, karst__assembly *assembly) {
@@ -190,18 +214,25 @@ static inline void karst__emit_moments(const void *context, karst__assembly *ass
     }
 }
 
-/* Gives a multiplier to each vertex that the fluid can move at, or beside with Taylor-Hood. */
+/* Gives a multiplier to each vertex that the fluid can cross at, or beside with Taylor-Hood. */
 static inline void karst__number_multipliers(karst__model *m, const karst__surface *s) {
   const karst__interface *f = &m->interface;
   for (karst_index face = 0; face < f->count; face++) {
     const karst__side side = karst__nth_side(&m->domain.fluid_side, face);
+    const karst__facet facet = karst__side_facet(m->domain.mesh, side);
     for (int k = 0; k < m->dim; k++) {
-      const karst_index node = karst__interface_node(f, face, k);
-      karst__node_point(m, side.cell, karst__face_corner(side.corner, k), s->point[node]);
+      const karst_index node = karst__interface_node(f, face, k),
+                        vertex = karst__cell_vertices(
+                            m->domain.mesh, side.cell)[karst__face_corner(side.corner, k)];
+      const karst_index i = s->vertex[node] < 0 || s->vertex[node] == vertex
+                                ? node
+                                : m->stokes.partition.nodes + vertex;
+      s->vertex[s->corners[(karst_size)face * m->dim + k] = i] = vertex;
+      karst__node_point(m, side.cell, karst__face_corner(side.corner, k), s->point[i]);
       for (int c = 0; c < m->dim; c++)
-        s->normal[node][c] += karst__interface_area(f, face) * karst__interface_normal(f, face, c);
+        s->normal[i][c] += facet.area * facet.normal[c];
       if (s->multiplier[node] < 0 &&
-          (m->stokes.element == KARST_MINI ? m->fixed.held_by[node] < 0
+          (m->stokes.element == KARST_MINI ? karst__can_cross(m, node, facet.normal)
                                            : karst__side_is_open(m, side)))
         m->mortar.node[s->multiplier[node] = m->mortar.count++] = node;
     }
@@ -211,24 +242,31 @@ static inline void karst__number_multipliers(karst__model *m, const karst__surfa
 /* Call it once the fluid's walls are known. False if memory ran out. */
 static inline bool karst__mortar_init(karst__model *m, karst__pool *pool, karst__pool *scratch) {
   const karst__interface *f = &m->interface;
-  const karst_index nodes = m->stokes.partition.nodes;
+  const karst_index nodes = m->stokes.partition.nodes, vertices = m->domain.mesh->vertex_count,
+                    copies = nodes + (m->domain.problem.periodic ? vertices : 0);
   const karst_size most = (karst_size)f->count * m->dim;
   karst__mortar *mortar = &m->mortar;
   karst__surface s = {m,
+                      KARST__NEW(scratch, karst_index, most),
                       KARST__ZERO,
-                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)nodes),
-                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)nodes),
+                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)copies),
+                      (double(*)[3])KARST__NEW(scratch, double, 3 * (karst_size)copies),
+                      karst__new_unset(scratch, copies),
                       karst__new_unset(scratch, nodes),
                       KARST__NEW(scratch, karst_index, most),
                       KARST__NEW(scratch, karst_index, most),
-                      KARST__NEW(scratch, bool, nodes),
+                      KARST__NEW(scratch, bool, copies),
                       KARST__NEW(scratch, double, most)};
   mortar->node = KARST__NEW(pool, karst_index, most);
   mortar->shut = KARST__NEW(pool, bool, f->count);
-  if (pool->failed ||
-      !karst__sparse_by_blocks(&s.neighbours, scratch, nodes, nodes, karst__emit_neighbours, f))
+  if (pool->failed || scratch->failed)
     return false;
   karst__number_multipliers(m, &s);
+  if (!karst__sparse_by_blocks(&s.neighbours, scratch, copies, copies, karst__emit_neighbours,
+                               &s) ||
+      (m->domain.problem.periodic &&
+       !karst__sparse_by_blocks(&m->turning.fit, pool, nodes, vertices, karst__emit_fits, &s)))
+    return false;
   if (!karst__sparse_by_blocks(&mortar->values, pool, nodes, mortar->count, karst__emit_values, &s))
     return false;
   for (karst_index face = 0; face < f->count; face++) {

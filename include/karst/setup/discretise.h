@@ -11,7 +11,10 @@
 #include "../problem/lenses.h"
 #include "constraints.h"
 #include "coupling.h"
+#include "openings.h"
+#include "turning.h"
 #include "tying.h"
+#include "walls.h"
 
 /* The mixed form of the rock has no levels. It holds down to this Biot number. */
 #define KARST__MIXED_ISOBARIC 1e-7
@@ -38,13 +41,37 @@ static inline void karst__set_up_interface(karst__model *m) {
 
 /* The functions below return false if memory ran out. */
 
+/* The nodes of the fluid that periods join. */
+static inline bool karst__pair_nodes(const karst__model *m, karst__pool *scratch,
+                                     karst__same_nodes *same) {
+  const karst__domain *d = &m->domain;
+  const int each = karst__node_count(m->options.element, m->dim),
+            on_face = karst__node_count(m->options.element, m->dim - 1);
+  karst_size *pairs = KARST__NEW(scratch, karst_size, 2 * (karst_size)d->bond_count * on_face);
+  same->pairs = pairs;
+  for (const karst__bond *b = d->bonds; pairs && b < d->bonds + d->bond_count; b++)
+    for (int k = 0; karst__is_seam(d, b) && !karst__is_rock(d, b->from.cell) && k < on_face;
+         k++, same->count++) {
+      pairs[2 * same->count] =
+          (karst_size)b->from.cell * each + karst__face_node(m->dim, b->from.corner, k);
+      pairs[2 * same->count + 1] =
+          (karst_size)b->to.cell * each +
+          (k < m->dim ? b->corner[k]
+                      : m->dim + 1 +
+                            karst__edge_between(b->corner[karst__edge_end(k - m->dim, 0)],
+                                                b->corner[karst__edge_end(k - m->dim, 1)]));
+    }
+  return pairs != NULL;
+}
+
 static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
                                            karst__pool *scratch) {
   const karst__domain *d = &m->domain;
   m->slot = KARST__NEW(pool, karst_index, d->mesh->cell_count);
-  if (!m->slot ||
-      !karst__stokes_init(&m->stokes, pool, d->mesh, m->options.element, d->count[0],
-                          d->cells[0]) ||
+  karst__same_nodes same = {0, NULL};
+  if (!m->slot || !karst__pair_nodes(m, scratch, &same) ||
+      !karst__stokes_init(&m->stokes, pool, d->mesh, m->options.element, d->count[0], d->cells[0],
+                          same.count > 0 ? &same : NULL) ||
       !karst__interface_init(&m->interface, pool, &m->stokes, d->fluid_side.count,
                              m->options.coupling == KARST_PENALTY ? d->problem.penalty : 0,
                              m->dim == 3 && d->problem.slip_law == KARST_TANGENTIAL_CONDUCTIVITY))
@@ -57,7 +84,8 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
     return false;
   for (int c = 0; c <= d->problem.condition_count; c++)
     karst__hold_nodes(m, c, fixed);
-  return karst__list_marked(&m->fixed.velocities, pool, m->stokes.size, fixed) &&
+  return karst__find_slip(m, pool, scratch, fixed) && karst__set_up_shear(m, pool) &&
+         karst__list_marked(&m->fixed.velocities, pool, m->stokes.size, fixed) &&
          (m->options.element == KARST_MINI || karst__find_idle(m, pool, scratch)) &&
          (m->options.coupling == KARST_PENALTY || m->interface.count == 0 ||
           karst__mortar_init(m, pool, scratch));
@@ -98,6 +126,17 @@ static inline bool karst__has_lens(const karst__bodies *bodies) {
   return b < bodies->count;
 }
 
+/* The mixed form has no ties, no levels and no conditions but heads and fluxes on the outer
+ * boundary. */
+static inline bool karst__needs_hybrid(const karst__model *m) {
+  const karst__domain *d = &m->domain;
+  bool needed = d->drain || karst__has_lens(&m->bodies);
+  for (int c = 0; c < d->problem.condition_count; c++)
+    needed = needed || (d->traits[c].on_rock && d->traits[c].action != KARST__PLAIN &&
+                        d->first_outer[c + 1] > d->first_outer[c]);
+  return needed;
+}
+
 /* Leaves the rock's cells and the faces of each condition sorted by body. */
 static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
                                             karst__pool *scratch) {
@@ -127,7 +166,7 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
                                     karst__rock_side(d, f), conductance[f]};
     m->passages[f] = passage;
   }
-  if (karst__has_lens(&m->bodies))
+  if (karst__needs_hybrid(m))
     m->options.darcy = KARST_HYBRID;
   bool done = karst__sort_by_body(&m->bodies, scratch, d->count[1], d->cells[1], NULL);
   for (int c = 0; done && c < d->problem.condition_count; c++)
@@ -197,6 +236,8 @@ static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst
     if (!karst__spans_init(&m->slot_bodies[rock], pool, karst__slot_count(p), labels))
       return false;
   }
+  for (karst_index k = 0; m->ties.ports > 0 && k < m->borders; k++)
+    m->body_of[m->at.rock + karst__tie_source(m, k)] = m->ties.tie[k].inner;
   for (karst_index i = 0; i < m->mortar.count; i++)
     m->body_of[karst__first_multiplier(m) + i] = m->body_of[(karst_size)m->mortar.node[i] * width];
   return true;
@@ -206,13 +247,22 @@ static inline karst_status karst__discretise(karst__model *m, karst__pool *pool,
                                              karst__pool *scratch, const karst_field *initial_head,
                                              karst_error *error) {
   if (!karst__discretise_fluid(m, pool, scratch) || !karst__discretise_bodies(m, pool, scratch) ||
-      !karst__discretise_rock(m, pool, scratch))
+      !karst__find_turning(m, pool, scratch) || !karst__discretise_rock(m, pool, scratch))
     return KARST__NO_MEMORY(error);
+  KARST__TRY(karst__set_up_ports(m, pool, scratch, error));
+  KARST__TRY(karst__set_up_leaks(m, pool, scratch, error));
+  /* MINRES needs a symmetric matrix. It failed a tenth of random problems with the rest. */
+  if (m->shear.count > 0 ||
+      (m->interface.count > 0 && m->fixed.slip.nodes.count + m->fixed.ports.count > 0))
+    m->options.method = KARST_GMRES;
   karst__anchor_bodies(m, initial_head);
   const karst_size slots = karst__slot_count(&m->darcy.partition);
   m->at.rock = m->stokes.size;
   m->at.levels = m->at.rock + KARST__MAX(karst__rock_size(m), m->mixed.size);
-  m->at.bubbles = karst__round_up(m->at.levels + m->bodies.count, 8);
+  m->at.given = m->at.levels + m->bodies.count;
+  m->at.drop = m->at.given + m->domain.problem.condition_count;
+  m->at.datum = m->at.drop + 1;
+  m->at.bubbles = karst__round_up(m->at.datum + 1, 8);
   m->at.pressures = m->at.bubbles + m->stokes.bubble_size;
   m->at.fluxes = m->at.pressures + slots;
   m->at.inflows = m->at.fluxes + slots * (m->dim + 1);

@@ -8,12 +8,18 @@
 #include "../discrete/state.h"
 #include "../sparse/runs.h"
 
-/* What a term enters as. The last three are the sources on the interface. */
+/* What a term enters as. The first four are taken at points, and the last three are the sources on
+ * the interface. */
 typedef enum karst__feed_kind {
   KARST__FEED_VELOCITY,
+  KARST__FEED_RATE,
+  KARST__FEED_WELL,
+  KARST__FEED_DROP,
   KARST__FEED_PRESSURE,
+  KARST__FEED_TRACTION,
   KARST__FEED_HEAD,
   KARST__FEED_FLUX,
+  KARST__FEED_LEAK,
   KARST__FEED_FORCE,
   KARST__FEED_SOURCE,
   KARST__FEED_MASS,
@@ -26,15 +32,18 @@ typedef struct karst__feed {
   karst__place name;
   karst_field term;
   karst__sites sites;
-  karst_index *nodes; /* A velocity is taken at [sites.count] nodes instead, */
-  double *points;     /* which lie here. */
-  karst__runs cache;  /* Without its factor. */
-  /* Where the level follows the data, `term` is a whole field, and this is taken off its values. */
-  const double *reference;
+  int condition;
+  double *points;          /* [sites.count][dim], if it is taken at points instead. */
+  karst_index *nodes;      /* Those of a velocity. */
+  karst__runs shares;      /* The data that a well or a drop of 1 gives. */
+  karst__runs cache;       /* Without its factor. */
+  const double *reference; /* A pressure or a head to take off its values, or NULL. */
+  bool follows;            /* That changes with the data, and `term` is a whole field. */
 } karst__feed;
 
 static inline int karst__feed_components(const karst__model *m, karst__feed_kind kind) {
-  return kind == KARST__FEED_VELOCITY || kind == KARST__FEED_FORCE || kind == KARST__FEED_SLIP
+  return kind == KARST__FEED_VELOCITY || kind == KARST__FEED_TRACTION ||
+                 kind == KARST__FEED_FORCE || kind == KARST__FEED_SLIP
              ? m->dim
              : 1;
 }
@@ -42,7 +51,9 @@ static inline int karst__feed_components(const karst__model *m, karst__feed_kind
 static inline int karst__feed_functions(const karst__model *m, karst__feed_kind kind) {
   if (kind == KARST__FEED_FORCE)
     return karst__shape_count(m->stokes.element, m->dim);
-  return kind == KARST__FEED_PRESSURE || kind >= KARST__FEED_MASS ? m->interface.nodes : 1;
+  return kind == KARST__FEED_PRESSURE || kind == KARST__FEED_TRACTION || kind >= KARST__FEED_MASS
+             ? m->interface.nodes
+             : 1;
 }
 
 /* Adds factor * force[dim] to the load of a fluid node, unless its velocity is fixed. */
@@ -81,6 +92,10 @@ static inline void karst__push_face(const karst__model *m, karst__feed_kind kind
   if (kind == KARST__FEED_MASS)
     karst__push_mass(m, m->domain.interface[karst__side_face(m->domain.mesh, side)], moments, data);
   for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+    if (kind == KARST__FEED_TRACTION) {
+      karst__push_node(m, nodes[k], 1, moments + k * m->dim, data);
+      continue;
+    }
     double along = kind == KARST__FEED_SLIP ? 0 : -moments[k];
     if (kind == KARST__FEED_SLIP) { /* Minus the tangential part. */
       karst__push_node(m, nodes[k], -1, moments + k * m->dim, data);
@@ -93,11 +108,23 @@ static inline void karst__push_face(const karst__model *m, karst__feed_kind kind
   }
 }
 
+static inline void karst__deposit_point(const karst__model *m, const karst__feed *feed,
+                                        karst_index site, const double *values, double *data) {
+  if (feed->kind == KARST__FEED_VELOCITY)
+    for (int c = 0; c < m->dim; c++)
+      data[(karst_size)feed->nodes[site] * (m->dim + 1) + c] += values[c];
+  else if (feed->kind != KARST__FEED_RATE)
+    karst__add_runs(&feed->shares, *values, data);
+  else if (m->domain.traits[feed->condition].on_rock)
+    data[m->at.rock + karst__port_node(m, feed->condition)] -= *values;
+  else
+    data[m->at.given + feed->condition] += *values;
+}
+
 static inline void karst__deposit(const karst__model *m, const karst__feed *feed, karst_index site,
                                   const double *moments, double *data) {
-  if (feed->kind == KARST__FEED_VELOCITY) {
-    for (int c = 0; c < m->dim; c++)
-      data[(karst_size)feed->nodes[site] * (m->dim + 1) + c] += moments[c];
+  if (feed->points) {
+    karst__deposit_point(m, feed, site, moments, data);
     return;
   }
   const karst__side side = karst__site_side(&feed->sites, site);
@@ -107,8 +134,11 @@ static inline void karst__deposit(const karst__model *m, const karst__feed *feed
     karst__push_cell(m, side.cell, moments, data);
   else if (feed->kind == KARST__FEED_FLUX)
     data[m->at.rock + karst__rock_side_node(m, side)] -= *moments;
-  else if (feed->kind == KARST__FEED_HEAD)
+  else if (feed->kind == KARST__FEED_HEAD || feed->kind == KARST__FEED_LEAK)
     data[m->at.rock + karst__rock_side_node(m, side)] +=
+        (feed->kind == KARST__FEED_LEAK
+             ? m->leaks.leak[m->leaks.first[feed->condition] + site].conductance
+             : 1) *
         m->domain.problem.gravity * *moments / karst__side_facet(m->domain.mesh, side).area;
   else
     karst__push_face(m, feed->kind, side, moments, data);

@@ -7,42 +7,51 @@
 #ifndef KARST_SETUP_LOADS_H
 #define KARST_SETUP_LOADS_H
 
-#include "feeds.h"
+#include "constraints.h"
+#include "shares.h"
 
 typedef struct karst__loads {
   int count;
   karst__feed *feeds;
   karst__runs constant; /* All the feeds that do not depend on time. */
   bool varies;
-  double *references; /* [bodies]: the value at the anchor of each one that follows its data. */
+  double *references; /* [bodies]: the value at the anchor of each. */
   double *moments;    /* Scratch for the largest feed. */
   double *data;
 } karst__loads;
 
+/* The length of the data. Of the last section, only the interface's mass sources are used. */
+static inline karst_size karst__data_size(const karst__model *m) {
+  return m->at.fluxes + (karst_size)m->interface.batches * KARST_LANES;
+}
+
 static inline bool karst__feed_is_fixed(const karst__feed *feed) {
-  return !feed->reference && (!feed->term.function || feed->term.fixed);
+  return !feed->follows && (!feed->term.function || feed->term.fixed);
 }
 
 /* The field of a feed, less its reference. What is not finite stays so, for the caller to find. */
 static inline void karst__above_reference(void *context, const karst_points *at, double *values) {
   const karst__feed *feed = (const karst__feed *)context;
-  (void)karst__evaluate(&feed->term, at, 1, values, NULL);
-  for (karst_size i = 0; i < at->count; i++)
-    values[i] -= *feed->reference;
+  const bool traction = feed->kind == KARST__FEED_TRACTION;
+  (void)karst__evaluate(&feed->term, at, traction ? at->dim : 1, values, NULL);
+  for (karst_size i = 0; i < at->count * (traction ? at->dim : 1); i++)
+    values[i] -= *feed->reference * (traction ? -at->normal[i] : 1);
 }
 
-/* Adds `term`, as a feed of this kind, to the data. */
+/* Adds a feed to the data; if it is fixed, without its factor. */
 static inline karst_status karst__add_term(const karst__loads *l, const karst__model *m,
-                                           const karst__feed *feed, const karst_field *term,
-                                           double time, karst_error *error) {
+                                           karst__feed *feed, double time, karst_error *error) {
+  const karst_field own = feed->reference              ? karst_varying(karst__above_reference, feed)
+                          : karst__feed_is_fixed(feed) ? karst__bare_term(&feed->term)
+                                                       : feed->term,
+                    *term = &own;
   const int components = karst__feed_components(m, feed->kind),
             functions = karst__feed_functions(m, feed->kind);
   const karst_status status =
-      feed->kind == KARST__FEED_VELOCITY
-          ? karst__evaluate_at(term, m->dim, feed->sites.count, feed->points, time, components,
-                               l->moments, error)
-          : karst__integrate(&feed->sites, term, time, components, m->stokes.element, functions,
-                             l->moments, error);
+      feed->points ? karst__evaluate_at(term, m->dim, feed->sites.count, feed->points, time,
+                                        components, l->moments, error)
+                   : karst__integrate(&feed->sites, term, time, components, m->stokes.element,
+                                      functions, l->moments, error);
   KARST__TRY(karst__within(feed->name.text, status, error));
   /* Only the rock's cells have a place each to themselves. */
   KARST__PARALLEL_FOR(feed->kind == KARST__FEED_SOURCE ? feed->sites.count : 0)
@@ -94,24 +103,56 @@ static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const
   return !pool->failed;
 }
 
-/* Feeds a pressure or a head on the faces of one body, relative to that body's level. */
-static inline bool karst__feed_body(karst__loads *l, karst__pool *pool, const karst__model *m,
-                                    karst__feed feed, const karst_field *value) {
-  const karst_index b = m->bodies.of_cell[feed.sites.cells[0]];
-  const karst__body *body = &m->bodies.body[b];
-  if (body->follows) {
-    feed.term = *value;
-    feed.reference = &l->references[b];
-    return karst__append_feed(l, pool, &feed);
-  }
-  /* The reference is taken from the first term if it can be, where it cancels exactly. */
+/* Feeds a field less a reference, which is taken from the first term if it can be, where it cancels
+ * exactly. A traction's lies along the normal, so its feed has to take it off. */
+static inline bool karst__feed_above(karst__loads *l, karst__pool *pool, karst__feed feed,
+                                     const karst_field *value, const double *reference) {
   karst_field field = *value;
   if (field.factor) {
     field = karst_constant(0);
     field.plus = value;
   }
-  field.value[0] -= body->reference;
-  return karst__add_feeds(l, pool, feed, &field);
+  if (feed.kind != KARST__FEED_TRACTION) {
+    field.value[0] -= *reference;
+    return karst__add_feeds(l, pool, feed, &field);
+  }
+  karst__feed first = feed;
+  first.term = karst__bare_term(&field), first.reference = reference;
+  return karst__append_feed(l, pool, &first) && karst__add_feeds(l, pool, feed, field.plus);
+}
+
+/* Feeds a pressure, a traction or a head on the faces of one body, relative to that body's level.
+ */
+static inline bool karst__feed_body(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                    karst__feed feed, const karst_field *value) {
+  const karst_index b = m->bodies.of_cell[feed.sites.cells[0]];
+  l->references[b] = m->bodies.body[b].reference;
+  if (!m->bodies.body[b].follows)
+    return karst__feed_above(l, pool, feed, value, &l->references[b]);
+  feed.term = *value, feed.reference = &l->references[b], feed.follows = true;
+  return karst__append_feed(l, pool, &feed);
+}
+
+/* Feeds a field that is taken at one vertex of a cell. */
+static inline bool karst__feed_point(karst__loads *l, karst__pool *pool, const karst__model *m,
+                                     karst__feed feed, karst__side side, const karst_field *field) {
+  const karst_mesh *mesh = m->domain.mesh;
+  feed.sites.count = 1;
+  feed.points = KARST__COPY(
+      pool, double,
+      karst__point(mesh, karst__cell_vertices(mesh, side.cell)[karst__face_corner(side.corner, 0)]),
+      m->dim);
+  return feed.points && karst__add_feeds(l, pool, feed, field);
+}
+
+static inline karst__feed_kind karst__feed_kind_of(karst__traits traits) {
+  if (traits.action != KARST__PLAIN)
+    return traits.action == KARST__PORT ? KARST__FEED_RATE : KARST__FEED_LEAK;
+  if (traits.on_rock)
+    return traits.essential ? KARST__FEED_HEAD : KARST__FEED_FLUX;
+  return traits.essential ? KARST__FEED_VELOCITY
+         : traits.vector  ? KARST__FEED_TRACTION
+                          : KARST__FEED_PRESSURE;
 }
 
 static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, const karst__model *m,
@@ -119,13 +160,18 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
   const karst__domain *d = &m->domain;
   const karst_condition *condition = &d->problem.conditions[c];
   const karst_index *body = m->bodies.of_cell, *cells = d->outer.cells;
+  const double beyond = karst__constant_part(&condition->value);
   karst__feed feed = KARST__ZERO;
-  const karst__traits traits = karst__traits_of(condition->kind);
-  feed.kind = traits.on_rock ? (traits.essential ? KARST__FEED_HEAD : KARST__FEED_FLUX)
-                             : (traits.essential ? KARST__FEED_VELOCITY : KARST__FEED_PRESSURE);
+  if (d->traits[c].action == KARST__SLIDES || d->traits[c].action == KARST__SEAM)
+    return true;
+  feed.kind = karst__feed_kind_of(d->traits[c]), feed.condition = c;
   feed.name = karst__name_condition(condition);
   feed.sites = karst__face_sites(&m->sampling, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
-  if (!traits.anchors)
+  if (feed.kind == KARST__FEED_RATE)
+    return karst__feed_point(l, pool, m, feed, karst__site_side(&feed.sites, 0), &condition->value);
+  if (feed.kind == KARST__FEED_LEAK)
+    return karst__feed_above(l, pool, feed, &condition->value, &beyond);
+  if (!d->traits[c].anchors)
     return (feed.kind != KARST__FEED_VELOCITY || karst__feed_nodes(&feed, pool, m, c)) &&
            karst__add_feeds(l, pool, feed, &condition->value);
   for (karst_size first = d->first_outer[c], end = first; first < d->first_outer[c + 1];
@@ -137,6 +183,43 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
       return false;
   }
   return true;
+}
+
+static inline karst_status karst__feed_wells(karst__loads *l, karst__pool *pool,
+                                             karst__pool *scratch, const karst__model *m,
+                                             karst_error *error) {
+  const karst_problem *p = &m->domain.problem;
+  double *points = KARST__NEW(pool, double, (karst_size)p->well_count * m->dim);
+  karst__well_search search = {m, scratch, points, 0, 0, NULL};
+  for (karst_size i = 0; points && i < (karst_size)p->well_count * m->dim; i++)
+    if (!karst__finite(points[i] = p->wells[i / m->dim].point[i % m->dim]))
+      return KARST__REFUSE(error, "well %td has a coordinate that is not finite", i / m->dim);
+  if (!points || !karst__find_wells(&search))
+    return KARST__NO_MEMORY(error);
+  for (int k = 0; k < p->well_count; k++) {
+    karst__feed feed = KARST__ZERO;
+    feed.kind = KARST__FEED_WELL, feed.sites.count = 1,
+    feed.points = points + (karst_size)k * m->dim;
+    karst__append(feed.name.text, sizeof feed.name.text, "the well at %.100s",
+                  karst__name_point(m->dim, feed.points).text);
+    if (!karst__share_well(&search, k, pool, &feed.shares) ||
+        !karst__add_feeds(l, pool, feed, &p->wells[k].rate))
+      return KARST__NO_MEMORY(error);
+    if (feed.shares.count == 0)
+      return KARST__REFUSE(error, "%s lies outside the rock", feed.name.text);
+  }
+  return KARST_OK;
+}
+
+/* The data must be zero, and are left so. */
+static inline bool karst__feed_drop(karst__loads *l, karst__pool *pool, const karst__model *m) {
+  const karst__place name = {"the periodic drop"};
+  karst__feed feed = KARST__ZERO;
+  feed.kind = KARST__FEED_DROP, feed.name = name;
+  karst__push_drop(m, l->data);
+  return karst__take_runs(&feed.shares, pool, karst__data_size(m), l->data) &&
+         karst__feed_point(l, pool, m, feed, m->domain.bonds->from,
+                           &m->domain.problem.periodic_drop);
 }
 
 static inline bool karst__feed_region(karst__loads *l, karst__pool *pool, const karst__model *m,
@@ -164,7 +247,7 @@ static inline bool karst__list_feeds(karst__loads *l, karst__pool *pool, const k
   const karst_problem *p = &m->domain.problem;
   const karst_field *const sources[3] = {&p->interface_mass, &p->interface_stress,
                                          &p->interface_slip};
-  bool done = true;
+  bool done = !m->turning.vertex || karst__feed_drop(l, pool, m);
   for (int c = 0; c < p->condition_count; c++)
     done = done && karst__feed_condition(l, pool, m, c);
   for (int r = 0; r < p->region_count; r++)
@@ -180,43 +263,47 @@ static inline bool karst__list_feeds(karst__loads *l, karst__pool *pool, const k
   return done;
 }
 
-/* The length of the data. Of the last section, only the interface's mass sources are used. */
-static inline karst_size karst__data_size(const karst__model *m) {
-  return m->at.fluxes + (karst_size)m->interface.batches * KARST_LANES;
-}
-
 static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
                                              const karst__model *m, karst_error *error) {
   const karst_size size = karst__data_size(m);
   karst_size largest = 0;
   l->references = KARST__NEW(pool, double, m->bodies.count);
-  if (!l->references || !karst__list_feeds(l, pool, m))
+  l->data = KARST__NEW(pool, double, size);
+  if (pool->failed || !karst__list_feeds(l, pool, m))
     return KARST__NO_MEMORY(error);
+  karst__pool scratch = KARST__ZERO;
+  const karst_status status =
+      m->domain.problem.well_count > 0 ? karst__feed_wells(l, pool, &scratch, m, error) : KARST_OK;
+  karst__release(&scratch);
+  KARST__TRY(status);
   for (int f = 0; f < l->count; f++) {
     karst__feed *feed = &l->feeds[f];
     const karst_size each =
         (karst_size)karst__feed_components(m, feed->kind) * karst__feed_functions(m, feed->kind);
     largest = KARST__MAX(largest, feed->sites.count * each);
     l->varies = l->varies || feed->term.factor || !karst__feed_is_fixed(feed);
-    if (!karst__feed_is_fixed(feed) && m->options.scheme != KARST_STEADY &&
+    if (!karst__feed_is_fixed(feed) && !feed->points && m->options.scheme != KARST_STEADY &&
         !karst__remember_sites(&feed->sites, pool))
       return KARST__NO_MEMORY(error);
   }
   l->moments = KARST__NEW(pool, double, largest);
-  l->data = KARST__NEW(pool, double, size);
   if (pool->failed)
     return KARST__NO_MEMORY(error);
   for (int constant = 0; constant < 2; constant++)
     for (int f = 0; f < l->count; f++) {
       karst__feed *feed = &l->feeds[f];
-      const karst_field bare = karst__bare_term(&feed->term);
+
       if (!karst__feed_is_fixed(feed) || (feed->term.factor == NULL) != (constant == 1))
         continue;
-      KARST__TRY(karst__add_term(l, m, feed, &bare, m->options.start_time, error));
+      KARST__TRY(karst__add_term(l, m, feed, m->options.start_time, error));
       if (!constant && !karst__take_runs(&feed->cache, pool, size, l->data))
         return KARST__NO_MEMORY(error);
     }
   karst__set_first_levels(m, l->data);
+  for (int c = 0; c < m->domain.problem.condition_count; c++)
+    if (m->domain.traits[c].action == KARST__LEAKS)
+      l->data[m->at.given + c] =
+          m->domain.problem.gravity * karst__constant_part(&m->domain.problem.conditions[c].value);
   return !l->varies || karst__take_runs(&l->constant, pool, size, l->data)
              ? KARST_OK
              : KARST__NO_MEMORY(error);
@@ -232,12 +319,14 @@ static inline karst_status karst__follow_anchors(const karst__loads *l, const ka
       const karst_condition *condition = &m->domain.problem.conditions[body->condition];
       const karst__facet facet = karst__side_facet(mesh, body->anchor);
       karst_index vertices[3];
-      double centre[3];
+      double centre[3], value[3] = {0, 0, 0};
+      const bool vector = m->domain.traits[body->condition].vector;
       karst_mesh_face_vertices(mesh, karst__side_face(mesh, body->anchor), vertices);
       karst__centre(mesh, m->dim, vertices, centre);
       const karst_points at = {m->dim, 1, time, centre, facet.normal};
       const karst_status status =
-          karst__evaluate(&condition->value, &at, 1, &l->references[b], error);
+          karst__evaluate(&condition->value, &at, vector ? m->dim : 1, value, error);
+      l->references[b] = vector ? -karst__dot3(value, facet.normal) : *value;
       if (status != KARST_OK)
         return karst__within(karst__name_condition(condition).text, status, error);
     }
@@ -258,9 +347,7 @@ static inline karst_status karst__loads_update(const karst__loads *l, const kars
   for (int f = 0; f < l->count; f++) {
     karst__feed *feed = &l->feeds[f];
     if (!karst__feed_is_fixed(feed)) {
-      const karst_field relative = karst_varying(karst__above_reference, feed);
-      KARST__TRY(
-          karst__add_term(l, m, feed, feed->reference ? &relative : &feed->term, time, error));
+      KARST__TRY(karst__add_term(l, m, feed, time, error));
     } else if (feed->term.factor) {
       const double factor = feed->term.factor(feed->term.context, time);
       if (!karst__finite(factor))
@@ -270,6 +357,18 @@ static inline karst_status karst__loads_update(const karst__loads *l, const kars
     }
   }
   return KARST_OK;
+}
+
+/* The periodic drop at a time, for a state that no step has made. */
+static inline karst_status karst__drop_at(const karst__loads *l, const karst__model *m, double time,
+                                          double *drop, karst_error *error) {
+  *drop = 0;
+  return m->turning.vertex
+             ? karst__within(l->feeds->name.text,
+                             karst__evaluate_at(&m->domain.problem.periodic_drop, m->dim, 1,
+                                                l->feeds->points, time, 1, drop, error),
+                             error)
+             : KARST_OK;
 }
 
 #endif

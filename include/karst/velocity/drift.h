@@ -38,6 +38,11 @@ static inline void karst__load_wall(const karst__velocity_block *v, const karst_
          e < scalar->end[v->interface_nodes.index[k]]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] += scalar->value[e] * mode[scalar->column[e] * (dim + 1) + c];
+  for (karst_index k = 0; k < m->fixed.slip.nodes.count; k++) {
+    const karst_size node = m->fixed.slip.nodes.index[k], row = v->interface_place[node];
+    for (int c = 0; row >= 0 && c < dim; c++)
+      v->load[row * dim + c] -= v->stiffness[k] * mode[node * (dim + 1) + c];
+  }
   for (karst_index face = 0; face < f->count; face++) {
     const karst__facet facet =
         karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, face));
@@ -58,6 +63,7 @@ static inline void karst__bend_to_wall(const karst__velocity_block *v, double *m
                                        double *force) {
   const karst__model *m = v->model;
   karst__solve_interface_block(v, mode);
+  karst__slide(&m->fixed.slip, mode);
   karst__stokes_apply(&m->stokes, mode, force);
   karst__interface_flux(&m->interface, mode, flux);
   for (karst_index f = 0; f < m->interface.count; f++)

@@ -84,6 +84,18 @@ static inline void karst__emit_constraints(const karst__velocity_block *v,
     karst__emit_constraint(v, &v->divergence, i, first + m->mortar.count + i, assembly);
 }
 
+/* Takes the spring of each slip node away again along its wall. */
+static inline void karst__emit_sliding(const karst__velocity_block *v, karst__assembly *assembly) {
+  const karst__slip *s = &v->model->fixed.slip;
+  for (karst_index k = 0; k < s->nodes.count; k++)
+    for (int ac = 0; v->interface_place[s->nodes.index[k]] >= 0 && ac < s->dim * s->dim; ac++) {
+      const karst_index first = v->interface_place[s->nodes.index[k]] * s->dim,
+                        row = first + ac / s->dim, column = first + ac % s->dim;
+      const double value = -v->stiffness[k] * s->along[k][ac / s->dim][ac % s->dim];
+      karst__assemble_block(assembly, 1, &row, 1, &column, &value);
+    }
+}
+
 typedef struct karst__cramping {
   const karst__model *model;
   karst_index *number; /* [nodes]: among the cramped pressures, or -1. */
@@ -172,6 +184,7 @@ static inline void karst__emit_interface_block(const void *context, karst__assem
   for (karst_index f = 0; karst__has_mortar(v->model) && f < v->model->interface.count; f++)
     karst__emit_face_pair(v, f, f, 0, assembly);
   karst__emit_constraints(v, assembly);
+  karst__emit_sliding(v, assembly);
 }
 
 static inline void karst__inward_row(const void *context, karst_index k, karst__row *row) {

@@ -1,5 +1,5 @@
 /** @file
- * The velocity's preconditioner beside a slippery wall, as with free slip on tight rock.
+ * The velocity's preconditioner beside a slip wall, or with free slip on tight rock.
  *
  * No one scalar matrix will do there: the normal component sees a wall, and the others see none. So
  * there are two cycles, and each node divides its vector between them. With N the products n n^T of
@@ -35,6 +35,31 @@ static inline double karst__sliding_friction(const karst__velocity_block *v, kar
       0.2 * m->stokes.form.viscosity / m->bodies.body[m->passages[f].water].radius;
   (void)facet;
   return karst__interface_slip(&m->interface, f) + fmin(v->resistance[f], curved);
+}
+
+/* The springs of the slip nodes in either cycle. A thousand times the fluid's own stiffness is as
+ * good as a wall. Sliding is held back only by the wall's curvature, and over the body's length;
+ * the counts hardly change within a factor of 4 of either. */
+static inline void karst__find_springs(const karst__velocity_block *v, double *sliding) {
+  const karst__model *m = v->model;
+  const karst__domain *d = &m->domain;
+  for (int c = 0; c < d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c]; f < karst__end_if(d, c, false, KARST__SLIDES); f++) {
+      const karst__side side = karst__nth_side(&d->outer, f);
+      const karst__facet facet = karst__side_facet(d->mesh, side);
+      const karst__body *body = &m->bodies.body[m->bodies.of_cell[side.cell]];
+      karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+      for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+        const karst_index place = m->fixed.slip.place[nodes[k]];
+        const double area = facet.area * m->interface.form.mass[k][k];
+        if (place < 0)
+          continue;
+        v->stiffness[place] += 1e3 * area * karst__bulk_stiffness(m, &facet);
+        sliding[place] +=
+            area * m->stokes.form.viscosity *
+            (body->radius / body->squared_length + (m->fixed.slip.curved ? 0.1 / body->radius : 0));
+      }
+    }
 }
 
 /* Improves the first components of the velocities x towards the solution of `a` for those of
@@ -97,7 +122,11 @@ static inline bool karst__find_shares(karst__velocity_block *v, karst__pool *poo
     return false;
   for (int row = 0; row < m->dim; row++) {
     karst__clear(2 * size, load);
-    for (karst_index face = 0; face < f->count; face++) {
+    for (karst_size k = 0; k < m->fixed.slip.nodes.count; k++)
+      for (int c = 0; c < m->dim; c++)
+        load[(karst_size)m->fixed.slip.nodes.index[k] * (m->dim + 1) + c] =
+            v->stiffness[k] * ((row == c) - m->fixed.slip.along[k][row][c]);
+    for (karst_index face = 0; v->slippery && face < f->count; face++) {
       const karst__facet facet =
           karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, face));
       const double pull = karst__scalar_friction(v, face, &facet) * facet.area * facet.normal[row];

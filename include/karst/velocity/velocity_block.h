@@ -125,7 +125,14 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
       : m->stokes.stencils.levels > 0 && !karst__has_flat_cells(cells) ? karst__parent_space_row
                                                                        : NULL;
   const karst__cell_sum free_nodes = {cells, 0, NULL, NULL, m->fixed.held_by, NULL};
-  const karst__frictions usual = {v, karst__scalar_friction}, low = {v, karst__sliding_friction};
+  double *springs = KARST__NEW(scratch, double, m->fixed.slip.nodes.count);
+  v->stiffness = KARST__NEW(pool, double, m->fixed.slip.nodes.count);
+  if (!springs || !v->stiffness)
+    return false;
+  karst__find_springs(v, springs);
+  const karst__frictions usual = {v, karst__scalar_friction, v->stiffness},
+                         low = {v, v->slippery ? karst__sliding_friction : karst__scalar_friction,
+                                springs};
   karst__sparse linear, sliding;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
   karst__multigrid_input in = {scalar, coarse_space ? &linear : NULL, position, m->dim,
@@ -138,7 +145,7 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
     position[i] = i * (m->dim + 1);
   if (!karst__scalar_inverse_init(&v->inverse, pool, cells, in))
     return false;
-  if (!v->slippery)
+  if (!v->slippery && m->fixed.slip.nodes.count == 0)
     return karst__find_mobility(cells, scratch, &v->inverse, scalar, mobility);
   in.matrix = &sliding;
   return karst__scalar_matrix(&sliding, scratch, cells, low) &&
@@ -165,7 +172,9 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
     return false;
   KARST__PARALLEL_FOR(scalar->rows)
   for (karst_index i = 0; i < scalar->rows; i++) {
-    const double own = karst__sparse_diagonal(scalar, i);
+    const double own =
+        karst__sparse_diagonal(scalar, i) -
+        (karst__slip_at(&m->fixed.slip, i) ? v->stiffness[m->fixed.slip.place[i]] : 0);
     for (int c = 0; c < m->dim; c++)
       diagonal[(karst_size)i * (m->dim + 1) + c] = own;
   }
@@ -207,6 +216,7 @@ static inline void karst__solve_interface_block(const karst__velocity_block *v, 
 static inline void karst__velocity_block_apply(karst__velocity_block *v, double *r,
                                                const double *constraints, double *z) {
   const karst_size first = (karst_size)v->interface_nodes.count * v->model->dim;
+  karst__slide(&v->model->fixed.slip, r);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->solution[first + i] = v->load[first + i] = constraints ? constraints[i] : 0;
   const karst__sparse *inward = &v->inward;
@@ -223,6 +233,7 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
         r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
   karst__cycle_velocity(v, r, z);
   karst__solve_interface_block(v, z);
+  karst__slide(&v->model->fixed.slip, z);
   for (karst_index i = 0; constraints && i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] += v->load[first + i];
 }

@@ -8,7 +8,7 @@
 #include "mortar_block.h"
 #include "scalar_inverse.h"
 
-/* A second cycle, for the components that slide along a slippery wall. */
+/* A second cycle, for the components that slide along slippery rock or a slip wall. */
 typedef struct karst__sliding {
   karst__scalar_inverse inverse;
   /* [nodes]: what takes a vector to either cycle and back; NULL if there is only the one. */
@@ -22,6 +22,7 @@ typedef struct karst__velocity_block {
   bool slippery; /* Some of the interface resists normal motion, but hardly any along it. */
   karst__scalar_inverse inverse;
   karst__sliding sliding;
+  double *stiffness;  /* [slip nodes]: the spring that stands for the wall in the first cycle. */
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
   /* The exact solve on the interface. */
   karst__entries interface_nodes; /* Its free nodes; none if it is not needed. */
@@ -135,15 +136,19 @@ static inline void karst__drop_held(const karst__model *m, int count, karst_inde
     nodes[k] = m->fixed.held_by[nodes[k]] < 0 ? nodes[k] : -1;
 }
 
-/* The friction that each face of the interface has. */
+/* The friction that each face of the interface has, and each node of a slip wall. */
 typedef struct karst__frictions {
   const karst__velocity_block *block;
   double (*of)(const karst__velocity_block *v, karst_index f, const karst__facet *facet);
+  const double *springs; /* [slip nodes] */
 } karst__frictions;
 
 static inline void karst__emit_friction(const void *context, karst__assembly *assembly) {
   const karst__frictions *frictions = (const karst__frictions *)context;
   const karst__model *m = frictions->block->model;
+  const karst__entries slip = m->fixed.slip.nodes;
+  for (karst_index k = 0; k < slip.count; k++)
+    karst__assemble_block(assembly, 1, &slip.index[k], 1, &slip.index[k], &frictions->springs[k]);
   for (karst_index f = 0; f < m->interface.count; f++) {
     const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};

@@ -1,0 +1,107 @@
+/** @file
+ * The fluid's conserved flux through a period.
+ *
+ * Its pressure is continuous, so it balances mass around each vertex and not through each face. The
+ * flux through a period lacks what the half of that surrounding on either side fails to balance.
+ * With that, it is the same wherever the period cuts.
+ */
+#ifndef KARST_RESULTS_SECTIONS_H
+#define KARST_RESULTS_SECTIONS_H
+
+#include "results.h"
+
+/* Marks the vertices of those fluid faces of one period that are `chosen`: by a half on their own
+ * side and minus a half on the other, or by the share of that which the chosen ones have. `faces`
+ * is scratch for the vertices, which is zero and left so. */
+static inline void karst__mark_section(const karst__domain *d, const karst__bond *bonds,
+                                       karst_index count, const bool *chosen, int *faces,
+                                       double *weight) {
+  const karst_mesh *mesh = d->mesh;
+  for (int pass = 0; pass < 3; pass++)
+    for (const karst__bond *b = bonds; b < bonds + count; b++)
+      for (int k = 0; !karst__is_rock(d, b->from.cell) && k < mesh->dim; k++) {
+        const karst_index from = karst__cell_vertices(
+                              mesh, b->from.cell)[karst__face_corner(b->from.corner, k)],
+                          to = karst__cell_vertices(mesh, b->to.cell)[b->corner[k]];
+        const int side =
+            chosen[karst__side_face(mesh, b->to)] - chosen[karst__side_face(mesh, b->from)];
+        if (pass == 1)
+          weight[to] += 0.5 * side / faces[from], weight[from] -= 0.5 * side / faces[from];
+        else
+          faces[from] = pass == 0 ? faces[from] + 1 : 0;
+      }
+}
+
+/* The integral over a fluid cell of the divergence, times a linear weight. */
+static inline double karst__weighted_divergence(const karst_flow *flow, karst_index cell,
+                                                const double *weight) {
+  const karst__model *m = &flow->model;
+  const karst__rule *rule = &m->sampling.cell_rule;
+  const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
+  double values[KARST__MAX_NODES][4] = {{0}}, sum = 0;
+  karst__fluid_cell(m, flow->now, cell, values);
+  for (int q = 0; q < rule->count; q++)
+    for (int k = 0; k < karst__shape_count(m->stokes.element, m->dim); k++) {
+      double gradient[3] = {0, 0, 0}, test = 0;
+      karst__shape_gradient(m->stokes.element, m->dim, k, &shape, rule->point[q], gradient);
+      for (int i = 0; i <= karst__dimension(m->dim); i++)
+        test += rule->point[q][i] * weight[i];
+      for (int c = 0; c < karst__dimension(m->dim); c++)
+        sum += rule->weight[q] * test * values[k][c] * gradient[c];
+    }
+  return shape.volume * sum;
+}
+
+/* What the fluid sends through a face of the mortar beyond what the rock receives, likewise. */
+static inline double karst__weighted_mismatch(const karst_flow *flow, karst_index f,
+                                              const double *weight) {
+  const karst__model *m = &flow->model;
+  const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  const int count = karst__fluid_side_nodes(m, side, nodes);
+  double sum = 0;
+  for (int k = 0; k < m->dim; k++) {
+    double own = -flow->now[m->at.inflows + f] / m->dim;
+    for (int ij = 0; ij < count * count; ij++)
+      for (int c = 0; c < karst__dimension(m->dim); c++)
+        own += facet.area * karst__linear_share(m->dim, k, ij / count) *
+               m->interface.form.mass[ij / count][ij % count] *
+               flow->now[(karst_size)nodes[ij % count] * (m->dim + 1) + c] * facet.normal[c];
+    sum += weight[karst__face_corner(side.corner, k)] * own;
+  }
+  return sum;
+}
+
+/* Adds to the flux through a group what its periodic faces lack. False if memory ran out. */
+static inline bool karst__conserve_flux(const karst_flow *flow, const karst_group *group,
+                                        karst__pool *scratch, double *flux) {
+  const karst__domain *d = &flow->model.domain;
+  const karst_mesh *mesh = d->mesh;
+  bool *chosen = KARST__NEW(scratch, bool, mesh->face_count);
+  int *faces = KARST__NEW(scratch, int, mesh->vertex_count);
+  double *weight = KARST__NEW(scratch, double, mesh->vertex_count);
+  if (!chosen || !faces || !weight)
+    return false;
+  for (karst_index i = 0; i < group->count; i++)
+    chosen[group->members[i]] = true;
+  const karst__bond *bonds = d->bonds;
+  for (int number = 0; karst__period_ends(mesh, number);
+       bonds += karst__period_ends(mesh, number++)->count)
+    karst__mark_section(d, bonds, karst__period_ends(mesh, number)->count, chosen, faces, weight);
+  for (const karst_index *cell = d->cells[0]; cell < d->cells[0] + d->count[0]; cell++) {
+    double own[4] = {0, 0, 0, 0};
+    for (int k = 0; k <= karst__dimension(mesh->dim); k++)
+      own[k] = weight[karst__cell_vertices(mesh, *cell)[k]];
+    if (karst__are_zeros(4, own))
+      continue;
+    *flux -= karst__weighted_divergence(flow, *cell, own);
+    for (karst__side side = {*cell, 0}; karst__has_mortar(&flow->model) && side.corner <= mesh->dim;
+         side.corner++)
+      if (d->interface[karst__side_face(mesh, side)] >= 0)
+        *flux += karst__weighted_mismatch(flow, d->interface[karst__side_face(mesh, side)], own);
+  }
+  return true;
+}
+
+#endif
