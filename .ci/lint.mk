@@ -42,7 +42,7 @@ $(ALONE): alone/%:
 $(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h $(BUILD)/lib/functions.h
 
 # The library is analysed once, in .package/library.c; programs that link it see only its declarations.
-LINKED = examples/% tests/soak.c tests/test_accuracy.c tests/test_robustness.c tests/test_host.c
+LINKED = examples/% tests/soak.c $(LINKED_TESTS:$(BUILD)/%=%.c)
 LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) -I$(BUILD)/lib $(if $(filter $(LINKED),$*),-DKARST_COMPILED) \
   $(if $(findstring petsc,$*),$(PETSC_FLAGS))
 

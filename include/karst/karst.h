@@ -24,6 +24,7 @@
 #include <string.h>
 
 #ifndef KARST_COMPILED
+#include "flow/control.h"
 #include "flow/create.h"
 #include "flow/substeps.h"
 #include "io/checkpoint.h"

@@ -1,0 +1,173 @@
+/** @file
+ * Chooses time steps by error control.
+ *
+ * The second difference of the last three states is the local error that backward Euler would have.
+ * Holding that to the tolerance makes the whole error of BDF2 about as large. Each medium is judged
+ * by its own energy norm, so neither the datum nor the faster one hides anything.
+ */
+#ifndef KARST_FLOW_CONTROL_H
+#define KARST_FLOW_CONTROL_H
+
+#include "step.h"
+
+/* Squared norms of one medium, for a step that has been tried. */
+typedef struct karst__motion {
+  double change, error;
+  double last, product; /* The change in the step before, and its product with this one. */
+  double size;          /* Of what the solver's tolerance is relative to. */
+} karst__motion;
+
+/* Adds one value: its changes in this step and in the last, which was 1 / ratio as long. */
+static inline void karst__add_motion(karst__motion *sum, double weight, double ratio, double change,
+                                     double last, double size) {
+  const double error = (change - ratio * last) * ratio / (1 + ratio);
+  sum->change += weight * change * change;
+  sum->last += weight * last * last;
+  sum->product += weight * change * last;
+  sum->error += weight * error * error;
+  sum->size += weight * size * size;
+}
+
+static inline void karst__add_cell_motion(const karst_flow *flow, karst_index cell, double ratio,
+                                          karst__motion *sum) {
+  const karst__model *m = &flow->model;
+  const double *const states[3] = {flow->next, flow->now, flow->before};
+  const double volume = karst__cell_volume(m->domain.mesh, cell);
+  if (karst__is_rock(&m->domain, cell)) {
+    double own[3], level[3];
+    for (int k = 0; k < 3; k++)
+      own[k] = karst__cell_pressure(m, states[k], cell),
+      level[k] = karst__cell_level(m, states[k], cell);
+    karst__add_motion(sum, volume * karst__cell_storativity(&m->domain, cell), ratio,
+                      (own[0] - own[1]) + (level[0] - level[1]),
+                      (own[1] - own[2]) + (level[1] - level[2]),
+                      fabs(own[0]) + DBL_EPSILON * fabs(level[0]) / m->options.rtol);
+    return;
+  }
+  for (int k = 0; k < m->stokes.partition.corners; k++) {
+    const karst_size first =
+        (karst_size)karst__slot_node(&m->stokes.partition, m->slot[cell], k) * (m->dim + 1);
+    for (karst_size i = first; i < first + m->dim; i++)
+      karst__add_motion(sum, volume, ratio, flow->next[i] - flow->now[i],
+                        flow->now[i] - flow->before[i], flow->next[i]);
+  }
+}
+
+/* The sum has the same parts for any number of threads. */
+static inline karst__motion karst__find_motion(const karst_flow *flow, int medium) {
+  enum { PARTS = 64 };
+  const karst__domain *d = &flow->model.domain;
+  const double ratio = flow->last_dt > 0 ? flow->model.options.dt / flow->last_dt : 0;
+  karst__motion parts[PARTS], sum = KARST__ZERO;
+  KARST__PARALLEL_FOR(d->count[medium])
+  for (int part = 0; part < PARTS; part++) {
+    karst__motion own = KARST__ZERO;
+    for (karst_size i = karst__cut(d->count[medium], PARTS, part);
+         i < karst__cut(d->count[medium], PARTS, part + 1); i++)
+      karst__add_cell_motion(flow, d->cells[medium][i], ratio, &own);
+    parts[part] = own;
+  }
+  for (int part = 0; part < PARTS; part++) {
+    sum.change += parts[part].change, sum.error += parts[part].error, sum.size += parts[part].size;
+    sum.last += parts[part].last, sum.product += parts[part].product;
+  }
+  return sum;
+}
+
+typedef struct karst__judgement {
+  double excess; /* The error, over what is allowed. */
+  double haste; /* The same for a sine that changes as much; it has no curvature at its steepest. */
+  karst__travel travel[2];
+} karst__judgement;
+
+/* Changes add up only while they keep their direction, or else a long oscillation would loosen the
+ * tolerance. Losing half the sine of each turn leaves the diameter of a circle. */
+static inline karst__travel karst__travel_on(karst__travel t, karst__motion motion) {
+  const double cosine =
+      motion.product > 0 ? motion.product / sqrt(motion.change) / sqrt(motion.last) : 0;
+  t.swing = (cosine > 0 ? t.swing * (1 - sqrt(fmax(1 - cosine * cosine, 0)) / 2) : 0) +
+            sqrt(motion.change);
+  t.farthest = fmax(t.farthest, t.swing);
+  return t;
+}
+
+/* Judges the step that has been tried. Ten times the solver's error is taken for noise. */
+static inline karst__judgement karst__judge_step(const karst_flow *flow) {
+  const double tolerance = flow->model.options.time_tolerance;
+  karst__judgement j = KARST__ZERO;
+  for (int medium = 0; medium < 2; medium++) {
+    const karst__motion motion = karst__find_motion(flow, medium);
+    j.travel[medium] = karst__travel_on(flow->control.travel[medium], motion);
+    const double allowed = tolerance * j.travel[medium].farthest +
+                           10 * flow->model.options.rtol * sqrt(motion.size) + DBL_MIN;
+    j.excess = fmax(j.excess, sqrt(motion.error) / allowed);
+    j.haste = fmax(j.haste, tolerance / 2 * pow(sqrt(motion.change) / allowed, 2));
+  }
+  return j;
+}
+
+/* After a sudden start, about 1 / sqrt(tolerance) of the shortest steps are too long, and their
+ * error fades. More than that, unless four times as many good ones lie between, or the last before
+ * the end, leave it in the result. */
+static inline void karst__warn_of_long_steps(karst_flow *flow, bool forced, bool last) {
+  karst__control *c = &flow->control;
+  c->forced = forced ? c->forced + 1 : fmax(c->forced - 0.25, 0);
+  if (c->warned || !forced || (!last && c->forced <= 3 / sqrt(flow->model.options.time_tolerance)))
+    return;
+  c->warned = true;
+  KARST__WARN(&flow->warnings,
+              "at time %g the shortest step, %g, is too long for the tolerance in time; give a "
+              "shorter first step",
+              karst_flow_time(flow), c->shortest);
+}
+
+static inline karst_status karst__check_control(const karst_flow *flow, double end,
+                                                karst_error *error) {
+  const karst_options *options = &flow->model.options;
+  KARST__TRY(karst__check_build(flow, error));
+  if (!flow->before)
+    return KARST__REFUSE(error, "error control needs the coupled scheme of order 2");
+  if (!(options->time_tolerance > 0 && options->time_tolerance < 1))
+    return KARST__REFUSE(error, "the tolerance in time must lie between 0 and 1, not %g",
+                         options->time_tolerance);
+  if (options->max_dt != 0 && !(options->max_dt >= flow->control.shortest))
+    return KARST__REFUSE(error, "the longest step, %g, is shorter than the first, %g",
+                         options->max_dt, flow->control.shortest);
+  if (!karst__finite(end) || end <= karst_flow_time(flow))
+    return KARST__REFUSE(error, "the end, %g, must lie after the flow's time, %g", end,
+                         karst_flow_time(flow));
+  return KARST_OK;
+}
+
+/* A step at most doubles, which keeps BDF2 stable, and the last two share what is left. */
+static inline double karst__fit_step(const karst_flow *flow, double wanted, double left) {
+  const double longest = flow->model.options.max_dt > 0 ? flow->model.options.max_dt : HUGE_VAL;
+  const double dt = fmax(flow->control.shortest, fmin(fmin(wanted, longest), 2 * flow->last_dt));
+  return left <= dt * (1 + 1e-6) ? left : fmin(dt, left / 2);
+}
+
+KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
+                                                   karst_error *error) {
+  KARST__TRY(karst__check_control(flow, end, error));
+  karst__control *c = &flow->control;
+  const double left = end - karst_flow_time(flow);
+  double wanted = c->dt, dt;
+  karst__judgement j;
+  do {
+    dt = karst__fit_step(flow, wanted, left);
+    if (dt != flow->model.options.dt)
+      KARST__TRY(karst_flow_set_time_step(flow, dt, error));
+    KARST__TRY(karst__try_step(flow, error));
+    j = karst__judge_step(flow);
+    /* The error goes as the step squared. Aiming 10% short saves most rejections. */
+    wanted = dt * fmin(fmax(0.9 / sqrt(fmax(j.excess, j.haste) + DBL_MIN), 0.2), 2);
+  } while (j.excess > 1 && karst__fit_step(flow, wanted, left) < dt);
+  karst__close_step(flow);
+  c->dt = wanted, c->travel[0] = j.travel[0], c->travel[1] = j.travel[1];
+  if (dt == left)
+    flow->epoch = flow->steps, flow->epoch_time = end;
+  karst__warn_of_long_steps(flow, j.excess > 1, dt == left);
+  return KARST_OK;
+}
+
+#endif
