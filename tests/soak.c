@@ -2,13 +2,15 @@
 #include "soak/trial.h"
 
 static const char usage[] =
-    "usage: soak [FIRST [COUNT]] [--coupling penalty|mortar] [--minres] [--rtol R] [--verbose]\n"
-    "Runs COUNT problems (1000) from the seed FIRST (0). --verbose lists those that pass too.\n";
+    "usage: soak [FIRST [COUNT]] [--coupling penalty|mortar] [--minres] [--rtol R]\n"
+    "            [--furnished] [--verbose]\n"
+    "Runs COUNT problems (1000) from the seed FIRST (0). --verbose lists those that pass too.\n"
+    "--furnished adds slip, open ends, tractions, rates, leaks, drains, wells and periods.\n";
 
 typedef struct settings {
   int first, count;
   karst_coupling coupling;
-  bool minres, verbose;
+  bool minres, furnished, verbose;
   double rtol;
 } settings;
 
@@ -46,6 +48,8 @@ static bool parse_settings(int argc, char **argv, settings *s) {
   for (int k = 1, numbers = 0; valid && k < argc; k++) {
     if (strcmp(argv[k], "--minres") == 0) {
       s->minres = true;
+    } else if (strcmp(argv[k], "--furnished") == 0) {
+      s->furnished = true;
     } else if (strcmp(argv[k], "--verbose") == 0) {
       s->verbose = true;
     } else if (argv[k][0] == '-') {
@@ -76,6 +80,8 @@ static void record(tally *t, int seed, const problem_traits *traits, const trial
 static void run_seed(const settings *s, int seed, tally *t) {
   random_problem problem;
   draw_problem(&problem, seed);
+  if (s->furnished)
+    furnish_problem(&problem);
   problem.options.coupling = s->coupling;
   problem.options.rtol = s->rtol;
   if (s->minres)

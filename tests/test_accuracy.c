@@ -20,7 +20,7 @@ int main(void) {
       {layers_under_a_pond_are_resistances_in_series, 6},
       {a_linear_head_is_exact_up_to_the_walls, 4},
       {the_papers_terms_are_kept_where_they_are_sound, 1},
-      {random_problems_in_si_units_match_a_direct_solve, 60},
+      {random_problems_in_si_units_match_a_direct_solve, 90},
       {a_system_with_levels_has_plain_unknowns, 3},
       {numbering_frame_and_units_do_not_matter, 24},
       {units_do_not_change_the_iterations, 2},

@@ -19,7 +19,8 @@ static inline void add_term(const weak_forms *w, int row, int column, quad value
   if (l->given[row] || value == 0)
     return;
   /* In the decoupled scheme the rock sees the fluid of the step before. */
-  if (l->options->scheme == KARST_DECOUPLED && row >= l->fluxes && column < l->fluxes)
+  if (l->options->scheme == KARST_DECOUPLED && row >= l->fluxes && row < l->ports &&
+      column < l->fluxes)
     row_add(l->memory, &w->past[row], column, -value);
   else
     row_add(l->memory, &w->present[row], column, value);
@@ -99,7 +100,39 @@ static inline void add_rock_cell(const weak_forms *w, int cell) {
                    l->problem->gravity / (dim * dim * s->volume));
     add_both_ways(w, flux_at(l, cell, i), head, -sign);
   }
-  add_time_derivative(w, head, head, -s->volume * l->problem->storativity / l->problem->gravity);
+  add_time_derivative(
+      w, head, head,
+      -s->volume * property_at(region_at(l, cell)->storativity, cell, l->problem->storativity) /
+          l->problem->gravity);
+}
+
+/* The tensor beta on a face with this normal and this rock behind it. The inverse square root of
+ * the 2 by 2 tensor along the face has a closed form. */
+static inline void find_friction(const layout *l, int rock, const quad side[3], quad beta[3][3]) {
+  const karst_problem *p = l->problem;
+  const karst_tensor k = conductivity_at(l, rock);
+  const quad tensor[3][3] = {{k.xx, k.xy, k.xz}, {k.xy, k.yy, k.yz}, {k.xz, k.yz, k.zz}};
+  const int dim = dimension_of(l->mesh);
+  quad tangent[2][3], along[2][2] = {{0, 0}, {0, 0}};
+  tangents_of(dim, side, tangent);
+  for (int ij = 0; ij < 4; ij++)
+    for (int c = 0; c < dim; c++)
+      along[ij / 2][ij % 2] +=
+          tangent[ij / 2][c] * (p->slip_law == KARST_TANGENTIAL_CONDUCTIVITY
+                                    ? quad_dot(tensor[c], tangent[ij % 2])
+                                    : mean_conductivity(l, rock) * tangent[ij % 2][c]);
+  along[1][1] = dim == 2 ? along[0][0] : along[1][1];
+  const quad root = quad_sqrt(along[0][0] * along[1][1] - along[0][1] * along[1][0]),
+             factor = property_at(region_at(l, rock)->alpha, rock, p->alpha) *
+                      quad_sqrt((quad)p->viscosity * p->gravity /
+                                (along[0][0] + along[1][1] + 2 * root)) /
+                      root;
+  for (int c = 0; c < 3; c++)
+    for (int d = 0; d < 3; d++)
+      beta[c][d] =
+          factor * ((along[1][1] + root) * tangent[0][c] * tangent[0][d] +
+                    (along[0][0] + root) * tangent[1][c] * tangent[1][d] -
+                    along[0][1] * (tangent[0][c] * tangent[1][d] + tangent[1][c] * tangent[0][d]));
 }
 
 /* beta <u.t, v.t> + gamma <[u], [v]> */
@@ -108,9 +141,9 @@ static inline void add_slip_and_penalty(const weak_forms *w, int cell, int corne
   const karst_problem *p = l->problem;
   const int dim = dimension_of(l->mesh), flux = flux_at(l, cell, corner);
   const quad *side = l->cells[cell].side[corner], area = side_area(&l->cells[cell], corner);
-  const quad conductivity = mean_conductivity(l, neighbour_at(l->mesh, cell, corner)),
-             beta = p->alpha * quad_sqrt((quad)p->viscosity * p->gravity / conductivity),
-             gamma = w->mortar ? 0 : p->penalty;
+  const quad gamma = w->mortar ? 0 : p->penalty;
+  quad beta[3][3];
+  find_friction(l, neighbour_at(l->mesh, cell, corner), side, beta);
   add_term(w, flux, flux, gamma / area);
   for (int a = 0; a < l->shapes.count; a++)
     for (int c = 0; shape_on_face(&l->shapes, corner, a) && c < dim; c++) {
@@ -119,7 +152,7 @@ static inline void add_slip_and_penalty(const weak_forms *w, int cell, int corne
                     -sign_at(l->mesh, cell, corner) * gamma * l->shapes.mean[corner][a] * side[c] /
                         area);
       for (int d = 0; d < dim; d++) {
-        const quad form = (c == d) * beta * area + (gamma - beta) * side[c] * side[d] / area;
+        const quad form = beta[c][d] * area + gamma * side[c] * side[d] / area;
         for (int b = 0; b < l->shapes.count; b++)
           add_term(w, row, velocity_at(l, cell, b, d), form * l->shapes.product[corner][a][b]);
       }

@@ -26,7 +26,13 @@ typedef struct layout {
   int heads;            /* [cell] */
   int multipliers;      /* [vertex] */
   int shut_multipliers; /* [face] */
+  int far_fluxes;       /* [face]: that of a drain's second cell. */
+  int face_pressures;   /* [face]: of a leak, or of the start of a period. */
+  int ports;            /* [condition] */
+  int reactions;        /* [node][3]: of slip walls. */
   int size;
+  int *twin;   /* [face]: on a period the face at its start, and otherwise -1. */
+  int *walls;  /* [node][3]: 1 + the conditions that it slips along. */
   bool *given; /* [size]: prescribed by a condition or a wall. */
 } layout;
 
@@ -39,6 +45,10 @@ static inline bool in_rock(const layout *l, int cell) { return region_at(l, cell
 static inline karst_tensor conductivity_at(const layout *l, int cell) {
   const karst_region *region = region_at(l, cell);
   return region->cell_conductivity ? region->cell_conductivity[cell] : region->conductivity;
+}
+
+static inline double property_at(karst_property own, int cell, double otherwise) {
+  return !own.given ? otherwise : own.cells ? own.cells[cell] : own.value;
 }
 
 /* The trace over the dimension. */
@@ -67,7 +77,16 @@ static inline int velocity_at(const layout *l, int cell, int shape, int componen
 }
 
 static inline int flux_at(const layout *l, int cell, int corner) {
-  return l->fluxes + face_at(l->mesh, cell, corner);
+  const bool far = condition_at(l, cell, corner) && sign_at(l->mesh, cell, corner) < 0;
+  return (far ? l->far_fluxes : l->fluxes) + face_at(l->mesh, cell, corner);
+}
+
+static inline int reaction_at(const layout *l, int node, int condition) {
+  int k = 3 * node;
+  while (l->walls[k] && l->walls[k] != condition + 1)
+    k++;
+  l->walls[k] = condition + 1;
+  return l->reactions + k;
 }
 
 static inline const karst_group *group_named(const karst_mesh *mesh, karst_group_kind kind,
@@ -90,15 +109,48 @@ static inline void assign_groups(layout *l) {
   }
   for (int face = 0; face < mesh->face_count; face++)
     l->condition[face] = -1;
-  for (int c = 0; c < l->problem->condition_count; c++) {
-    const karst_condition *condition = &l->problem->conditions[c];
-    const karst_group *group = group_named(mesh, KARST_FACES, condition->group);
-    const bool of_rock = condition->kind == KARST_HEAD || condition->kind == KARST_FLUX;
-    for (int i = 0; i < group->count; i++) {
-      const karst_index *pair = mesh->face_cells + 2 * group->members[i];
-      if (pair[1] < 0 && in_rock(l, pair[0]) == of_rock)
-        l->condition[group->members[i]] = c;
+  /* A flow rate takes what the others leave. */
+  for (int c = 0; c < 2 * l->problem->condition_count; c++) {
+    const int number = c % l->problem->condition_count;
+    const karst_condition_kind kind = l->problem->conditions[number].kind;
+    const karst_group *group = group_named(mesh, KARST_FACES, l->problem->conditions[number].group);
+    const bool of_rock = kind == KARST_HEAD || kind == KARST_FLUX || kind == KARST_LEAKAGE,
+               rate = kind == KARST_FLOW_RATE;
+    for (const karst_index *face = group->members;
+         rate == (c > number) && face < group->members + group->count; face++)
+      if (rate ? l->condition[*face] < 0 : in_rock(l, mesh->face_cells[2 * *face]) == of_rock)
+        l->condition[*face] = number;
+  }
+}
+
+static inline double face_centre(const karst_mesh *mesh, int face, int axis) {
+  karst_index vertices[3] = {0, 0, 0};
+  double sum = 0;
+  karst_mesh_face_vertices(mesh, face, vertices);
+  for (int k = 0; k < dimension_of(mesh); k++)
+    sum += mesh->points[vertices[k] * mesh->dim + axis];
+  return sum / mesh->dim;
+}
+
+/* The period must run from "left" to "right". */
+static inline void pair_faces(layout *l) {
+  double shift[3];
+  l->twin = CLAIM(l->memory, int, l->mesh->face_count);
+  for (int face = 0; face < l->mesh->face_count; face++)
+    l->twin[face] = -1;
+  if (!l->problem->periodic || !karst_mesh_period(l->mesh, 0, shift))
+    return;
+  const karst_group *left = group_named(l->mesh, KARST_FACES, "left"),
+                    *right = group_named(l->mesh, KARST_FACES, "right");
+  for (int k = 0; k < left->count * right->count; k++) {
+    const int from = left->members[k / right->count], to = right->members[k % right->count];
+    double misfit = 0, length = 0;
+    for (int c = 0; c < dimension_of(l->mesh); c++) {
+      misfit += fabs(face_centre(l->mesh, to, c) - face_centre(l->mesh, from, c) - shift[c]);
+      length += fabs(shift[c]);
     }
+    if (misfit < 1e-6 * length)
+      l->twin[from] = l->twin[to] = from;
   }
 }
 
@@ -148,7 +200,8 @@ static inline void mark_given(layout *l) {
     for (int corner = 0; corner <= dimension_of(l->mesh); corner++) {
       const karst_condition *condition = condition_at(l, cell, corner);
       if (neighbour_at(l->mesh, cell, corner) >= 0 ||
-          (condition && (condition->kind == KARST_PRESSURE || condition->kind == KARST_HEAD)))
+          l->twin[face_at(l->mesh, cell, corner)] >= 0 ||
+          (condition && condition->kind != KARST_VELOCITY && condition->kind != KARST_FLUX))
         continue;
       if (in_rock(l, cell))
         l->given[flux_at(l, cell, corner)] = true;
@@ -167,13 +220,19 @@ static inline const layout *lay_out(arena *memory, const karst_mesh *mesh,
     l->cells[cell] = simplex_of(mesh, cell);
   tabulate_shapes(&l->shapes, dimension_of(mesh), options->element);
   assign_groups(l);
+  pair_faces(l);
   number_nodes(l);
   l->pressures = l->node_count * mesh->dim;
   l->fluxes = l->pressures + mesh->vertex_count;
   l->heads = l->fluxes + mesh->face_count;
   l->multipliers = l->heads + mesh->cell_count;
   l->shut_multipliers = l->multipliers + mesh->vertex_count;
-  l->size = l->shut_multipliers + mesh->face_count;
+  l->far_fluxes = l->shut_multipliers + mesh->face_count;
+  l->face_pressures = l->far_fluxes + mesh->face_count;
+  l->ports = l->face_pressures + mesh->face_count;
+  l->reactions = l->ports + problem->condition_count;
+  l->size = l->reactions + 3 * l->node_count;
+  l->walls = CLAIM(memory, int, 3 * l->node_count);
   mark_given(l);
   return l;
 }

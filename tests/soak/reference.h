@@ -6,9 +6,9 @@
 #ifndef TESTS_SOAK_REFERENCE_H
 #define TESTS_SOAK_REFERENCE_H
 
+#include "borders.h"
 #include "compare.h"
 #include "elimination.h"
-#include "forms.h"
 
 /* A step has settled once a refinement moves no figure by more than this share of its tolerance.
  * What is left is the noise of rounding, which is then too small to change a verdict. */
@@ -32,9 +32,9 @@ static inline quad value_at(const karst_field *field, int component, double time
 static inline quad choose_datum(const karst_problem *p) {
   quad datum = (quad)p->gravity * p->initial.head.value[0];
   for (int c = 0; c < p->condition_count; c++) {
-    if (p->conditions[c].kind == KARST_PRESSURE)
+    if (p->conditions[c].kind == KARST_PRESSURE || p->conditions[c].kind == KARST_OPEN)
       return p->conditions[c].value.value[0];
-    if (p->conditions[c].kind == KARST_HEAD)
+    if (p->conditions[c].kind == KARST_HEAD || p->conditions[c].kind == KARST_LEAKAGE)
       datum = (quad)p->gravity * p->conditions[c].value.value[0];
   }
   return datum;
@@ -43,7 +43,7 @@ static inline quad choose_datum(const karst_problem *p) {
 /* False if the system is singular. */
 static inline bool start_reference(reference *r, const layout *l, bool mortar) {
   const karst_problem *p = l->problem;
-  *r = (reference){.forms = assemble_forms(l, mortar), .datum = choose_datum(p)};
+  *r = (reference){.forms = assemble_with_borders(l, mortar), .datum = choose_datum(p)};
   r->state = CLAIM(l->memory, quad, l->size), r->load = CLAIM(l->memory, quad, l->size);
   r->reading = new_reading(l->memory, l->mesh), r->previous = new_reading(l->memory, l->mesh);
   for (int cell = 0; r->forms.rate > 0 && cell < l->mesh->cell_count; cell++)
@@ -54,17 +54,44 @@ static inline bool start_reference(reference *r, const layout *l, bool mortar) {
 static inline void load_side(const reference *r, int cell, int corner, double time) {
   const layout *l = r->forms.layout;
   const karst_condition *condition = condition_at(l, cell, corner);
+  const int face = face_at(l->mesh, cell, corner), sign = sign_at(l->mesh, cell, corner);
+  if (l->twin[face] >= 0 && l->twin[face] != face)
+    r->load[flux_at(l, cell, corner)] += value_at(&l->problem->periodic_drop, 0, time);
   if (!condition)
     return;
   const quad value = value_at(&condition->value, 0, time);
   if (condition->kind == KARST_FLUX)
     r->state[flux_at(l, cell, corner)] = value * side_area(&l->cells[cell], corner);
   if (condition->kind == KARST_HEAD)
-    r->load[flux_at(l, cell, corner)] -= l->problem->gravity * value - r->datum;
-  for (int a = 0; condition->kind == KARST_PRESSURE && a < l->shapes.count; a++)
-    for (int c = 0; c < dimension_of(l->mesh); c++)
-      r->load[velocity_at(l, cell, a, c)] -=
-          (value - r->datum) * l->shapes.mean[corner][a] * l->cells[cell].side[corner][c];
+    r->load[flux_at(l, cell, corner)] -= sign * (l->problem->gravity * value - r->datum);
+  if (condition->kind == KARST_LEAKAGE && sign > 0)
+    r->load[l->face_pressures + face] -= side_area(&l->cells[cell], corner) *
+                                         condition->leakance.value[0] *
+                                         (value - r->datum / l->problem->gravity);
+  if (condition->kind == KARST_FLOW_RATE)
+    r->load[l->ports + l->condition[face]] = value;
+  const bool pushes = condition->kind == KARST_PRESSURE || condition->kind == KARST_OPEN;
+  for (int a = 0; (pushes || condition->kind == KARST_TRACTION) && a < l->shapes.count; a++)
+    for (int c = 0; c < dimension_of(l->mesh); c++) {
+      const quad side = l->cells[cell].side[corner][c];
+      r->load[velocity_at(l, cell, a, c)] +=
+          l->shapes.mean[corner][a] *
+          (pushes ? (r->datum - value) * side
+                  : r->datum * side +
+                        value_at(&condition->value, c, time) * side_area(&l->cells[cell], corner));
+    }
+}
+
+/* Each must lie inside its cell. */
+static inline void load_wells(const reference *r, double time) {
+  const layout *l = r->forms.layout;
+  for (const karst_well *well = l->problem->wells;
+       well && well < l->problem->wells + l->problem->well_count; well++) {
+    karst_index cell;
+    if (karst_mesh_locate(l->mesh, 1, well->point, &cell, NULL) != KARST_OK)
+      abort();
+    r->load[l->heads + cell] -= value_at(&well->rate, 0, time);
+  }
 }
 
 /* Sets the load of the next step, and the unknowns that are given. */
@@ -73,6 +100,7 @@ static inline void load_step(const reference *r, double time) {
   const int dim = dimension_of(l->mesh);
   for (int i = 0; i < l->size; i++)
     r->load[i] = row_times(&r->forms.past[i], r->state);
+  load_wells(r, time);
   for (int i = 0; i < l->pressures; i++)
     if (l->holder[i / dim])
       r->state[i] = value_at(l->holder[i / dim], i % dim, time);
@@ -124,7 +152,9 @@ static inline quad read_cell(reference *r, int cell) {
   for (int c = 0; c < dim; c++) {
     quad velocity = in_rock(l, cell) ? 0 : fluid_mean(r, cell, WHOLE_CELL, c);
     for (int i = 0; in_rock(l, cell) && i <= dim; i++)
-      velocity += sign_at(l->mesh, cell, i) * r->reading.face_flux[face_at(l->mesh, cell, i)] *
+      velocity += sign_at(l->mesh, cell, i) *
+                  (condition_at(l, cell, i) ? r->state[flux_at(l, cell, i)]
+                                            : r->reading.face_flux[face_at(l->mesh, cell, i)]) *
                   s->arm[i][c] / (dim * s->volume);
     r->reading.velocity[cell * dim + c] = (double)velocity;
   }
@@ -149,7 +179,7 @@ static inline void read_reference(reference *r) {
     const karst_group *group = &mesh->groups[g];
     quad sum = 0;
     for (int i = 0; group->kind == KARST_FACES && i < group->count; i++)
-      sum += conserved_flux(r, group->members[i]);
+      sum += conserved_flux(r, group->members[i]) - r->state[l->far_fluxes + group->members[i]];
     out->group_flux[g] = (double)sum;
   }
   for (int cell = 0; cell < mesh->cell_count; cell++) {

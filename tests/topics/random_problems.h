@@ -10,6 +10,8 @@
 START_TEST(random_problems_in_si_units_match_a_direct_solve) {
   random_problem problem;
   draw_problem(&problem, _i);
+  if (_i >= 60)
+    furnish_problem(&problem);
   const trial_result result = run_trial(&problem);
   free_problem(&problem);
   ck_assert_msg(result.passed, "seed %d: %s", _i, result.report);
