@@ -39,6 +39,7 @@ all: $(PROGRAMS)
 $(BUILD)/.ready: Makefile | $(filter deps%,$(MAKECMDGOALS))
 	@mkdir -p $(BUILD)/tests $(BUILD)/bench $(BUILD)/tour $(BUILD)/lib $(BUILD)/portable && touch $@
 
+%/karst-solve: private LINK += -lmuparser
 vpath %.c examples examples/programs
 $(BUILD)/karst-%: %.c $(NATIVE) $(PROGRAM_INPUTS)
 	$(COMPILE) -DKARST_COMPILED $< $(NATIVE) -o $@ $(LINK)
@@ -48,7 +49,7 @@ clean:
 
 # Packages
 
-DEBIAN = gcc libc6-dev libblis-dev check pkg-config locales python3-matplotlib python3-meshio
+DEBIAN = gcc libc6-dev libblis-dev libmuparser-dev check pkg-config locales python3-matplotlib python3-meshio
 
 # $(call install_packages,NAMES) asks apt only for those that nothing installed provides.
 define install_packages
@@ -69,10 +70,10 @@ deps:
 ifneq ($(shell command -v apt-get),)
 	$(call install_packages,$(DEBIAN))
 else
-	@echo "karst needs a C compiler with OpenMP, and BLIS. The tests need Check and pkg-config,"
+	@echo "karst needs a C compiler with OpenMP, and BLIS; karst-solve needs muParser. The tests need Check and pkg-config,"
 	@echo "and the tests and the demo need Python with matplotlib and meshio. Install them with:"
-	@echo "  Fedora:  dnf install gcc blis-devel check-devel pkgconf python3-matplotlib; pip install meshio"
-	@echo "  macOS:   brew install gcc blis check pkg-config; pip install matplotlib meshio"
+	@echo "  Fedora:  dnf install gcc blis-devel muParser-devel check-devel pkgconf python3-matplotlib; pip install meshio"
+	@echo "  macOS:   brew install gcc blis muparser check pkg-config; pip install matplotlib meshio"
 endif
 
 # The demo
@@ -95,6 +96,17 @@ pictures: $(PROGRAMS)
 	  --porous sandstone=0.1 --porous limestone=0.05,0.02,0.01 --viscosity 0.5 --gravity 2 \
 	  --alpha 0.7 --penalty 1.5 --pressure inlet=10 --pressure outlet=0 --head top=4 --vtu $(BUILD)/conduit
 	$(BUILD)/karst-riverbed $(BUILD)/riverbed.vtu
+	$(BUILD)/karst-solve examples/meshes/cell.msh --refine 1 --scheme steady --element taylor-hood \
+	  --viscosity 1e-6 --fluid water --periodic 1e-6 --vtu $(BUILD)/cell
+	$(BUILD)/karst-solve examples/meshes/pumping.msh --refine 2 --gravity 9.81 --porous aquifer=1e-4 \
+	  --storativity 1e-5 --initial-head 300 --head far=300 --well well=-1e-3 --dt 1 --until 1e6 \
+	  --probe 30,0 --probe 0,100 --probe 700,700 --log $(BUILD)/pumping.csv
+	$(BUILD)/karst-solve examples/meshes/filter.msh --refine 1 --scheme steady --element taylor-hood \
+	  --viscosity 1e-6 --gravity 9.81 --fluid channel --porous wall=1e-7 --slip middle \
+	  --flow-rate feed=-1e-5 --open retentate=4 --head permeate=0 --vtu $(BUILD)/filter
+	$(PYTHON) examples/draw.py $(BUILD)/cell/flow.pvd -o docs/images/cell.png
+	$(PYTHON) examples/theis.py $(BUILD)/pumping.csv -o docs/images/pumping.png
+	$(PYTHON) examples/draw.py $(BUILD)/filter/flow.pvd --log -o docs/images/filter.png
 	$(PYTHON) examples/draw.py $(BUILD)/well-1/flow.pvd -o docs/images/well.png
 	$(PYTHON) examples/draw.py $(foreach t,1 3 5,$(BUILD)/well-$(t)/flow.pvd) \
 	  --titles 'Θ = 1' 'Θ = 3' 'Θ = 5' -o docs/images/well-inflows.png

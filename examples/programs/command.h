@@ -51,27 +51,32 @@ static inline char *take_text(command *c) {
   return nothing;
 }
 
-/* Reads up to `most` finite numbers with commas between them, and returns how many there are. */
-static inline int parse_numbers(command *c, const char *text, int most, double *numbers) {
-  const char *at = text;
+/* Reads up to `most` finite numbers with commas between them, and returns how many there are; or 0
+ * if the text is anything else. */
+static inline int scan_numbers(const char *text, int most, double *numbers) {
   for (int count = 0; count < most;) {
     char *end;
-    numbers[count] = strtod(at, &end);
-    if (end == at || !isfinite(numbers[count++]))
+    numbers[count] = strtod(text, &end);
+    if (end == text || !isfinite(numbers[count++]))
       break;
     end += strspn(end, " ");
     if (*end == '\0')
       return count;
     if (*end != ',')
       break;
-    at = end + 1;
+    text = end + 1;
   }
-  if (most == 1)
+  return 0;
+}
+
+static inline int parse_numbers(command *c, const char *text, int most, double *numbers) {
+  const int count = scan_numbers(text, most, numbers);
+  if (count == 0 && most == 1)
     complain(c, "%s needs a finite number, not '%s'", c->flag, text);
-  else
+  else if (count == 0)
     complain(c, "%s needs up to %d finite numbers with commas between them, not '%s'", c->flag,
              most, text);
-  return 0;
+  return count;
 }
 
 static inline double take_number(command *c) {
@@ -159,7 +164,7 @@ static inline double seconds(void) {
   return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* A line on the terminal that counts the steps from `first` to `last`. */
+/* A line on the terminal that counts the steps from `first` to `last`, which is 0 if unknown. */
 typedef struct progress {
   int64_t first, last;
   double started, shown;
@@ -176,6 +181,10 @@ static inline void progress_show(progress *p, int64_t step, double time) {
     return;
   p->shown = seconds();
   p->visible = true;
+  if (p->last == 0) {
+    fprintf(stderr, "\rstep %lld, t = %.6g\033[K", (long long)step, time);
+    return;
+  }
   const long left =
       lround((p->shown - p->started) * (double)(p->last - step) / (double)(step - p->first));
   fprintf(stderr, "\rstep %lld of %lld (%.0f%%), t = %.6g, %ld:%02ld:%02ld remaining\033[K",

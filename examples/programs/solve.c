@@ -26,39 +26,63 @@ static int64_t steps_taken(const run *r) { return karst_flow_statistics(r->flow)
 
 static karst_status restart(const job *j, run *r) {
   const karst_status status = karst_flow_load(r->flow, j->restart, &r->error);
-  if (status != KARST_OK || j->options.scheme == KARST_STEADY || steps_taken(r) <= j->steps)
+  const double time = karst_flow_time(r->flow);
+  if (status != KARST_OK || j->options.scheme == KARST_STEADY ||
+      (j->stop_count > 0 ? time <= j->stops[j->stop_count - 1] : steps_taken(r) <= j->steps))
     return status;
-  snprintf(r->error.message, sizeof r->error.message,
-           "the checkpoint is at step %lld, past --steps %d, which counts from the start of the "
-           "whole run",
-           (long long)steps_taken(r), j->steps);
+  if (j->stop_count > 0)
+    snprintf(r->error.message, sizeof r->error.message,
+             "the checkpoint is at time %g, past --until", time);
+  else
+    snprintf(r->error.message, sizeof r->error.message,
+             "the checkpoint is at step %lld, past --steps %d, which counts from the start of the "
+             "whole run",
+             (long long)steps_taken(r), j->steps);
   return KARST_BAD_INPUT;
 }
 
-static karst_status load_mesh(const job *j, run *r) {
-  karst_status status = karst_mesh_read_gmsh(j->mesh, &r->mesh, &r->error);
+/* Error control cannot see what data do between its steps, so it gets a hundred at least. */
+static void limit_steps(job *j, const formula *formulas) {
+  for (const formula *f = formulas; f; f = f->next)
+    if (f->in_time && j->stop_count > 0 && j->options.max_dt == 0)
+      j->options.max_dt = fmax(j->stops[j->stop_count - 1] / 100, j->options.dt);
+}
 
+/* The settings are read on the mesh of the file, whose cells its data refer to. */
+static karst_status load(command *c, job *j, run *r) {
+  karst_status status = karst_mesh_read_gmsh(j->mesh, &r->mesh, &r->error);
   if (status == KARST_OK && j->merge)
     status = karst_mesh_merge_vertices(&r->mesh, &r->error);
-  return status == KARST_OK ? karst_mesh_refine(&r->mesh, j->refine, &r->error) : status;
+  if (status != KARST_OK)
+    return status;
+  /* A refinement that is too large fails below, and needs no room for its data. */
+  const bool fits =
+      ldexp(r->mesh->cell_count, r->mesh->dim * (int)fmin(j->refine, 99)) <= KARST_MAX_CELLS;
+  r->reader = (reader){c, j->mesh, r->mesh, fits ? r->mesh->dim * j->refine : 0, NULL, NULL};
+  state_problem(&r->reader, j, &r->stated);
+  r->boundaries = hold(&r->reader, (size_t)r->mesh->group_count, sizeof *r->boundaries);
+  check_time(c, j);
+  limit_steps(j, r->reader.formulas);
+  return c->wrong ? KARST_BAD_INPUT : karst_mesh_refine(&r->mesh, j->refine, &r->error);
 }
 
 /* One search of the mesh for each side that probes ask for. */
-static karst_status read_probes(const job *j, run *r) {
+static karst_status read_probes(run *r) {
+  const statement *s = &r->stated;
   const size_t dim = (size_t)r->mesh->dim;
-  double *points = calloc((size_t)j->probe_count + 1, dim * sizeof *points);
-  karst_sample *samples = calloc((size_t)j->probe_count + 1, sizeof *samples);
+  double *points = calloc((size_t)s->probe_count + 1, dim * sizeof *points);
+  karst_sample *samples = calloc((size_t)s->probe_count + 1, sizeof *samples);
   karst_status status = points && samples ? KARST_OK : KARST_OUT_OF_MEMORY;
   for (karst_medium medium = KARST_EITHER_MEDIUM; status == KARST_OK && medium <= KARST_IN_ROCK;
        medium++) {
     size_t count = 0;
-    for (int k = 0; k < j->probe_count; k++)
-      if (j->probes[k].medium == medium)
-        memcpy(points + dim * count++, j->probes[k].point, dim * sizeof *points);
+    for (int k = 0; k < s->probe_count; k++)
+      if (s->probes[k].medium == medium)
+        memcpy(points + dim * count++, s->probes[k].point, dim * sizeof *points);
     status = karst_flow_probe_in(r->flow, medium, (karst_index)count, points, samples, &r->error);
-    for (int k = j->probe_count - 1; k >= 0; k--)
-      if (j->probes[k].medium == medium)
-        j->probes[k].sample = samples[--count];
+    for (int k = s->probe_count - 1; k >= 0; k--)
+      if (s->probes[k].medium == medium)
+        s->probes[k].sample = samples[--count];
   }
   free(points);
   free(samples);
@@ -76,16 +100,16 @@ static bool same_file(const char *a, const char *b) {
 
 /* The folder comes first, since the files may lie in it. */
 static karst_status try_outputs(const job *j, run *r) {
-  const char *const files[2] = {j->checkpoint, j->interface};
-  const char *const others[2][2] = {{j->mesh, j->interface}, {j->mesh, j->restart}};
+  const char *const files[5] = {j->checkpoint, j->interface, j->log, j->mesh, j->restart};
   karst_status status =
       j->vtu ? karst_series_create(r->flow, j->vtu, &r->series, &r->error) : KARST_OK;
-  for (int k = 0; k < 2 && status == KARST_OK; k++) {
-    if (same_file(files[k], others[k][0]) || same_file(files[k], others[k][1])) {
-      snprintf(r->error.message, sizeof r->error.message,
-               "'%.900s' is named for two purposes, and would be overwritten", files[k]);
-      return KARST_BAD_INPUT;
-    }
+  for (int k = 0; k < 3 && status == KARST_OK; k++) {
+    for (int other = k + 1; other < (k == 0 ? 4 : 5); other++)
+      if (same_file(files[k], files[other])) {
+        snprintf(r->error.message, sizeof r->error.message,
+                 "'%.900s' is named for two purposes, and would be overwritten", files[k]);
+        return KARST_BAD_INPUT;
+      }
     status = files[k] ? karst_check_writable(files[k], &r->error) : KARST_OK;
   }
   return status;
@@ -93,12 +117,13 @@ static karst_status try_outputs(const job *j, run *r) {
 
 /* Whatever can be wrong with the job shows here, before the first step. */
 static karst_status set_up(const job *j, run *r) {
-  karst_status status = karst_flow_create(r->mesh, &j->problem, &j->options, &r->flow, &r->error);
-  print_new_warnings(j, r);
+  karst_status status =
+      karst_flow_create(r->mesh, &r->stated.problem, &j->options, &r->flow, &r->error);
+  print_new_warnings(r);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
   if (status == KARST_OK)
-    status = read_probes(j, r);
+    status = read_probes(r);
   if (status == KARST_OK)
     status = try_outputs(j, r);
   if (status == KARST_OK && j->growth)
@@ -132,10 +157,39 @@ static bool save(const job *j, run *r) {
   return written(r, CHECKPOINT, karst_flow_save(r->flow, j->checkpoint, &error), &error);
 }
 
+static karst_status add_row(const job *j, run *r, karst_error *error) {
+  if (!r->log && !(r->log = open_log(j->log, j->restart != NULL, r->flow, &r->stated))) {
+    const bool other = errno == EEXIST;
+    (void)cannot_write(j->log, error);
+    if (other)
+      snprintf(error->message, sizeof error->message,
+               "the log '%.900s' has other columns than this run; name another file", j->log);
+    return KARST_WRITE_FAILED;
+  }
+  log_line(r->log, false, r->flow, &r->stated);
+  return fflush(r->log) == 0 ? KARST_OK : cannot_write(j->log, error);
+}
+
+static karst_status log_step(const job *j, run *r) {
+  karst_error error;
+  const karst_status status = r->stated.probe_count > 0 ? read_probes(r) : KARST_OK;
+  if (status == KARST_OK)
+    (void)written(r, LOG, add_row(j, r, &error), &error);
+  return status;
+}
+
+/* The first time of --until that lies ahead, or 0. */
+static double next_stop(const job *j, const run *r) {
+  for (int k = 0; k < j->stop_count; k++)
+    if (j->stops[k] > karst_flow_time(r->flow))
+      return j->stops[k];
+  return 0;
+}
+
 /* Writes what is due after a step that is not the last. */
-static void record(const job *j, run *r, double *saved_at) {
+static void record(const job *j, run *r, bool at_stop, double *saved_at) {
   const int64_t step = steps_taken(r);
-  if (r->series && j->every && step % j->every == 0)
+  if (r->series && (at_stop || (j->every && step % j->every == 0)))
     write_frame(r);
   if (!j->checkpoint ||
       (j->checkpoint_every ? step % j->checkpoint_every != 0 : seconds() < *saved_at + 600))
@@ -154,6 +208,10 @@ static void conclude(const job *j, run *r, bool failed, bool complete) {
             (long long)steps_taken(r), j->checkpoint);
 }
 
+static bool is_complete(const job *j, const run *r, int64_t last) {
+  return j->stop_count > 0 ? next_stop(j, r) == 0 : steps_taken(r) >= last;
+}
+
 static karst_status march(const job *j, run *r) {
   const int64_t first = steps_taken(r),
                 last = j->options.scheme == KARST_STEADY ? first + 1 : j->steps;
@@ -161,30 +219,36 @@ static karst_status march(const job *j, run *r) {
   progress line = progress_start(first, last);
   double saved_at = seconds();
   handle_signals(interrupt);
-  while (status == KARST_OK && steps_taken(r) < last && !interrupted) {
-    status = karst_flow_step(r->flow, &r->error);
-    print_new_warnings(j, r);
-    if (status == KARST_OK && steps_taken(r) < last) {
-      record(j, r, &saved_at);
+  while (status == KARST_OK && !is_complete(j, r, last) && !interrupted) {
+    const double stop = next_stop(j, r);
+    status = stop > 0 ? karst_flow_step_towards(r->flow, stop, &r->error)
+                      : karst_flow_step(r->flow, &r->error);
+    print_new_warnings(r);
+    if (status == KARST_OK && j->log)
+      status = log_step(j, r);
+    if (status == KARST_OK && !is_complete(j, r, last)) {
+      record(j, r, next_stop(j, r) != stop, &saved_at);
       progress_show(&line, steps_taken(r), karst_flow_time(r->flow));
     }
   }
   progress_end(&line);
   if (status == KARST_OK || steps_taken(r) > first)
-    conclude(j, r, status != KARST_OK, steps_taken(r) == last);
-  if (status != KARST_OK || steps_taken(r) == last)
+    conclude(j, r, status != KARST_OK, is_complete(j, r, last));
+  if (status != KARST_OK || is_complete(j, r, last))
     return status;
-  snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld of %lld%s",
-           (long long)steps_taken(r), (long long)last,
+  snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld, at time %g%s",
+           (long long)steps_taken(r), karst_flow_time(r->flow),
            j->checkpoint ? "" : "; there is no --checkpoint to save to");
   return KARST_NOT_CONVERGED;
 }
 
-static karst_status measure(const job *j, run *r) {
+static karst_status measure(run *r) {
   r->norms = karst_flow_norms(r->flow);
+  for (int g = 0; g < r->mesh->group_count; g++)
+    r->boundaries[g] = measure_boundary(r->flow, &r->mesh->groups[g]);
   if (isfinite(r->norms.fluid_velocity + r->norms.pressure + r->norms.porous_velocity +
                r->norms.head + karst_flow_max_speed(r->flow)))
-    return read_probes(j, r);
+    return read_probes(r);
   snprintf(r->error.message, sizeof r->error.message,
            "the solution is so large that its norms are not finite");
   return KARST_NOT_FINITE;
@@ -192,10 +256,9 @@ static karst_status measure(const job *j, run *r) {
 
 static int solve(command *c, job *j, run *r) {
   const double started = seconds();
-  karst_status status = load_mesh(j, r);
+  karst_status status = load(c, j, r);
   r->mesh_seconds = seconds() - started;
-  if (status == KARST_OK)
-    complete_job(c, j, r->mesh);
+
   if (c->wrong)
     return EXIT_BAD_INPUT;
   if (status == KARST_OK)
@@ -205,7 +268,7 @@ static int solve(command *c, job *j, run *r) {
     status = march(j, r);
   handle_signals(SIG_DFL); /* All is saved, and a pipe without a reader may yet block. */
   if (status == KARST_OK)
-    status = measure(j, r);
+    status = measure(r);
   if (status == KARST_OK && j->interface)
     (void)written(r, TABLE, write_interface(j->interface, r), &r->error);
   r->solve_seconds = seconds() - started - r->setup_seconds;
@@ -222,33 +285,29 @@ static int solve(command *c, job *j, run *r) {
 }
 
 int main(int argc, char **argv) {
-  const size_t room = (size_t)argc + 1;
+
   command c = {"karst-solve", argv + (argc > 0), NULL, false};
   job j = {.problem = karst_problem_defaults(),
            .options = karst_options_defaults(),
-           .settings = calloc(room, sizeof(setting)),
-           .regions = calloc(room, sizeof(karst_region)),
-           .conditions = calloc(room, sizeof(karst_condition)),
-           .probes = calloc(room, sizeof(probe))};
+           .settings = calloc((size_t)argc + 1, sizeof(setting))};
   run r = {.error = {KARST_OUT_OF_MEMORY, "out of memory"}};
   int exit_status = EXIT_BAD_INPUT;
   signal(SIGXFSZ, SIG_IGN); /* A file past its size limit is then an error like a full disk. */
-  if (!j.settings || !j.regions || !j.conditions || !j.probes) {
+  if (!j.settings) {
     exit_status = finish(c.program, KARST_OUT_OF_MEMORY, &r.error);
   } else {
     read_job(&c, &j);
     if (!c.wrong && j.help)
-      fputs(help, stdout);
+      printf("%s%s", help, more_help);
     if (!c.wrong)
       exit_status = j.help ? finish(c.program, KARST_OK, NULL) : solve(&c, &j, &r);
   }
   karst_series_destroy(r.series);
   karst_flow_destroy(r.flow);
   karst_mesh_destroy(r.mesh);
-
+  if (r.log)
+    fclose(r.log);
+  end_reader(&r.reader);
   free(j.settings);
-  free(j.regions);
-  free(j.conditions);
-  free(j.probes);
   return exit_status;
 }

@@ -2,38 +2,45 @@
 #ifndef EXAMPLES_PROGRAMS_SOLVE_REPORT_H
 #define EXAMPLES_PROGRAMS_SOLVE_REPORT_H
 
-#include "solve_flags.h"
+#include "solve_log.h"
 
-typedef enum output { FRAME, CHECKPOINT, TABLE, OUTPUTS } output;
+typedef enum output { FRAME, CHECKPOINT, TABLE, LOG, OUTPUTS } output;
 
 typedef struct run {
   karst_mesh *mesh;
   karst_flow *flow;
   karst_series *series;
+  FILE *log;
+  reader reader;
+  statement stated;
   int warned; /* How many warnings have been printed. */
   int failed_writes;
   bool failing[OUTPUTS]; /* The last write of that kind failed. */
   karst_norms norms;
+  boundary_values *boundaries; /* [groups of the mesh] */
   double growth, mesh_seconds, setup_seconds, solve_seconds;
   karst_error error;
 } run;
 
 /* The warnings about the command line, then the flow's. NULL past the last. */
-static inline const char *warning(const job *j, const run *r, int number, char text[512]) {
-  for (const setting *s = j->settings; s < j->settings + j->setting_count; s++)
-    if (has_decimal_comma(s) && number-- == 0) {
+static inline const char *warning(const run *r, int number, char text[512]) {
+  for (int i = 0; i < r->stated.problem.region_count; i++) {
+    const char *written = r->stated.conductivities[i];
+    const karst_tensor k = r->stated.regions[i].conductivity;
+    if (written && has_decimal_comma(written) && number-- == 0) {
       snprintf(text, 512,
                "the conductivity '%.40s' of '%.200s' is read as %g along x and %g along y; if its "
                "comma is a decimal one, write a point, and if not, write %g.0 to say so",
-               s->text, s->group, s->numbers[0], s->numbers[1], s->numbers[0]);
+               written, r->stated.regions[i].group, k.xx, k.yy, k.xx);
       return text;
     }
+  }
   return r->flow ? karst_flow_warning(r->flow, number) : NULL;
 }
 
-static inline void print_new_warnings(const job *j, run *r) {
+static inline void print_new_warnings(run *r) {
   char text[512];
-  for (const char *next; (next = warning(j, r, r->warned, text)); r->warned++)
+  for (const char *next; (next = warning(r, r->warned, text)); r->warned++)
     fprintf(stderr, "karst-solve: warning: %s\n", next);
 }
 
@@ -45,12 +52,6 @@ static inline int conductivity_numbers(const karst_region *region, int dim, doub
   return 3 * (dim - 1);
 }
 
-/* False for a group that has no outer face. */
-static inline bool outer_flux(const run *r, const karst_group *group, double *flux) {
-  return group->kind == KARST_FACES &&
-         karst_flow_boundary_flux(r->flow, group->name, flux, NULL) == KARST_OK;
-}
-
 static inline void print_numbers(const char *format, int count, const double *numbers) {
   for (int k = 0; k < count; k++) {
     fputs(k > 0 ? ", " : "", stdout);
@@ -58,33 +59,33 @@ static inline void print_numbers(const char *format, int count, const double *nu
   }
 }
 
-static inline void print_json_input(const job *j, const run *r) {
+static inline void print_json_input(const run *r) {
   char text[512];
   double k[6];
   printf(" \"conductivity\": {");
-  for (int i = 0, printed = 0; i < j->problem.region_count; i++)
-    if (j->regions[i].porous) {
+  for (int i = 0, printed = 0; i < r->stated.problem.region_count; i++)
+    if (r->stated.regions[i].porous && !r->stated.regions[i].cell_conductivity) {
       fputs(printed++ ? ", " : "", stdout);
-      print_json_text(j->regions[i].group);
+      print_json_text(r->stated.regions[i].group);
       printf(": [");
-      print_numbers("%.17g", conductivity_numbers(&j->regions[i], r->mesh->dim, k), k);
+      print_numbers("%.17g", conductivity_numbers(&r->stated.regions[i], r->mesh->dim, k), k);
       printf("]");
     }
   printf("},\n \"warnings\": [");
-  for (int i = 0; warning(j, r, i, text); i++) {
+  for (int i = 0; warning(r, i, text); i++) {
     fputs(i > 0 ? ", " : "", stdout);
-    print_json_text(warning(j, r, i, text));
+    print_json_text(warning(r, i, text));
   }
   printf("],\n");
 }
 
-static inline void print_conductivities(const job *j, int dim) {
-  for (const karst_region *region = j->regions; region < j->regions + j->problem.region_count;
+static inline void print_conductivities(const statement *s, int dim) {
+  for (const karst_region *region = s->regions; region < s->regions + s->problem.region_count;
        region++) {
     const karst_tensor k = region->conductivity;
     const bool diagonal = k.xy == 0 && k.xz == 0 && k.yz == 0;
     double numbers[6] = {k.xx, k.yy, k.zz};
-    if (!region->porous)
+    if (!region->porous || region->cell_conductivity)
       continue;
     const int count = !diagonal ? conductivity_numbers(region, dim, numbers)
                       : k.xx == k.yy && (dim == 2 || k.xx == k.zz) ? 1
@@ -98,38 +99,54 @@ static inline void print_conductivities(const job *j, int dim) {
   }
 }
 
+static inline void print_json_boundaries(const run *r) {
+  static const char *const keys[3] = {"flux", "pressure", "force"};
+  for (int key = 0; key < 3; key++) {
+    printf(" \"boundary_%s\": {", keys[key]);
+    for (int g = 0, printed = 0; g < r->mesh->group_count; g++) {
+      const boundary_values *b = &r->boundaries[g];
+      if (!(key < 2 ? b->has_flux : b->has_force))
+        continue;
+      fputs(printed++ ? ", " : "", stdout);
+      print_json_text(r->mesh->groups[g].name);
+      fputs(key < 2 ? ": " : ": [", stdout);
+      print_numbers("%.17g", key < 2 ? 1 : r->mesh->dim,
+                    key == 0   ? &b->flux
+                    : key == 1 ? &b->pressure
+                               : b->force);
+      fputs(key < 2 ? "" : "]", stdout);
+    }
+    printf("},\n");
+  }
+}
+
 static inline void print_json(const job *j, const run *r) {
   const karst_statistics s = karst_flow_statistics(r->flow);
   const int dim = r->mesh->dim;
-  double flux;
   printf("{\"l2_norm\": ");
   print_json_norms(r->norms);
-  printf(",\n \"boundary_flux\": {");
-  for (int g = 0, printed = 0; g < r->mesh->group_count; g++)
-    if (outer_flux(r, &r->mesh->groups[g], &flux)) {
-      fputs(printed++ ? ", " : "", stdout);
-      print_json_text(r->mesh->groups[g].name);
-      printf(": %.17g", flux);
-    }
-  printf("},\n \"interface_flux\": %.17g, \"max_fluid_speed\": %.17g,\n",
+  printf(",\n");
+  print_json_boundaries(r);
+  printf(" \"interface_flux\": %.17g, \"max_fluid_speed\": %.17g,\n",
          karst_flow_interface_flux(r->flow), karst_flow_max_speed(r->flow));
   printf(" \"coupling\": \"%s\", \"interface_exchange\": %.17g, \"mass_balance\": %.17g,\n "
          "\"probes\": [",
          coupling_name(karst_flow_coupling(r->flow)), karst_flow_interface_exchange(r->flow),
          karst_flow_mass_balance(r->flow));
-  for (int k = 0; k < j->probe_count; k++) {
+  for (int k = 0; k < r->stated.probe_count; k++) {
     printf("%s{\"point\": [", k > 0 ? ", " : "");
-    print_numbers("%.17g", dim, j->probes[k].point);
-    printf("], \"porous\": %s, \"velocity\": [", j->probes[k].sample.porous ? "true" : "false");
-    print_numbers("%.17g", dim, j->probes[k].sample.velocity);
-    printf("], \"pressure\": %.17g, \"head\": %.17g}", j->probes[k].sample.pressure,
-           j->probes[k].sample.head);
+    print_numbers("%.17g", dim, r->stated.probes[k].point);
+    printf("], \"porous\": %s, \"velocity\": [",
+           r->stated.probes[k].sample.porous ? "true" : "false");
+    print_numbers("%.17g", dim, r->stated.probes[k].sample.velocity);
+    printf("], \"pressure\": %.17g, \"head\": %.17g}", r->stated.probes[k].sample.pressure,
+           r->stated.probes[k].sample.head);
   }
   printf("],\n \"time\": %.17g, \"steps\": %lld, \"cells\": %d, \"unknowns\": %lld, "
          "\"sealed_parts\": %lld,\n",
          karst_flow_time(r->flow), (long long)s.steps, r->mesh->cell_count, (long long)s.unknowns,
          (long long)s.sealed_parts);
-  print_json_input(j, r);
+  print_json_input(r);
   if (j->growth)
     printf(" \"growth\": %.17g,\n", r->growth);
   printf(" \"iterations\": {\"mean\": %.17g, \"max\": %d, \"max_fluid\": %d, \"max_rock\": %d, "
@@ -139,23 +156,51 @@ static inline void print_json(const job *j, const run *r) {
   printf(" \"seconds\": {\"setup\": %.6f, \"solve\": %.6f}}\n", r->setup_seconds, r->solve_seconds);
 }
 
+static inline void print_boundaries(const run *r) {
+  printf("Outward fluxes\n");
+  for (int g = 0; g < r->mesh->group_count; g++)
+    if (r->boundaries[g].has_flux)
+      printf("  %-24s %.6g\n", r->mesh->groups[g].name, r->boundaries[g].flux);
+  printf("Mean pressures\n");
+  for (int g = 0; g < r->mesh->group_count; g++)
+    if (r->boundaries[g].has_flux)
+      printf("  on %-21s %.9g\n", r->mesh->groups[g].name, r->boundaries[g].pressure);
+  for (int g = 0, printed = 0; g < r->mesh->group_count; g++)
+    if (r->boundaries[g].has_force) {
+      printf("%s  on %-21s ", printed++ ? "" : "Forces of the fluid\n", r->mesh->groups[g].name);
+      print_numbers("%.6g", r->mesh->dim, r->boundaries[g].force);
+      printf("\n");
+    }
+}
+
+/* The direction of the first is what the sign of a drop refers to. */
+static inline void print_periods(const run *r) {
+  double shift[3];
+  for (int k = 0; r->stated.problem.periodic && karst_mesh_period(r->mesh, k, shift); k++) {
+    const double size = fabs(shift[0]) + fabs(shift[1]) + fabs(shift[2]);
+    for (int c = 0; c < 3; c++) /* Hides the rounding of the mesh. */
+      shift[c] = fabs(shift[c]) < 1e-9 * size ? 0 : shift[c];
+    printf("Period %d: along (", k + 1);
+    print_numbers("%.6g", r->mesh->dim, shift);
+    printf(")\n");
+  }
+}
+
 static inline void print_text(const job *j, const run *r) {
   const karst_statistics s = karst_flow_statistics(r->flow);
   const int dim = r->mesh->dim;
-  double flux;
   printf("%d cells (%lld fluid, %lld porous), %lld unknowns\n", r->mesh->cell_count,
          (long long)s.fluid_cells, (long long)s.porous_cells, (long long)s.unknowns);
-  print_conductivities(j, dim);
+  print_conductivities(&r->stated, dim);
+  print_periods(r);
   if (j->options.scheme != KARST_STEADY)
     printf("%lld steps to t = %.9g\n", (long long)s.steps, karst_flow_time(r->flow));
   printf("%.3g s to set up, %.3g s to solve; %.3g iterations per solve, at most %d\n\n",
          r->setup_seconds, r->solve_seconds, mean_iterations(s), most_iterations(s));
-  printf("L2 norms\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\nOutward fluxes\n",
-         "fluid velocity", r->norms.fluid_velocity, "pressure", r->norms.pressure,
-         "porous velocity", r->norms.porous_velocity, "head", r->norms.head);
-  for (int g = 0; g < r->mesh->group_count; g++)
-    if (outer_flux(r, &r->mesh->groups[g], &flux))
-      printf("  %-24s %.6g\n", r->mesh->groups[g].name, flux);
+  printf("L2 norms\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\n  %-24s %.6g\n", "fluid velocity",
+         r->norms.fluid_velocity, "pressure", r->norms.pressure, "porous velocity",
+         r->norms.porous_velocity, "head", r->norms.head);
+  print_boundaries(r);
   printf("%-26s %.6g\n%-26s %.6g\n", "Flux from fluid to rock", karst_flow_interface_flux(r->flow),
          "Peak fluid speed", karst_flow_max_speed(r->flow));
   if (s.interface_faces > 0)
@@ -164,12 +209,13 @@ static inline void print_text(const job *j, const run *r) {
   printf("%-26s %.1e\n", "Worst imbalance of mass", karst_flow_mass_balance(r->flow));
   if (j->growth)
     printf("%-26s %.3g\n", "Growth per step", r->growth);
-  for (int k = 0; k < j->probe_count; k++) {
+  for (int k = 0; k < r->stated.probe_count; k++) {
     printf("At (");
-    print_numbers("%.9g", dim, j->probes[k].point);
-    printf("), in the %s: velocity (", j->probes[k].sample.porous ? "rock" : "fluid");
-    print_numbers("%.6g", dim, j->probes[k].sample.velocity);
-    printf("), pressure %.9g, head %.9g\n", j->probes[k].sample.pressure, j->probes[k].sample.head);
+    print_numbers("%.9g", dim, r->stated.probes[k].point);
+    printf("), in the %s: velocity (", r->stated.probes[k].sample.porous ? "rock" : "fluid");
+    print_numbers("%.6g", dim, r->stated.probes[k].sample.velocity);
+    printf("), pressure %.9g, head %.9g\n", r->stated.probes[k].sample.pressure,
+           r->stated.probes[k].sample.head);
   }
 }
 

@@ -1,0 +1,133 @@
+/* Formulas in x, y, z and t as fields, through muParser. */
+#ifndef EXAMPLES_PROGRAMS_FORMULA_H
+#define EXAMPLES_PROGRAMS_FORMULA_H
+
+#include "command.h"
+
+#include <muParserDLL.h>
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+/* A parser is not safe to share, so each thread has one. The padding keeps them off one another's
+ * cache lines. */
+typedef struct evaluator {
+  muParserHandle_t parser;
+  double variable[4]; /* x, y, z and t. */
+  char padding[88];
+} evaluator;
+
+typedef struct formula {
+  struct formula *next; /* In the list of all. */
+  int components, axes[3], threads;
+  bool in_space, in_time;
+  evaluator evaluators[];
+} formula;
+
+static inline void free_formulas(formula *f) {
+  for (formula *next; f; f = next) {
+    next = f->next;
+    for (int k = 0; k < f->threads; k++)
+      mupRelease(f->evaluators[k].parser);
+    free(f);
+  }
+}
+
+static inline evaluator *own_evaluator(formula *f) {
+#ifdef _OPENMP
+  return &f->evaluators[omp_get_thread_num()];
+#else
+  return f->evaluators;
+#endif
+}
+
+static inline void evaluate_formula(void *context, const karst_points *at, double *values) {
+  formula *f = context;
+  evaluator *e = own_evaluator(f);
+  e->variable[3] = at->time;
+  for (karst_size i = 0; i < at->count; i++) {
+    int count = 0;
+    for (int c = 0; c < at->dim; c++)
+      e->variable[f->axes[c]] = at->x[i * at->dim + c];
+    const double *results = mupEvalMulti(e->parser, &count);
+    for (int c = 0; c < f->components; c++)
+      *values++ = results && c < count ? results[c] : NAN;
+  }
+}
+
+static inline double formula_at_time(void *context, double time) {
+  const karst_points nowhere = {0, 1, time, NULL, NULL};
+  double values[3] = {0, 0, 0};
+  evaluate_formula(context, &nowhere, values);
+  return values[0];
+}
+
+/* Says what is wrong, and where. muParser counts from 0, and has its own sentence for that. */
+static inline void complain_of_formula(command *c, const char *text, muParserHandle_t parser) {
+  const char *message = mupGetErrorMsg(parser), *place = strstr(message, " at ");
+  const int length = (int)strlen(text), position = mupGetErrorPos(parser);
+  const int column = position < 0 || position > length ? length : position;
+  complain(c, "%s: %.*s at character %d of the formula\n  %s\n  %*s^", c->flag,
+           (int)(place ? (size_t)(place - message) : strlen(message)), message, column + 1, text,
+           column, "");
+}
+
+static inline void find_variables(command *c, formula *f, const char *text, int dim) {
+  muParserHandle_t parser = f->evaluators->parser;
+  for (int k = mupGetExprVarNum(parser) - 1; k >= 0; k--) {
+    const char *name = "";
+    double *place = NULL;
+    mupGetExprVar(parser, (unsigned)k, &name, &place);
+    *(*name == 't' ? &f->in_time : &f->in_space) = true;
+    if (dim == 2 && *name == "xyz"[3 - f->axes[0] - f->axes[1]])
+      complain(c, "%s: '%s' uses %s, but the mesh lies in the %c%c plane", c->flag, text, name,
+               "xyz"[f->axes[0]], "xyz"[f->axes[1]]);
+  }
+}
+
+/* Adds a formula to the list, and returns it unless it is wrong. */
+static inline formula *parse_formula(command *c, formula **list, const char *text,
+                                     const karst_mesh *mesh) {
+  static const char *const names[4] = {"x", "y", "z", "t"};
+#ifdef _OPENMP
+  const int threads = omp_get_max_threads();
+#else
+  const int threads = 1;
+#endif
+  formula *f = calloc(1, sizeof *f + (size_t)threads * sizeof(evaluator));
+  if (!f) {
+    complain(c, "out of memory");
+    return NULL;
+  }
+  f->next = *list, *list = f;
+  memcpy(f->axes, mesh->axes, sizeof f->axes);
+  while (f->threads < threads && !c->wrong) {
+    evaluator *e = &f->evaluators[f->threads++];
+    e->parser = mupCreate(muBASETYPE_FLOAT);
+    mupDefineConst(e->parser, "pi", acos(-1));
+    for (int k = 0; k < 4; k++)
+      mupDefineVar(e->parser, names[k], &e->variable[k]);
+    mupSetExpr(e->parser, text);
+    if (!mupEvalMulti(e->parser, &f->components) || mupError(e->parser))
+      complain_of_formula(c, text, e->parser);
+  }
+  if (!c->wrong)
+    find_variables(c, f, text, mesh->dim);
+  return c->wrong ? NULL : f;
+}
+
+/* The cheapest field that says the same: only what depends on both space and time, or a vector on
+ * time, is integrated again at each step. */
+static inline karst_field formula_field(formula *f) {
+  karst_field field = karst_constant(0);
+  if (f->in_time && (f->in_space || f->components > 1))
+    return karst_varying(evaluate_formula, f);
+  if (f->in_space)
+    return karst_separable(NULL, evaluate_formula, f);
+  if (f->in_time)
+    return (karst_field){.value = {1}, .factor = formula_at_time, .context = f};
+  evaluate_formula(f, &(karst_points){0, 1, 0, NULL, NULL}, field.value);
+  return field;
+}
+
+#endif

@@ -1,0 +1,115 @@
+/* karst-solve's table of what changes in time. */
+#ifndef EXAMPLES_PROGRAMS_SOLVE_LOG_H
+#define EXAMPLES_PROGRAMS_SOLVE_LOG_H
+
+#include "solve_problem.h"
+
+#include <sys/stat.h>
+
+/* What can be told of a boundary. */
+typedef struct boundary_values {
+  bool has_flux, has_force; /* It has outer faces or drains, and it bounds the fluid. */
+  double flux, pressure, force[3];
+} boundary_values;
+
+static inline boundary_values measure_boundary(const karst_flow *flow, const karst_group *group) {
+  boundary_values b = {false, false, 0, 0, {0, 0, 0}};
+  if (group->kind != KARST_FACES)
+    return b;
+  b.has_flux = karst_flow_boundary_flux(flow, group->name, &b.flux, NULL) == KARST_OK &&
+               karst_flow_boundary_pressure(flow, group->name, &b.pressure, NULL) == KARST_OK;
+  b.has_force = karst_flow_boundary_force(flow, group->name, b.force, NULL) == KARST_OK;
+  return b;
+}
+
+/* Writes one column, of the row or of the heading. That is NAME:WHAT, and then an axis unless 0. */
+static inline void log_column(FILE *file, bool heading, const char *name, const char *what,
+                              char axis, double value) {
+  if (!heading) {
+    fprintf(file, ",%.17g", value);
+    return;
+  }
+  const bool quoted = strpbrk(name, ",\"") != NULL;
+  fputs(quoted ? ",\"" : ",", file);
+  for (; *name; name++)
+    fprintf(file, *name == '"' ? "\"%c" : "%c", *name);
+  fprintf(file, ":%s%.1s%s", what, &axis, quoted ? "\"" : "");
+}
+
+/* The probes must have been read. */
+static inline void log_line(FILE *file, bool heading, const karst_flow *flow, const statement *s) {
+  const karst_mesh *mesh = karst_flow_mesh(flow);
+  if (heading)
+    fputs("step,time,mass_balance", file);
+  else
+    fprintf(file, "%lld,%.17g,%.3g", (long long)karst_flow_statistics(flow).steps,
+            karst_flow_time(flow), karst_flow_mass_balance(flow));
+  log_column(file, heading, "interface", "net_flux", 0, karst_flow_interface_flux(flow));
+  for (const karst_group *g = mesh->groups; g < mesh->groups + mesh->group_count; g++) {
+    const boundary_values b = measure_boundary(flow, g);
+    if (b.has_flux) {
+      log_column(file, heading, g->name, "flux", 0, b.flux);
+      log_column(file, heading, g->name, "pressure", 0, b.pressure);
+    }
+    for (int c = 0; b.has_force && c < mesh->dim; c++)
+      log_column(file, heading, g->name, "force_", "xyz"[mesh->axes[c]], b.force[c]);
+  }
+  for (int k = 0; k < s->probe_count; k++) {
+    char name[32];
+    snprintf(name, sizeof name, "probe%d", k + 1);
+    log_column(file, heading, name, "head", 0, s->probes[k].sample.head);
+    for (int c = 0; c < mesh->dim; c++)
+      log_column(file, heading, name, "velocity_", "xyz"[mesh->axes[c]],
+                 s -> probes[k].sample.velocity[c]);
+  }
+  fputc('\n', file);
+}
+
+/* How many bytes of a log to keep: the heading, if it is this one, and the whole rows before a
+ * step. A run that was killed has logged past its checkpoint. Returns -1 for another heading. */
+static inline off_t kept_length(FILE *file, const char *heading, int64_t step) {
+  char *line = NULL;
+  size_t room = 0;
+  off_t kept = 0;
+  for (ssize_t length;
+       kept >= 0 && (length = getline(&line, &room, file)) > 0 && line[length - 1] == '\n';)
+    if (kept == 0)
+      kept = strcmp(line, heading) == 0 ? length : -1;
+    else if (strtoll(line, NULL, 10) < step)
+      kept += length;
+    else
+      break;
+  free(line);
+  return kept;
+}
+
+/* Opens the log for the row of the step just taken. A restart continues the one that is there. One
+ * with other columns is left alone. Returns NULL, with errno set, on a failure. */
+static inline FILE *open_log(const char *path, bool continues, const karst_flow *flow,
+                             const statement *s) {
+  char *heading = NULL;
+  size_t length = 0;
+  FILE *text = open_memstream(&heading, &length);
+  if (text)
+    log_line(text, true, flow, s);
+  if (!text || fclose(text) != 0) {
+    free(heading);
+    return NULL;
+  }
+  struct stat status;
+  FILE *old =
+      continues && stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "r") : NULL;
+  const off_t kept = old ? kept_length(old, heading, karst_flow_statistics(flow).steps) : 0;
+  if (old)
+    fclose(old);
+  errno = EEXIST;
+  FILE *file = kept == 0                               ? fopen(path, "w")
+               : kept > 0 && truncate(path, kept) == 0 ? fopen(path, "a")
+                                                       : NULL;
+  if (file && kept == 0)
+    fputs(heading, file);
+  free(heading);
+  return file;
+}
+
+#endif
