@@ -81,6 +81,10 @@ def read_section(path: Path) -> Section:
         values, owners = cut_tetrahedra(values[:, :, [0, 2, 1, 3, 5, 4, 6]],
                                         values[:, :, 1] - middle)
         porous = porous[owners]
+    else:
+        flat = int(np.ptp(mesh.points, axis=0).argmin())
+        axes = [axis for axis in range(3) if axis != flat] + [flat]
+        values = values[:, :, axes + [3 + axis for axis in axes] + [6]]
     return Section(values[:, :, :2], values[:, :, 3:6], values[:, :, 6], porous)
 
 
