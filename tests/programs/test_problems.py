@@ -70,10 +70,11 @@ class Problems(Case):
         self.assertIn("other columns", done.stderr)
         self.fails("solve", THEIS + f"--until 50 --restart {state}", 2, "past --until")
 
-    def test_an_array_of_fibres_has_the_permeability_of_sangani_and_acrivos(self):
+    def test_an_array_of_fibres_has_the_permeability_of_the_dilute_series(self):
         solid = math.pi / 16
         series = -math.log(solid) - 1.476 + 2 * solid - 1.774 * solid**2 + 4.076 * solid**3
-        for flags, volume in (("--periodic 1e-6", 1), ("--periodic --source all=1e-3,0", 1 - solid)):
+        for flags, volume in (("--periodic 1e-6", 1),
+                              ("--periodic --source all=1e-3,0", 1 - solid)):
             got = self.results("solve", CELL + flags)
             self.near(got["boundary_flux"]["right"], 1e-6 * series / (8 * math.pi), 2e-2)
             self.near(got["boundary_force"]["fibre"][0], 1e-9 * volume, 1e-3)
@@ -111,8 +112,8 @@ class Problems(Case):
                                    + f" --head 1=302 --head 2=300+{along}/2 --vtu {self.folder}")
                 self.near(got["boundary_flux"]["2"], 0.75e-6, 1e-7)
             frame = meshio.read(next(self.folder.glob("*.vtu")))
-            np.testing.assert_allclose(frame.cell_data["velocity"][0][:, "xy".index(along)], 0.75e-6,
-                                       rtol=1e-6)
+            velocity = frame.cell_data["velocity"][0][:, "xy".index(along)]
+            np.testing.assert_allclose(velocity, 0.75e-6, rtol=1e-6)
 
     def test_drains_pairs_and_storage_by_region(self):
         rock = self.strip() + "--porous all=@K " + SI
