@@ -51,6 +51,7 @@ typedef struct karst_mesh {
    * faces at its start and then those at its end, which have no name. */
   int karst__hidden_count;
   karst_group *karst__hidden;
+  bool karst__paired;            /* Its periods were added, and are not those of its file. */
   char karst__period_fault[256]; /* Why the periods of its file cannot be used; or "". */
 } karst_mesh;
 
@@ -232,7 +233,8 @@ KARST_API karst_status karst_mesh_locate(const karst_mesh *mesh, karst_index cou
 
 /**
  * Pairs two boundaries of which the second is a shifted copy of the first, face for face: "left"
- * and "right" of a box, say. A flow joins them if its problem is `periodic`.
+ * and "right" of a box, say. A flow joins them if its problem is `periodic`. The first pair
+ * replaces the periods of a file.
  * @param mesh The mesh.
  * @param from The name or number of the boundary at which the period starts.
  * @param to That of the one at which it ends.
@@ -243,7 +245,7 @@ KARST_API karst_status karst_mesh_add_period(karst_mesh *mesh, const char *from,
                                              karst_error *error);
 
 /**
- * Tells a period of a mesh: those of its file in their order, and then those that were added.
+ * Tells a period of a mesh: of its file, or else of those that were added, in their order.
  * @param mesh The mesh.
  * @param number From 0.
  * @param shift Receives the vector from its start to its end.

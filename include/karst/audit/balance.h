@@ -15,6 +15,7 @@ typedef struct karst__account {
   double still;  /* A flow below this is taken for none. */
   double border; /* What its own border adds to that. */
 } karst__account;
+enum { KARST__ACCOUNT_TERMS = sizeof(karst__account) / sizeof(double) };
 
 typedef struct karst__audit {
   const karst__step *step;
@@ -81,7 +82,8 @@ static inline void karst__book_boundary(const karst__audit *a) {
                           : traits.anchors || traits.action == KARST__LEAKS
                               ? karst__rock_outflow(m, a->step->next, side)
                               : -a->step->data[m->at.rock + karst__rock_side_node(m, side)];
-      karst__book_loss(a, m->bodies.of_cell[side.cell], flux, fabs(flux));
+      karst__book_loss(a, m->bodies.of_cell[side.cell],
+                       !traits.on_rock && traits.action == KARST__SEAM ? 0 : flux, fabs(flux));
     }
   }
 }
@@ -251,6 +253,9 @@ static inline void karst__find_still(const karst__audit *a, double *range) {
     a->account[m->passages[f].rock].still +=
         0.1 * KARST__STILL_TERMS * karst__interface_area(&m->interface, f) *
         karst__interface_speed(&m->interface, f, a->step->next);
+  karst__total(d->ranks, KARST__MOST, m->bodies.count, range);
+  karst__total_each(d->ranks, KARST__SUM, m->bodies.count, KARST__ACCOUNT_TERMS,
+                    &a->account->still);
   karst__still_borders(a, range, m->darcy.stores);
 }
 
@@ -286,6 +291,9 @@ static inline void karst__run_audit(karst__audit *a, double aim) {
   karst__book_borders(a);
   if (a->media[1])
     karst__book_cells(a);
+  const karst__model *m = a->step->equations->model;
+  karst__total(m->domain.ranks, KARST__SUM,
+               KARST__ACCOUNT_TERMS * ((karst_size)m->bodies.count + 1), &a->account->net);
   karst__judge_accounts(a);
   if (a->imbalance <= aim)
     return;

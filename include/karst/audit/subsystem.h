@@ -40,6 +40,13 @@ static inline bool karst__has_free_levels(const karst__subsystem *s) {
   return s->plain.product && s->equations->levels.free > 0;
 }
 
+static inline void karst__hand_in_system(const karst__subsystem *s, double *y) {
+  const karst__model *m = s->equations->model;
+  for (int medium = 0; medium < 2; medium++)
+    if (s->plain.media[medium])
+      karst__hand_in(m->domain.ranks, medium, y + (medium ? m->at.rock - s->base : 0));
+}
+
 static inline void karst__subsystem_matrix(void *context, const double *x, double *y) {
   karst__subsystem *s = (karst__subsystem *)context;
   double mark = karst__seconds();
@@ -49,6 +56,7 @@ static inline void karst__subsystem_matrix(void *context, const double *x, doubl
   } else {
     s->plain.matrix.apply(s->plain.matrix.context, x, y);
   }
+  karst__hand_in_system(s, y);
   karst__lap(&mark, &s->seconds.matrix);
 }
 
@@ -59,12 +67,18 @@ static inline void karst__subsystem_residual(void *context, const double *x, dou
   s->plain.residual(s->step, x, r, energy);
   if (karst__has_free_levels(s))
     karst__gather_levels(&s->equations->levels, s->base, r);
+  karst__hand_in_system(s, r);
   karst__size_zones(&s->zoning, energy, zones);
   karst__lap(&mark, &s->seconds.residual);
 }
 
+/* Copies that differed would make the residual that of no solution, so they are made equal. */
 static inline void karst__subsystem_settle(void *context, double *x) {
   const karst__subsystem *s = (const karst__subsystem *)context;
+  const karst__model *m = s->equations->model;
+  for (int medium = 0; medium < 2; medium++)
+    if (s->plain.media[medium])
+      karst__hand_out(m->domain.ranks, medium, x + (medium ? m->at.rock - s->base : 0));
   if (karst__has_free_levels(s))
     karst__settle_levels(&s->equations->levels, s->base, x);
 }
@@ -149,6 +163,7 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->matrix = karst__operator(karst__subsystem_matrix, s);
   system->diagonal = e->diagonal + s->base;
   system->zone_count = KARST__ZONE_KINDS * m->bodies.count;
+  system->ranks = m->domain.ranks;
   system->context = s;
   system->residual = karst__subsystem_residual;
   system->settle = karst__subsystem_settle;

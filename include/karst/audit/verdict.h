@@ -19,7 +19,7 @@ static inline karst__place karst__name_body(const karst__model *m, karst_index b
                 body->water            ? "water"
                 : karst__is_lens(body) ? "lens"
                                        : "rock",
-                karst__name_cell(m->domain.mesh, body->sample).text);
+                karst__name_cell(karst__whole(m)->domain.mesh, body->sample).text);
   return place;
 }
 
@@ -32,7 +32,7 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
   if (s->users.apply)
     return "the preconditioner that was set may not suit this system or method; try karst's own";
   if (coupled && !karst__has_mortar(m) &&
-      karst__least_permeability(&m->domain) < KARST__PENALTY_RANGE)
+      karst__whole_permeability(&m->domain) < KARST__PENALTY_RANGE)
     return "the penalty coupling is nearly singular on rock this tight; use the mortar coupling";
   if (s->plain.media[1] && m->texture.cycles > 0)
     return "the rock is strongly anisotropic or its cells are flat; mesh it with cells that are "
@@ -45,7 +45,7 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
            "is slow on flat cells; refine the mesh, or use MINI";
   if (coupled && m->domain.problem.alpha == 0 && !m->domain.alpha)
     return "with free slip little may hold the water back; give alpha a positive value";
-  if (!coupled && m->interface.count > 0)
+  if (!coupled && karst__has_interface(m))
     return "one medium alone is nearly singular; use the coupled scheme";
   if (m->options.rtol < 1e-10)
     return "the tolerance is likely too near the rounding of this problem; loosen it";

@@ -60,12 +60,13 @@ static inline void karst__label_zones(const karst__zoning *z, bool mixed, karst_
     for (int i = 0; m->darcy.partition.cell[slot] >= 0 && i <= m->dim; i++)
       labels[karst__slot_node(&m->darcy.partition, slot, i)] = labels[m->mixed.cells + slot] =
           karst__zone_of(m->bodies.of_cell[m->darcy.partition.cell[slot]], KARST__INSIDE);
-  for (karst_index f = 0; z->media[0] && f < m->interface.count; f++)
-    for (int k = 0; karst__has_wall(&e->levels, m->passages[f].water) && k < m->interface.nodes;
-         k++)
-      for (int c = 1; c <= m->dim; c++)
-        labels[karst__interface_pressure(&m->interface, f, k) - c] =
-            karst__zone_of(m->passages[f].water, KARST__WALL);
+  for (karst_size node = 0; z->media[0] && node < m->stokes.partition.nodes; node++) {
+    const karst_size first = node * (m->dim + 1);
+    for (int c = 0; m->fixed.on_interface[node] && karst__has_wall(&e->levels, m->body_of[first]) &&
+                    c < m->dim;
+         c++)
+      labels[first + c] = karst__zone_of(m->body_of[first], KARST__WALL);
+  }
   KARST__PARALLEL_FOR(size)
   for (karst_size i = 0; i < size; i++)
     labels[i] = e->diagonal[z->base + i] > 0 ? labels[i] : -1;
@@ -82,6 +83,7 @@ static inline void karst__find_contrasts(const karst__zoning *z) {
   for (karst_index k = 0; k < m->borders; k++)
     if (m->ties.tie[k].inner != m->ties.tie[k].outer)
       inner[m->ties.tie[k].inner] += e->diagonal[m->at.rock + karst__tie_source(m, k)];
+  karst__total(m->domain.ranks, KARST__SUM, m->bodies.count, inner);
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst__body *body = &m->bodies.body[b];
     const double own = inner[b] > 0 ? inner[b] : 1 / body->resistance;
@@ -163,6 +165,7 @@ static inline void karst__size_zones(const karst__zoning *z, const double energy
         sum += z->step->energy[rock][slot];
       z->values[span.label] += sum;
     }
+  karst__total(e->model->domain.ranks, KARST__SUM, count, z->values);
   double total = 0; /* Keeps what is not finite, which fmax() would drop. */
   for (karst_index b = 0; b < count; b++)
     total += zones[karst__zone_of(b, KARST__INSIDE)].size = z->values[b] = sqrt(fabs(z->values[b]));
@@ -196,35 +199,45 @@ static inline void karst__expect_sizes(const karst__zoning *z, karst__zone *zone
   }
 }
 
-/* In uneven rock a small residual can still be a large error: of the head where it is tight, and of
- * the flux where it is permeable. Returns the largest at any face, over the span of its body's
- * heads and over that body's largest flux. What rounding explains does not count. */
-static inline double karst__pointwise_error(const karst__zoning *z, const double *r) {
+/* Raises, over some slots of the rock: minus the lowest and the highest pressure, the largest flux,
+ * and the largest errors of the head and of the flux. What rounding explains does not count. */
+static inline void karst__find_extremes(const karst__zoning *z, karst__span span, const double *r,
+                                        double most[5]) {
   const karst__equations *e = z->step->equations;
   const karst__model *m = e->model;
   const karst__partition *p = &m->darcy.partition;
+  double low = most[0], high = most[1], flux = most[2], head_error = most[3], flux_error = most[4];
+KARST__OMP(parallel for reduction(max : low, high, flux, head_error, flux_error) if (karst__parts(span.end - span.first) > 1))
+for (karst_index slot = (karst_index)span.first; slot < (karst_index)span.end; slot++)
+  for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
+    const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
+    const double pressure = z->step->next[m->at.pressures + slot], diagonal = e->diagonal[entry];
+    const double excess = fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
+    low = KARST__MAX(low, -pressure), high = KARST__MAX(high, pressure);
+    flux = KARST__MAX(flux,
+                      fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
+    flux_error = KARST__MAX(flux_error, excess);
+    head_error = diagonal > 0 ? KARST__MAX(head_error, excess / diagonal) : head_error;
+  }
+most[0] = low, most[1] = high, most[2] = flux, most[3] = head_error, most[4] = flux_error;
+}
+
+/* In uneven rock a small residual can still be a large error: of the head where it is tight, and of
+ * the flux where it is permeable. Returns the largest at any face, over the span of its body's
+ * heads and over that body's largest flux. */
+static inline double karst__pointwise_error(const karst__zoning *z, const double *r) {
+  const karst__model *m = z->step->equations->model;
   double worst = 0;
-  for (karst_size k = 0; z->media[1] && k < m->slot_bodies[1].count; k++) {
-    const karst__span span = m->slot_bodies[1].span[k];
-    double low = DBL_MAX, high = -DBL_MAX, flux = 0, head_error = 0, flux_error = 0;
-    if (!m->bodies.body[span.label].uneven)
+  for (karst_index b = 0; z->media[1] && b < m->bodies.count; b++) {
+    double most[5] = {-DBL_MAX, -DBL_MAX, 0, 0, 0};
+    if (!m->bodies.body[b].uneven)
       continue;
-    KARST__OMP(parallel for reduction(min : low) reduction(max : high, flux, head_error, flux_error) if (karst__parts(span.end - span.first) > 1))
-    for (karst_index slot = (karst_index)span.first; slot < (karst_index)span.end; slot++)
-      for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
-        const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
-        const double pressure = z->step->next[m->at.pressures + slot],
-                     diagonal = e->diagonal[entry];
-        const double excess =
-            fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
-        low = KARST__MIN(low, pressure), high = KARST__MAX(high, pressure);
-        flux = KARST__MAX(
-            flux, fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
-        flux_error = KARST__MAX(flux_error, excess);
-        head_error = diagonal > 0 ? KARST__MAX(head_error, excess / diagonal) : head_error;
-      }
-    if (high > low && flux > 0)
-      worst = fmax(worst, fmax(head_error / (high - low), flux_error / flux));
+    for (karst_size k = 0; k < m->slot_bodies[1].count; k++)
+      if (m->slot_bodies[1].span[k].label == b)
+        karst__find_extremes(z, m->slot_bodies[1].span[k], r, most);
+    karst__total(m->domain.ranks, KARST__MOST, 5, most);
+    if (most[1] > -most[0] && most[2] > 0)
+      worst = fmax(worst, fmax(most[3] / (most[1] + most[0]), most[4] / most[2]));
   }
   return worst;
 }
@@ -244,6 +257,7 @@ static inline void karst__find_rounding(const karst__zoning *z, const karst__spa
         karst__weighted_square(s.first, KARST__MIN(s.end, gap), diagonal, x) +
         karst__weighted_square(KARST__MAX(s.first, resumed), s.end, diagonal, x);
   }
+  karst__total_each(m->domain.ranks, KARST__SUM, count, KARST__ZONE_STRIDE, &zones->rounding);
   for (karst_index k = 0; k < count; k++)
     zones[k].rounding =
         karst__finite(zones[k].rounding) ? 4 * DBL_EPSILON * sqrt(zones[k].rounding) : 0;
@@ -307,6 +321,27 @@ static inline void karst__storage_noise(const karst__step *step, karst__zone *zo
   }
 }
 
+/* What a periodic stream loses to rounding is in the balance of every level around it too, and
+ * flows through the rock. The estimate is some thousand times too large, and the rock's inside is
+ * never excused more than 1e-5 of its size. */
+static inline void karst__pass_on_noise(const karst__zoning *z, karst__zone *zones) {
+  const karst__model *m = z->step->equations->model;
+  const double *diagonal = z->step->equations->diagonal + m->at.levels;
+  for (karst_index b = 0; m->domain.problem.periodic && z->media[1] && b < m->bodies.count; b++) {
+    const karst_index outer = m->bodies.body[b].parent;
+    if (outer < 0)
+      continue;
+    karst__zone *inside = &zones[karst__zone_of(outer, KARST__INSIDE)];
+    inside->noise = fmax(inside->noise, fmin(1e-3 * zones[karst__zone_of(b, KARST__LEVEL)].noise,
+                                             1e-5 * inside->size));
+    if (diagonal[outer] <= 0)
+      continue;
+    double *noise = &zones[karst__zone_of(outer, KARST__LEVEL)].noise;
+    *noise = fmax(*noise, zones[karst__zone_of(b, KARST__LEVEL)].noise *
+                              sqrt(diagonal[b] / diagonal[outer]));
+  }
+}
+
 static inline void karst__find_noise(const karst__zoning *z, const double *x, karst__zone *zones) {
   const karst_index count = z->step->equations->model->bodies.count;
   for (karst_index k = 0; k < KARST__ZONE_KINDS * count; k++)
@@ -315,6 +350,8 @@ static inline void karst__find_noise(const karst__zoning *z, const double *x, ka
     karst__interface_noise(z, x, zones);
   if (z->media[1])
     karst__storage_noise(z->step, zones);
+  karst__total_each(z->step->equations->model->domain.ranks, KARST__SUM,
+                    (karst_size)KARST__ZONE_KINDS * count, KARST__ZONE_STRIDE, &zones->noise);
   for (karst_index b = 0; b < count; b++) {
     const karst__zone *inside = zones + karst__zone_of(b, KARST__INSIDE);
     z->values[b] = fmax(inside->rounding, 4 * sqrt(inside->noise));
@@ -322,12 +359,18 @@ static inline void karst__find_noise(const karst__zoning *z, const double *x, ka
   karst__spread(z, 1);
   for (karst_index b = 0; b < count; b++, zones += KARST__ZONE_KINDS) {
     const karst_index neighbour = z->step->equations->model->bodies.body[b].neighbour;
-    const double summed = /* A level's residual sums fluxes of its inside's size. */
-        z->level_contrast[b] > 0 ? 4 * DBL_EPSILON * zones->size / z->level_contrast[b] : 0;
+    const double summed = /* A level's residual sums fluxes of its inside's size, or of a stream
+                             that hardly strains. */
+        z->level_contrast[b] > 0
+            ? fmax(4 * DBL_EPSILON * zones->size,
+                   z->step->equations->model->domain.problem.periodic * zones->rounding) /
+                  z->level_contrast[b]
+            : 0;
     zones[KARST__INSIDE].noise = z->values[b];
     zones[KARST__LEVEL].noise = fmax(summed, z->contrast[b] > 0 ? z->values[neighbour] : 0);
     zones[KARST__WALL].noise = fmax(z->values[b], 4 * sqrt(zones[KARST__WALL].noise));
   }
+  karst__pass_on_noise(z, zones - (karst_size)KARST__ZONE_KINDS * count);
 }
 
 #endif

@@ -7,15 +7,18 @@
 #ifndef KARST_BOUNDARY_PORTS_H
 #define KARST_BOUNDARY_PORTS_H
 
+#include "../solver/ranks.h"
 #include "../sparse/matrix.h"
 
 typedef struct karst__ports {
   int count;
-  int *condition;       /* [count] */
-  karst__sparse flux;   /* [count] rows over the fluid's vector. */
-  karst__sparse moving; /* The same, of the velocities that are free. */
-  double *inverse;      /* [count][count]: of the products of those rows. */
-  double *excess;       /* [count] scratch. */
+  int *condition;        /* [count] */
+  karst__sparse flux;    /* [count] rows over the fluid's vector. */
+  karst__sparse moving;  /* The same, of the velocities that are free. */
+  karst__sparse pushing; /* That again as a load, which is partial. */
+  karst__ranks *ranks;
+  double *inverse; /* [count][count]: of the products of those rows. */
+  double *excess;  /* [count] scratch. */
 } karst__ports;
 
 /* The weight of port i that takes `excess` away, under a matrix like `inverse`. */
@@ -26,14 +29,28 @@ static inline double karst__port_weight(const karst__ports *p, const double *inv
   return sum;
 }
 
+static inline void karst__spend_excess(const karst__ports *p, const karst__sparse *rows,
+                                       double *x) {
+  karst__total(p->ranks, KARST__SUM, p->count, p->excess);
+  for (int i = 0; i < p->count; i++)
+    karst__add_sparse_row(rows, i, karst__port_weight(p, p->inverse, i), x);
+}
+
 /* Changes the fluid's vector x as little as gives each port rates[its condition]; or with `rates`
  * NULL, no flow from the free velocities. */
 static inline void karst__meet_rates(const karst__ports *p, const double *rates, double *x) {
   for (int i = 0; i < p->count; i++)
-    p->excess[i] = rates ? karst__row_times(&p->flux, i, x) - rates[p->condition[i]]
-                         : karst__row_times(&p->moving, i, x);
+    p->excess[i] =
+        rates ? karst__row_times(&p->flux, i, x) - karst__leads(p->ranks) * rates[p->condition[i]]
+              : karst__row_times(&p->pushing, i, x);
+  karst__spend_excess(p, &p->moving, x);
+}
+
+/* Takes from a load what pressures at the ports could bear. */
+static inline void karst__shed_rates(const karst__ports *p, double *y) {
   for (int i = 0; i < p->count; i++)
-    karst__add_sparse_row(&p->moving, i, karst__port_weight(p, p->inverse, i), x);
+    p->excess[i] = karst__row_times(&p->moving, i, y);
+  karst__spend_excess(p, &p->pushing, y);
 }
 
 #endif

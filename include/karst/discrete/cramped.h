@@ -12,21 +12,18 @@
 #include "model.h"
 
 /* roomy[node] receives whether a cell around it has a vertex that is neither held nor on the
- * interface. `inside` is scratch for each node. */
-static inline void karst__find_roomy(const karst__model *m, bool *inside, bool *roomy) {
+ * interface. */
+static inline void karst__find_roomy(const karst__model *m, bool *roomy) {
   const karst__partition *p = &m->stokes.partition;
-  for (karst_index node = 0; node < p->nodes; node++)
-    inside[node] = m->fixed.held_by[node] < 0;
-  for (karst_index f = 0; f < m->interface.count; f++)
-    for (int k = 0; k < m->dim; k++)
-      inside[karst__interface_node(&m->interface, f, k)] = false;
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
     bool any = false;
     for (int k = 0; k <= m->dim; k++)
-      any = any || inside[karst__slot_node(p, slot, k)];
+      any = any || (m->fixed.held_by[karst__slot_node(p, slot, k)] < 0 &&
+                    !m->fixed.on_interface[karst__slot_node(p, slot, k)]);
     for (int k = 0; any && k <= m->dim; k++)
       roomy[karst__slot_node(p, slot, k)] = true;
   }
+  karst__unite_marks(m, roomy);
 }
 
 typedef struct karst__idling {
@@ -86,6 +83,9 @@ static inline bool karst__find_idle(karst__model *m, karst__pool *pool, karst__p
       slots[node] = slot;
     }
   }
+  karst__unite_marks(m, active);
+  for (karst_size node = 0; node < p->nodes; node++)
+    idle[node * (m->dim + 1) + m->dim] &= !active[node];
   if (!karst__list_marked(&m->fixed.idle, pool, m->stokes.size, idle))
     return false;
   for (karst_index i = 0; i < m->fixed.idle.count; i++)

@@ -41,7 +41,7 @@ static inline void karst__find_capacity(const karst__equations *e) {
 static inline bool karst__equations_init(karst__equations *e, karst__pool *pool,
                                          const karst__model *m, bool coupled) {
   const karst_size faces = (karst_size)m->interface.batches * KARST_LANES;
-  const bool stores = m->darcy.stores || m->leaks.count > 0;
+  const bool stores = karst__on_any(m->domain.ranks, m->darcy.stores || m->leaks.count > 0);
   e->model = m;
   e->diagonal = KARST__NEW(pool, double, m->at.bubbles);
   e->face_flux = KARST__NEW(pool, double, faces);
@@ -116,7 +116,7 @@ static inline void karst__stokes_matrix(void *context, const double *x, double *
   const karst__model *m = ((const karst__equations *)context)->model;
   karst__stokes_apply(&m->stokes, x, y);
   karst__interface_add(&m->interface, 1, x, NULL, y);
-  karst__add_shear(&m->shear, 1, x, y);
+  karst__add_outer_terms(m, 1, x, y);
   karst__constrain(m, y);
 }
 
@@ -154,7 +154,7 @@ static inline void karst__coupled_product(const karst__equations *e, const doubl
     karst__refer_to_fluid(m, levels, 0, e->face_pressure);
   }
   karst__interface_add(&m->interface, 1, x, e->face_pressure, y);
-  karst__add_shear(&m->shear, 1, x, y);
+  karst__add_outer_terms(m, 1, x, y);
   karst__constrain(m, y);
   karst__finish_rock(e, -1, levels, y + m->at.rock);
 }

@@ -22,7 +22,10 @@ typedef struct karst__levels {
   /* The pressures of each such body, as entries of a state. A body inside counts by its level. */
   karst_size *start; /* [bodies + 1] */
   karst_index *entry;
-  double *share;
+  double *share; /* Partial. */
+  int *depth,
+      depths;   /* [bodies]: of the nest of those inside each; and how many depths there are. */
+  double *sums; /* [bodies] scratch. */
 } karst__levels;
 
 static inline bool karst__level_is_free(const karst__levels *l, karst_index b) {
@@ -93,7 +96,8 @@ static inline void karst__weigh_entries(const karst__levels *l, const double *ca
   const karst__model *m = l->model;
   for (karst_index node = 0; capacity && node < m->darcy.partition.nodes; node++)
     weight[m->at.rock + node] = capacity[node];
-  memcpy(weight + m->at.levels, l->storage, (size_t)m->bodies.count * sizeof *weight);
+  if (karst__leads(m->domain.ranks))
+    memcpy(weight + m->at.levels, l->storage, (size_t)m->bodies.count * sizeof *weight);
   for (karst_index k = 0; capacity && k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     const karst_size entry =
@@ -133,6 +137,7 @@ static inline bool karst__list_members(karst__levels *l, karst__pool *pool, kars
     if (b >= 0)
       l->start[b + 1]++, total[b] += weight[i];
   }
+  karst__total(l->model->domain.ranks, KARST__SUM, count, total);
   karst__accumulate(count, l->start);
   l->entry = KARST__NEW(pool, karst_index, l->start[count]);
   l->share = KARST__NEW(pool, double, l->start[count]);
@@ -155,10 +160,13 @@ static inline bool karst__levels_init(karst__levels *l, karst__pool *pool, const
   l->home = KARST__NEW(pool, karst_index, bodies->count);
   l->storage = KARST__NEW(pool, double, bodies->count);
   l->start = KARST__NEW(pool, karst_size, (karst_size)bodies->count + 1);
+  l->depth = KARST__NEW(pool, int, bodies->count);
+  l->sums = KARST__NEW(pool, double, bodies->count);
   if (pool->failed)
     return false;
   for (karst_index node = 0; capacity && node < m->darcy.partition.nodes; node++)
     l->storage[m->body_of[m->at.rock + node]] += capacity[node];
+  karst__total(m->domain.ranks, KARST__SUM, bodies->count, l->storage);
   for (karst_index b = 0; b < bodies->count; b++)
     if (bodies->body[b].parent >= 0)
       l->storage[bodies->body[b].parent] += l->storage[b];
@@ -166,6 +174,13 @@ static inline bool karst__levels_init(karst__levels *l, karst__pool *pool, const
     l->home[b] = karst__is_apart(l, b, coupled) ? b : karst__outer_home(l, b);
     l->free += karst__level_is_free(l, b);
   }
+  for (karst_index b = 0; b < bodies->count; b++)
+    if (karst__level_is_free(l, b)) {
+      const karst_index outer = karst__outer_home(l, b);
+      l->depths = KARST__MAX(l->depths, l->depth[b] + 1);
+      if (outer >= 0)
+        l->depth[outer] = KARST__MAX(l->depth[outer], l->depth[b] + 1);
+    }
   karst__pool scratch = KARST__ZERO;
   const bool done = l->free == 0 || karst__list_members(l, pool, &scratch, capacity);
   karst__release(&scratch);
@@ -180,45 +195,73 @@ static inline void karst__gather_levels(const karst__levels *l, karst_size base,
     double sum = 0;
     for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
       sum += r[l->entry[k] - base];
-    for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
-      r[l->entry[k] - base] -= l->share[k] * sum;
-    r[l->model->at.levels + b - base] = sum;
+    r[l->model->at.levels + b - base] = l->sums[b] = sum;
   }
+  karst__total(l->model->domain.ranks, KARST__SUM, l->model->bodies.count, l->sums);
+  for (karst_index b = 0; b < l->model->bodies.count; b++)
+    for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
+      r[l->entry[k] - base] -= l->share[k] * l->sums[b];
 }
 
 /* The inverse of that. */
 static inline void karst__scatter_levels(const karst__levels *l, karst_size base, double *r) {
-  for (karst_index b = l->model->bodies.count - 1; b >= 0; b--)
+  for (karst_index b = l->model->bodies.count - 1; b >= 0; b--) {
+    const double sum =
+        karst__level_is_free(l, b)
+            ? karst__total_of(l->model->domain.ranks, KARST__SUM, r[l->model->at.levels + b - base])
+            : 0;
     for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
-      r[l->entry[k] - base] += l->share[k] * r[l->model->at.levels + b - base];
+      r[l->entry[k] - base] += l->share[k] * sum;
+  }
 }
 
-/* Gives the pressures inside body b this weighted mean, and returns the one that they had. */
-static inline double karst__set_mean(const karst__levels *l, karst_index b, karst_size base,
-                                     double wanted, double *x) {
+/* This rank's part of the weighted mean of the pressures inside body b. */
+static inline double karst__inner_mean(const karst__levels *l, karst_index b, karst_size base,
+                                       const double *x) {
   double mean = 0;
   for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
     mean += l->share[k] * x[l->entry[k] - base];
-  for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
-    x[l->entry[k] - base] += wanted - mean;
   return mean;
 }
 
-static inline void karst__centre_insides(const karst__levels *l, karst_size base, double *x) {
-  for (karst_index b = 0; l->free > 0 && b < l->model->bodies.count; b++)
-    (void)karst__set_mean(l, b, base, 0, x);
+static inline void karst__raise_inside(const karst__levels *l, karst_index b, karst_size base,
+                                       double rise, double *x) {
+  for (karst_size k = l->start[b]; k < l->start[b + 1]; k++)
+    x[l->entry[k] - base] += rise;
 }
 
-/* Turns changes to the levels and the insides into changes to the plain unknowns. */
+/* Takes the mean out of each inside, from the innermost outwards, and adds `kept` times it to the
+ * level. */
+static inline void karst__take_means(const karst__levels *l, karst_size base, double kept,
+                                     double *x) {
+  const karst_index count = l->model->bodies.count;
+  for (int depth = 0; depth < l->depths; depth++) {
+    for (karst_index b = 0; b < count; b++)
+      l->sums[b] = l->depth[b] == depth ? karst__inner_mean(l, b, base, x) : 0;
+    karst__total(l->model->domain.ranks, KARST__SUM, count, l->sums);
+    for (karst_index b = 0; b < count; b++)
+      if (l->depth[b] == depth) {
+        karst__raise_inside(l, b, base, -l->sums[b], x);
+        x[l->model->at.levels + b - base] += kept * l->sums[b];
+      }
+  }
+}
+
+static inline void karst__centre_insides(const karst__levels *l, karst_size base, double *x) {
+  karst__take_means(l, base, 0, x);
+}
+
+/* Turns changes to the levels and the insides into changes to the plain unknowns. Not across ranks.
+ */
 static inline void karst__merge_levels(const karst__levels *l, karst_size base, double *x) {
   for (karst_index b = l->model->bodies.count - 1; b >= 0; b--)
-    (void)karst__set_mean(l, b, base, x[l->model->at.levels + b - base], x);
+    karst__raise_inside(l, b, base,
+                        x[l->model->at.levels + b - base] - karst__inner_mean(l, b, base, x), x);
 }
 
 /* Moves the mean of each inside into its level. Where those are zero, it is the inverse of that. */
 static inline void karst__settle_levels(const karst__levels *l, karst_size base, double *x) {
-  for (karst_index b = 0; l->free > 0 && b < l->model->bodies.count; b++)
-    x[l->model->at.levels + b - base] += karst__set_mean(l, b, base, 0, x);
+  karst__take_means(l, base, 1, x);
 }
 
 #endif

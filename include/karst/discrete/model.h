@@ -7,6 +7,7 @@
 
 #include "../boundary/leaks.h"
 #include "../boundary/ports.h"
+#include "../boundary/seams.h"
 #include "../boundary/shear.h"
 #include "../boundary/slip.h"
 #include "../core/spans.h"
@@ -40,6 +41,7 @@ typedef struct karst__passage {
 /* The unknowns that are not solved for. */
 typedef struct karst__constraints {
   karst_index *held_by; /* [fluid nodes]: -1 if free, else the condition that fixes the velocity. */
+  bool *on_interface;   /* [fluid nodes] */
   bool *rock;           /* [rock nodes]: a prescribed head, or a tied or unused node. */
   bool *head;           /* [rock nodes]: a prescribed head. */
   karst__entries velocities, heads; /* The first two, as lists. */
@@ -82,11 +84,39 @@ typedef struct karst__model {
   karst_index *slot;           /* [cells]: in the partition of the cell's medium. */
   karst__constraints fixed;
   karst__shear shear;
+  karst__seams seams;
   karst__leaks leaks;
   karst__turning turning;
 } karst__model;
 
 static inline bool karst__has_mortar(const karst__model *m) { return m->mortar.shut != NULL; }
+static inline const karst__model *karst__whole(const karst__model *m) {
+  return m->domain.ranks ? m->domain.ranks->whole : m;
+}
+
+/* These two are of the whole, so all ranks decide alike. */
+static inline bool karst__has_interface(const karst__model *m) {
+  return karst__whole(m)->domain.fluid_side.count > 0;
+}
+
+static inline bool karst__has_medium(const karst__model *m, int rock) {
+  return karst__whole(m)->domain.count[rock] > 0;
+}
+
+/* Sets marks[fluid nodes] wherever any rank has. */
+static inline void karst__unite_marks(const karst__model *m, bool *marks) {
+  karst__ranks *ranks = m->domain.ranks;
+  for (karst_size i = 0; ranks && i < m->stokes.size; i++)
+    ranks->scratch[0][i] = marks[i / (m->dim + 1)];
+  karst__unite(ranks, 0, KARST__MOST, ranks ? ranks->scratch[0] : NULL);
+  for (karst_size node = 0; ranks && node < m->stokes.partition.nodes; node++)
+    marks[node] = ranks->scratch[0][node * (m->dim + 1)] > 0;
+}
+
+static inline bool karst__owns_entry(const karst__model *m, karst_size entry) {
+  return entry < m->at.rock ? karst__owns(m->domain.ranks, 0, entry)
+                            : karst__owns(m->domain.ranks, 1, entry - m->at.rock);
+}
 
 static inline int karst__fluid_side_nodes(const karst__model *m, karst__side side,
                                           karst_index *nodes) {
@@ -97,11 +127,11 @@ static inline karst_index karst__rock_side_node(const karst__model *m, karst__si
   return karst__slot_node(&m->darcy.partition, m->slot[side.cell], side.corner);
 }
 
-/* Whether any node of a fluid face is free to move. */
+/* Whether any node of a fluid face is free to move. One that is yet to be refined counts as so. */
 static inline bool karst__side_is_open(const karst__model *m, karst__side side) {
   karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-  bool open = false;
-  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
+  bool open = !m->fixed.held_by;
+  for (int k = open ? -1 : karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
     open = open || m->fixed.held_by[nodes[k]] < 0;
   return open;
 }
@@ -116,11 +146,18 @@ static inline bool karst__can_cross(const karst__model *m, karst_index node,
   return m->fixed.held_by[node] < 0 && (!along || square > 0.3 * 0.3);
 }
 
-/* Leaves of the fluid's vector y what the conditions leave free. */
+/* y += factor times the terms of the fluid's outer faces. */
+static inline void karst__add_outer_terms(const karst__model *m, double factor, const double *x,
+                                          double *y) {
+  karst__add_shear(&m->shear, factor, x, y);
+  karst__add_seams(&m->seams, factor, x, y);
+}
+
+/* Leaves of the fluid's load y what the conditions leave free. */
 static inline void karst__constrain(const karst__model *m, double *y) {
   karst__set_entries(m->fixed.velocities, 0, NULL, y);
   karst__slide(&m->fixed.slip, y);
-  karst__meet_rates(&m->fixed.ports, NULL, y);
+  karst__shed_rates(&m->fixed.ports, y);
 }
 
 /* The position of a fluid cell's node k. */
@@ -199,12 +236,15 @@ static inline double karst__passage_conductance(const karst__model *m, karst__si
 }
 
 static inline void karst__update_leaks(karst__model *m, double rate) {
-  for (karst_index b = 0; b < m->bodies.count && m->bodies.body[b].water; b++)
-    m->bodies.body[b].leak = 0;
+  karst_index waters = 0;
+  for (; waters < m->bodies.count && m->bodies.body[waters].water; waters++)
+    m->bodies.body[waters].leak = 0;
   for (karst__passage *p = m->passages; p < m->passages + m->interface.count; p++) {
     p->conductance = p->conductance > 0 ? karst__passage_conductance(m, p->side, rate) : 0;
     m->bodies.body[p->water].leak += p->conductance;
   }
+  karst__total_each(m->domain.ranks, KARST__SUM, waters, sizeof(karst__body) / sizeof(double),
+                    &m->bodies.body->leak);
 }
 
 /* Sets the factor of the time derivatives. */

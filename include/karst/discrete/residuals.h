@@ -85,7 +85,7 @@ static inline double karst__fluid_residual(const karst__step *step, const double
   const double energy = karst__stokes_residual(&m->stokes, &sweep, step->data, x, r);
   karst__interface_add(&m->interface, -1, x, step->rock_pressure, r);
   karst__add_mortar_force(&m->mortar, -1, x + karst__first_multiplier(m), r);
-  karst__add_shear(&m->shear, -1, x, r);
+  karst__add_outer_terms(m, -1, x, r);
   karst__constrain(m, r);
   return energy;
 }
@@ -94,7 +94,7 @@ static inline void karst__stokes_equations(const karst__step *step, const double
                                            double energy[2]) {
   const karst__equations *e = step->equations;
   energy[0] = karst__fluid_residual(step, x, r);
-  karst__remove_imbalance(&e->sealed, 0, e->model->stokes.size, e->diagonal, r);
+  karst__remove_imbalance(&e->sealed, e->model, KARST__FLUID_ONLY, e->diagonal, r);
   karst__share_idle(e->model, r);
 }
 
@@ -154,7 +154,7 @@ static inline void karst__hybrid_equations(const karst__step *step, const double
   const karst__equations *e = step->equations;
   const karst__model *m = e->model;
   energy[1] = karst__rock_residual(step, x, r);
-  karst__remove_imbalance(&e->sealed, m->at.rock, karst__rock_size(m), e->diagonal + m->at.rock, r);
+  karst__remove_imbalance(&e->sealed, m, KARST__ROCK_ONLY, e->diagonal, r);
 }
 
 static inline void karst__mixed_equations(const karst__step *step, const double *x, double *r,
@@ -168,7 +168,7 @@ static inline void karst__mixed_equations(const karst__step *step, const double 
   for (karst_index k = 0; k < m->fixed.heads.count; k++)
     r[m->fixed.heads.index[k]] -= step->data[m->at.rock + m->fixed.heads.index[k]];
   karst__set_entries(m->fixed.fluxes, 0, NULL, r);
-  karst__remove_imbalance(&e->sealed, m->at.rock, m->mixed.size, e->diagonal + m->at.rock, r);
+  karst__remove_imbalance(&e->sealed, m, KARST__ROCK_ONLY, e->diagonal, r);
 }
 
 static inline void karst__coupled_equations(const karst__step *step, const double *x, double *r,
@@ -180,7 +180,7 @@ static inline void karst__coupled_equations(const karst__step *step, const doubl
   energy[0] = karst__fluid_residual(step, x, r);
   karst__scale(karst__rock_size(m), -1, r + m->at.rock, r + m->at.rock);
   karst__add_mortar_flux(&m->mortar, -1, x, r + karst__first_multiplier(m));
-  karst__remove_imbalance(&e->sealed, 0, m->at.levels, e->diagonal, r);
+  karst__remove_imbalance(&e->sealed, m, KARST__BOTH_MEDIA, e->diagonal, r);
   karst__share_idle(m, r);
 }
 

@@ -31,6 +31,7 @@ static inline void karst__find_loose(const karst__model *m, bool *loose) {
     loose[b] = m->bodies.body[b].water;
   for (karst_index k = 0; k < m->fixed.velocities.count; k++)
     loose[m->body_of[m->fixed.velocities.index[k]]] = false;
+  karst__total_flags(m->domain.ranks, KARST__LEAST, m->bodies.count, loose);
 }
 
 /* Sets the velocities of the fluid's vector x to motion k, in the loose bodies. */
@@ -162,8 +163,11 @@ static inline void karst__add_port_hold(const karst__model *m, int c, karst__hol
     for (int i = 0; i < KARST__MAX_MOTIONS; i++)
       flux[i] += x.area * x.mean[i];
   }
-  karst__add_products(1 / area, flux, hold->resisted);
-  karst__add_products(1 / area, flux, hold->shape);
+  karst__total(m->domain.ranks, KARST__SUM, KARST__MAX_MOTIONS, flux);
+  const double weight =
+      karst__leads(m->domain.ranks) / karst__total_of(m->domain.ranks, KARST__SUM, area);
+  karst__add_products(weight, flux, hold->resisted);
+  karst__add_products(weight, flux, hold->shape);
 }
 
 static inline void karst__add_boundary_holds(const karst__model *m, const bool *loose,
@@ -175,9 +179,11 @@ static inline void karst__add_boundary_holds(const karst__model *m, const bool *
       if (loose[body[d->outer.cells[f]]])
         karst__add_slip_hold(m, karst__nth_side(&d->outer, f), &holds[body[d->outer.cells[f]]]);
   for (const int *c = m->fixed.ports.condition; c < m->fixed.ports.condition + m->fixed.ports.count;
-       c++)
-    if (loose[body[d->outer.cells[d->first_outer[*c]]]])
-      karst__add_port_hold(m, *c, &holds[body[d->outer.cells[d->first_outer[*c]]]]);
+       c++) {
+    const karst_index b = karst__whole(m)->bodies.of_cell[karst__first_side(d, *c).cell];
+    if (loose[b])
+      karst__add_port_hold(m, *c, &holds[b]);
+  }
   for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++)
     if (loose[body[b->from.cell]] && karst__is_seam(d, b))
       karst__add_seam_hold(m, b, &holds[body[b->from.cell]]);
@@ -203,10 +209,10 @@ typedef struct karst__unheld {
  * curved slip walls have taken that away. */
 static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unheld) {
   unheld->free = unheld->faceted = -1;
-  if (m->domain.count[0] == 0)
+  if (!karst__has_medium(m, 0))
     return true;
   const int n = m->domain.problem.stress == KARST_SYMMETRIC ||
-                        (m->fixed.slip.curved && m->interface.count == 0)
+                        (m->fixed.slip.curved && !karst__has_interface(m))
                     ? karst__motion_count(m->dim)
                     : m->dim;
   karst__pool scratch = KARST__ZERO;
@@ -219,6 +225,8 @@ static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unhe
     karst__find_loose(m, loose);
   for (karst_index f = 0; done && f < m->interface.count; f++)
     loose[m->passages[f].water] &= karst__interface_slip(&m->interface, f) == 0;
+  if (done)
+    karst__total_flags(m->domain.ranks, KARST__LEAST, m->bodies.count, loose);
   for (karst_index f = 0; done && f < m->interface.count; f++)
     if (loose[m->passages[f].water])
       karst__add_face_hold(m, f, &holds[m->passages[f].water], moments);
@@ -228,6 +236,9 @@ static inline bool karst__find_unheld(const karst__model *m, karst__unheld *unhe
     if (moments[i][KARST__MAX_MOTIONS] > 0)
       karst__add_products(1 / moments[i][KARST__MAX_MOTIONS], moments[i],
                           holds[m->body_of[karst__first_multiplier(m) + i]].resisted);
+  if (done)
+    karst__total(m->domain.ranks, KARST__SUM,
+                 m->bodies.count * (karst_size)(sizeof *holds / sizeof(double)), holds->whole[0]);
   for (karst_index b = 0; done && b < m->bodies.count; b++) {
     const karst__hold *hold = &holds[b];
     /* A share of 1e-12 is rounding. Facets tilt against a motion by less than 1 in 20. */

@@ -10,7 +10,7 @@
 typedef struct karst__sealed {
   karst_index count;
   karst_index *part;   /* [bodies]: the sealed part of each, or -1. */
-  karst_index *sample; /* [count]: a cell of each. */
+  karst_index *sample; /* [count]: a cell of each, in the whole. */
   karst_size *start;   /* [count + 1] into `entry`. */
   karst_index *entry;  /* The pressure unknowns of each part, as entries of a state. */
   double *excess; /* [count]: by how much the data of each failed to balance when last checked. */
@@ -36,7 +36,7 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
     set[b] = b;
   for (karst_index b = 0; b < bodies->count; b++)
     karst__join_sets(set, b, karst__root_body(bodies, b));
-  for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++)
+  for (const karst__passage *c = m->passages; c < m->passages + d->fluid_side.count; c++)
     if (coupled && c->conductance > 0)
       karst__join_sets(set, c->water, c->rock);
   for (karst_index b = 0; b < bodies->count; b++)
@@ -51,7 +51,7 @@ static inline void karst__survey_parts(const karst__model *m, karst_scheme schem
          karst__boundary_traits(d, c, false).action != KARST__SEAM && f < d->first_outer[c + 1];
          f++)
       touch[karst__find_set(set, bodies->of_cell[d->outer.cells[f]])] |= KARST__RESTRAINED;
-  for (const karst__passage *c = m->passages; c < m->passages + m->interface.count; c++) {
+  for (const karst__passage *c = m->passages; c < m->passages + d->fluid_side.count; c++) {
     const bool lagged = !coupled && c->conductance > 0;
     touch[karst__find_set(set, c->water)] |= KARST__RESTRAINED | (lagged ? KARST__ANCHORED : 0);
     touch[karst__find_set(set, c->rock)] |= lagged ? KARST__MEETS_OTHER : 0;
@@ -95,12 +95,12 @@ static inline bool karst__list_sealed(karst__sealed *s, karst__pool *pool, const
 static inline karst_status karst__find_sealed(karst__sealed *s, karst__pool *pool,
                                               const karst__model *m, karst_scheme scheme,
                                               karst_error *error) {
-  const karst_mesh *mesh = m->domain.mesh;
+  const karst_mesh *mesh = karst__whole(m)->domain.mesh;
   karst_index *set = s->part = KARST__NEW(pool, karst_index, m->bodies.count);
   unsigned char *touch = KARST__NEW(pool, unsigned char, m->bodies.count);
   if (pool->failed)
     return KARST__NO_MEMORY(error);
-  karst__survey_parts(m, scheme, set, touch);
+  karst__survey_parts(karst__whole(m), scheme, set, touch);
   /* A body's link has a lower number, so one pass replaces each by the part's number. */
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst_index cell = m->bodies.body[b].sample;
@@ -162,9 +162,10 @@ static inline karst_status karst__check_balance(const karst__sealed *s, const ka
   for (int c = 0; c <= d->problem.condition_count; c++) {
     const karst__traits traits = karst__boundary_traits(d, c, false);
     if (traits.action == KARST__PORT)
-      karst__count_inflow(
-          s, karst__sealed_part(s, m, d->outer.cells[d->first_outer[c]]),
-          traits.on_rock ? data[m->at.rock + karst__port_node(m, c)] : -data[m->at.given + c], 0);
+      karst__count_inflow(s, karst__sealed_part(s, karst__whole(m), karst__first_side(d, c).cell),
+                          traits.on_rock ? data[m->at.rock + karst__port_node(m, c)]
+                                         : -data[m->at.given + c] * karst__leads(d->ranks),
+                          0);
     for (karst_size f = d->first_outer[c];
          traits.action != KARST__PORT && f < d->first_outer[c + 1]; f++) {
       const karst__side side = karst__nth_side(&d->outer, f);
@@ -187,6 +188,7 @@ static inline karst_status karst__check_balance(const karst__sealed *s, const ka
   for (karst_index i = 0; i < d->count[1]; i++)
     karst__count_inflow(s, karst__sealed_part(s, m, d->cells[1][i]),
                         data[m->at.pressures + m->slot[d->cells[1][i]]], 0);
+  karst__total(d->ranks, KARST__SUM, 2 * (karst_size)s->count, s->sums);
   for (karst_size part = 0; part < s->count; part++) {
     const double net = s->sums[2 * part], gross = s->sums[2 * part + 1];
     s->excess[part] = fabs(net);
@@ -196,32 +198,36 @@ static inline karst_status karst__check_balance(const karst__sealed *s, const ka
           "the part around %s has no pressure or head boundary and no storage, so its "
           "data must balance, but the net inflow is %.6g (an imbalance of %.3g%%); "
           "balance them, or prescribe a pressure or a head",
-          karst__name_cell(d->mesh, s->sample[part]).text, net, 100 * fabs(net) / gross);
+          karst__name_cell(karst__whole_domain(d)->mesh, s->sample[part]).text, net,
+          100 * fabs(net) / gross);
   }
   return KARST_OK;
 }
 
-/* Whether a part lies within the `size` entries of a state from `base` on. */
-static inline bool karst__part_within(const karst__sealed *s, karst_index part, karst_size base,
-                                      karst_size size) {
-  return s->entry[s->start[part]] >= base && s->entry[s->start[part]] < base + size;
-}
+/* The systems that a residual may be of. */
+typedef enum karst__media { KARST__FLUID_ONLY, KARST__ROCK_ONLY, KARST__BOTH_MEDIA } karst__media;
 
-/* Takes what imbalance is left out of the residual r[size] of the unknowns from `base` on. It goes
- * where the diagonal is largest, which disturbs the solution least. */
-static inline void karst__remove_imbalance(const karst__sealed *s, karst_size base, karst_size size,
-                                           const double *diagonal, double *r) {
-  for (karst_index part = 0; part < s->count; part++) {
-    double net = 0, total = 0;
-    if (!karst__part_within(s, part, base, size))
-      continue;
-    for (karst_size k = s->start[part]; k < s->start[part + 1]; k++) {
-      net += r[s->entry[k] - base];
-      total += diagonal[s->entry[k] - base];
+/* Takes what imbalance is left out of a residual. It goes where the diagonal, which is laid out
+ * like a state, is largest; that disturbs the solution least. */
+static inline void karst__remove_imbalance(const karst__sealed *s, const karst__model *m,
+                                           karst__media media, const double *diagonal, double *r) {
+  const karst_size base = media == KARST__ROCK_ONLY ? m->at.rock : 0;
+  for (karst_size part = 0; part < s->count; part++) {
+    const bool within =
+        media == KARST__BOTH_MEDIA ||
+        karst__is_rock(&karst__whole(m)->domain, s->sample[part]) == (media == KARST__ROCK_ONLY);
+    double *sums = s->sums + 2 * part;
+    sums[0] = sums[1] = 0;
+    for (karst_size k = s->start[part]; within && k < s->start[part + 1]; k++) {
+      sums[0] += r[s->entry[k] - base];
+      sums[1] += karst__owns_entry(m, s->entry[k]) * diagonal[s->entry[k]];
     }
-    for (karst_size k = s->start[part]; total > 0 && k < s->start[part + 1]; k++)
-      r[s->entry[k] - base] -= net * (diagonal[s->entry[k] - base] / total);
   }
+  karst__total(m->domain.ranks, KARST__SUM, 2 * (karst_size)s->count, s->sums);
+  for (karst_size part = 0; part < s->count; part++)
+    for (karst_size k = s->start[part]; s->sums[2 * part + 1] > 0 && k < s->start[part + 1]; k++)
+      r[s->entry[k] - base] -= karst__owns_entry(m, s->entry[k]) * s->sums[2 * part] *
+                               (diagonal[s->entry[k]] / s->sums[2 * part + 1]);
 }
 
 /* Shifts each sealed part so that its pressure has the integral wanted[part], or 0 if that is NULL.
@@ -242,6 +248,7 @@ static inline void karst__fix_constants(const karst__sealed *s, const karst__mod
         volume * (karst__cell_pressure(m, state, cell) + karst__cell_level(m, state, cell));
     s->sums[2 * part + 1] += volume;
   }
+  karst__total(d->ranks, KARST__SUM, 2 * (karst_size)s->count, s->sums);
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst_size part = s->part[b];
     if (part >= 0 && m->bodies.body[b].parent < 0)

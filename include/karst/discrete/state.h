@@ -106,6 +106,7 @@ static inline void karst__guess_rock(const karst__model *m, double *state) {
     for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++)
       if (!m->fixed.rock[karst__slot_node(p, slot, i)])
         state[m->at.rock + karst__slot_node(p, slot, i)] = state[m->at.pressures + slot];
+  karst__hand_out(m->domain.ranks, 1, state + m->at.rock);
 }
 
 #endif

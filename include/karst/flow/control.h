@@ -14,6 +14,7 @@
 typedef struct karst__motion {
   double change, error;
   double last, product; /* The change in the step before, and its product with this one. */
+  double volume, speed; /* The medium's; and in the rock, the integral of its squared velocity. */
   double size;          /* Of what the solver's tolerance is relative to. */
 } karst__motion;
 
@@ -33,8 +34,13 @@ static inline void karst__add_cell_motion(const karst_flow *flow, karst_index ce
   const karst__model *m = &flow->model;
   const double *const states[3] = {flow->next, flow->now, flow->before};
   const double volume = karst__cell_volume(m->domain.mesh, cell);
+  sum->volume += volume;
   if (karst__is_rock(&m->domain, cell)) {
     double own[3], level[3];
+    for (karst__side side = {cell, 0}; karst__has_interface(m) && side.corner <= m->dim;
+         side.corner++)
+      sum->speed += pow(flow->next[karst__flux_entry(m, side)], 2) *
+                    (m->dim == 2 ? 1 : 1 / cbrt(volume)) / (2 * m->dim);
     for (int k = 0; k < 3; k++)
       own[k] = karst__cell_pressure(m, states[k], cell),
       level[k] = karst__cell_level(m, states[k], cell);
@@ -69,8 +75,10 @@ static inline karst__motion karst__find_motion(const karst_flow *flow, int mediu
   }
   for (int part = 0; part < PARTS; part++) {
     sum.change += parts[part].change, sum.error += parts[part].error, sum.size += parts[part].size;
+    sum.volume += parts[part].volume, sum.speed += parts[part].speed;
     sum.last += parts[part].last, sum.product += parts[part].product;
   }
+  karst__total(d->ranks, KARST__SUM, sizeof sum / sizeof sum.change, &sum.change);
   return sum;
 }
 
@@ -91,14 +99,20 @@ static inline karst__travel karst__travel_on(karst__travel t, karst__motion moti
   return t;
 }
 
-/* Judges the step that has been tried. Ten times the solver's error is taken for noise. */
+/* Judges the step that has been tried. Ten times the solver's error is taken for noise, and water
+ * that moves ten times slower than the rock's for still. */
 static inline karst__judgement karst__judge_step(const karst_flow *flow) {
   const double tolerance = flow->model.options.time_tolerance;
   karst__judgement j = KARST__ZERO;
+  const karst__motion both[2] = {karst__find_motion(flow, 0), karst__find_motion(flow, 1)};
+  const double still = both[1].speed > 0
+                           ? 0.1 * sqrt(both[1].speed / both[1].volume * both[0].volume *
+                                        flow->model.stokes.partition.corners)
+                           : 0;
   for (int medium = 0; medium < 2; medium++) {
-    const karst__motion motion = karst__find_motion(flow, medium);
+    const karst__motion motion = both[medium];
     j.travel[medium] = karst__travel_on(flow->control.travel[medium], motion);
-    const double allowed = tolerance * j.travel[medium].farthest +
+    const double allowed = tolerance * fmax(j.travel[medium].farthest, medium == 0 ? still : 0) +
                            10 * flow->model.options.rtol * sqrt(motion.size) + DBL_MIN;
     j.excess = fmax(j.excess, sqrt(motion.error) / allowed);
     j.haste = fmax(j.haste, tolerance / 2 * pow(sqrt(motion.change) / allowed, 2));
@@ -151,19 +165,23 @@ KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
   KARST__TRY(karst__check_control(flow, end, error));
   karst__control *c = &flow->control;
   const double left = end - karst_flow_time(flow);
-  double wanted = c->dt, dt;
+  /* The data may have jumped where a stretch starts, so its inside must be seen. */
+  double wanted = end == c->end ? c->dt : fmin(c->dt, left / 8), dt;
   karst__judgement j;
   do {
     dt = karst__fit_step(flow, wanted, left);
     if (dt != flow->model.options.dt)
       KARST__TRY(karst_flow_set_time_step(flow, dt, error));
-    KARST__TRY(karst__try_step(flow, error));
+    c->lead = dt == left ? 16 * DBL_EPSILON * fabs(end) : 0; /* A jump there belongs to the next. */
+    const karst_status status = karst__try_step(flow, error);
+    c->lead = 0;
+    KARST__TRY(status);
     j = karst__judge_step(flow);
     /* The error goes as the step squared. Aiming 10% short saves most rejections. */
     wanted = dt * fmin(fmax(0.9 / sqrt(fmax(j.excess, j.haste) + DBL_MIN), 0.2), 2);
   } while (j.excess > 1 && karst__fit_step(flow, wanted, left) < dt);
   karst__close_step(flow);
-  c->dt = wanted, c->travel[0] = j.travel[0], c->travel[1] = j.travel[1];
+  c->end = end, c->dt = wanted, c->travel[0] = j.travel[0], c->travel[1] = j.travel[1];
   if (dt == left)
     flow->epoch = flow->steps, flow->epoch_time = end;
   karst__warn_of_long_steps(flow, j.excess > 1, dt == left);

@@ -38,7 +38,7 @@ static inline karst_status karst__start(karst_flow *flow, const karst_fields *in
   const karst_start start = m->options.start;
   if (m->options.scheme == KARST_STEADY)
     return KARST_OK;
-  if (m->domain.count[1] > 0 &&
+  if (karst__has_medium(m, 1) &&
       (start == KARST_START_RITZ || (start == KARST_START_AUTOMATIC && known)))
     KARST__TRY(karst_flow_project(flow, initial, error));
   else
@@ -63,6 +63,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   double mark = karst__seconds();
   KARST__TRY(karst__model_init(m, &flow->pool, mesh, problem, options, error));
   karst__lap(&mark, &flow->seconds.operators);
+  karst__count_sizes(flow);
   KARST__TRY(karst__loads_init(&flow->loads, &flow->pool, m, error));
   karst__lap(&mark, &flow->seconds.data);
   flow->epoch_time = options->start_time;
@@ -102,10 +103,8 @@ static inline karst_status karst__flow_init(karst_flow *flow, const karst_mesh *
   return KARST_OK;
 }
 
-KARST__DEFINE karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,
-                                             const karst_options *options, karst_flow **flow,
-                                             karst_error *error) {
-  *flow = NULL;
+static inline karst_status karst__check_job(const karst_mesh *mesh, const karst_problem *problem,
+                                            const karst_options *options, karst_error *error) {
   if (!mesh || !problem || !options)
     return KARST__REFUSE(error, "the %s is NULL",
                          !mesh      ? "mesh"
@@ -120,6 +119,14 @@ KARST__DEFINE karst_status karst_flow_create(const karst_mesh *mesh, const karst
         "them; in Gmsh, join the regions with Coherence or BooleanFragments, or if "
         "their nodes coincide merge them",
         mesh->karst__seam);
+  return KARST_OK;
+}
+
+KARST__DEFINE karst_status karst_flow_create(const karst_mesh *mesh, const karst_problem *problem,
+                                             const karst_options *options, karst_flow **flow,
+                                             karst_error *error) {
+  *flow = NULL;
+  KARST__TRY(karst__check_job(mesh, problem, options, error));
   karst_flow *made = (karst_flow *)karst__new_owner(sizeof *made);
   const karst_status status =
       made ? karst__flow_init(made, mesh, problem, options, error) : KARST__NO_MEMORY(error);

@@ -25,6 +25,8 @@ typedef struct karst__travel {
 typedef struct karst__control {
   double dt;               /* The step to try next; 0 before the first. */
   karst__travel travel[2]; /* Of the fluid, and of the rock. */
+  double end;              /* That it was last asked for. */
+  double lead;             /* By how much the data of the step under way are taken early. */
   double shortest;         /* The time step of the options, as they were given. */
   double forced;           /* Recent steps that were too long, but could be no shorter. */
   bool warned;
@@ -37,6 +39,7 @@ struct karst_flow {
   karst__stepper *stepper;
   karst__warnings warnings;
   karst__control control;
+  int64_t sizes[4]; /* As karst_statistics has them, after the steps. */
   karst_flow_seconds seconds;
   double *now, *next;    /* States. */
   double *before, *past; /* Only for BDF2: the state one step back, and scratch. */
@@ -53,7 +56,9 @@ struct karst_flow {
   double imbalance;        /* whose worst imbalance of mass this was. */
   bool opened;             /* The data are those of the next step. */
   /* For each kind of system. */
-  bool tried[2]; /* `next` holds a trial of its half of the step. */
+  bool loaded[2]; /* karst_flow_system_load() has set `next` up for it. */
+  bool handed;    /* The rock has its solution from outside. */
+  bool tried[2];  /* `next` holds a trial of its half of the step. */
   karst_solve_counts counts[2];
   karst_operator preconditioners[2]; /* The user's. */
   karst__view views[2];
@@ -63,7 +68,10 @@ KARST__DEFINE void karst_flow_destroy(karst_flow *flow) {
   if (!flow)
     return;
   karst__stepper_destroy(flow->stepper);
+  karst__ranks *ranks = flow->model.domain.ranks;
   karst__release(&flow->pool);
+  if (ranks)
+    ranks->release(ranks, NULL);
 }
 
 KARST__DEFINE const karst_mesh *karst_flow_mesh(const karst_flow *flow) {
@@ -88,27 +96,34 @@ KARST__DEFINE double karst_flow_time(const karst_flow *flow) {
   return karst__time_after(flow, flow->steps);
 }
 
-KARST__DEFINE karst_statistics karst_flow_statistics(const karst_flow *flow) {
+/* Fills in the sizes of the statistics, for all ranks together. */
+static inline void karst__count_sizes(karst_flow *flow) {
   const karst__model *m = &flow->model;
-  const karst__domain *d = &m->domain;
-  karst_statistics s = {flow->steps,
-                        d->count[0],
-                        d->count[1],
-                        m->interface.count,
-                        0,
-                        flow->stepper ? flow->stepper->equations.sealed.count : 0,
-                        flow->counts[0],
-                        flow->counts[1],
-                        flow->seconds};
-  s.unknowns = (int64_t)m->stokes.partition.nodes * m->dim + m->stokes.vertices +
-               karst__rock_size(m) - m->borders + s.porous_cells +
-               (m->stokes.element == KARST_MINI ? s.fluid_cells * m->dim : 0);
+  karst__ranks *ranks = m->domain.ranks;
+  double n[4] = {(double)m->domain.count[0], (double)m->domain.count[1], (double)m->interface.count,
+                 0};
+  n[3] = (double)m->stokes.partition.nodes * m->dim + m->stokes.vertices + karst__rock_size(m) -
+         m->borders + n[1] + (m->stokes.element == KARST_MINI ? n[0] * m->dim : 0);
+  for (karst_size i = 0; ranks && i < m->at.levels; i++)
+    n[3] -= m->body_of[i] >= 0 && !karst__owns_entry(m, i);
+  karst__total(ranks, KARST__SUM, 4, n);
+  for (int k = 0; k < 4; k++)
+    flow->sizes[k] = (int64_t)n[k];
+}
+
+KARST__DEFINE karst_statistics karst_flow_statistics(const karst_flow *flow) {
+  const karst_statistics s = {
+      flow->steps,     flow->sizes[0],  flow->sizes[1],
+      flow->sizes[2],  flow->sizes[3],  flow->stepper ? flow->stepper->equations.sealed.count : 0,
+      flow->counts[0], flow->counts[1], flow->seconds};
   return s;
 }
 
 /* Batches are laid out for one SIMD width, which the compiler's flags choose for each source file.
  */
 static inline karst_status karst__check_build(const karst_flow *flow, karst_error *error) {
+  if (flow->model.domain.ranks) /* Every public call that can fail starts here. */
+    flow->model.domain.ranks->agreed = false;
   if (flow->lanes == KARST_LANES)
     return KARST_OK;
   return KARST__REFUSE(
@@ -118,8 +133,17 @@ static inline karst_status karst__check_build(const karst_flow *flow, karst_erro
       flow->lanes, KARST_LANES);
 }
 
+/* Refuses what only a flow by itself can do. */
+static inline karst_status karst__check_alone(const karst_flow *flow, const char *what,
+                                              karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  return flow->model.domain.ranks ? KARST__REFUSE(error, "a flow across ranks has no %s", what)
+                                  : KARST_OK;
+}
+
 static inline void karst__drop_trials(karst_flow *flow) {
   flow->opened = flow->tried[0] = flow->tried[1] = false;
+  flow->loaded[0] = flow->loaded[1] = flow->handed = false;
 }
 
 static inline void karst__accept_next(karst_flow *flow) {

@@ -16,6 +16,7 @@ enum { KARST__ARNOLDI_STEPS = 24 };
 
 typedef struct karst__arnoldi {
   karst_size size, stride; /* Of a state without its fluxes. */
+  karst__ranks *ranks;
   double *basis, *weights, *next, *no_data;
   double h[KARST__ARNOLDI_STEPS + 1][KARST__ARNOLDI_STEPS];
 } karst__arnoldi;
@@ -68,10 +69,20 @@ static inline void karst__start_arnoldi(karst__arnoldi *a, const karst__model *m
     push[f] = 0.5 + f / (double)m->interface.count + ldexp((double)(seed >> 40), -24) - 0.5;
   }
   karst__interface_add(&m->interface, 1, NULL, push, a->basis);
+  karst__unite(a->ranks, 0, KARST__SUM, a->basis);
+  karst__unite(a->ranks, 0, KARST__SUM, a->weights);
 
-  for (karst_size i = 0; i < m->stokes.size; i++)
+  for (karst_size i = 0; i < m->stokes.size; i++) {
     a->basis[i] = a->weights[i] > 0 ? a->basis[i] / a->weights[i] : 0;
-  karst__constrain(m, a->basis);
+    a->weights[i] *= karst__owns(a->ranks, 0, i);
+  }
+  karst__set_entries(m->fixed.velocities, 0, NULL, a->basis);
+  karst__slide(&m->fixed.slip, a->basis);
+  karst__meet_rates(&m->fixed.ports, NULL, a->basis);
+}
+
+static inline double karst__arnoldi_norm(const karst__arnoldi *a, const double *x) {
+  return sqrt(karst__total_of(a->ranks, KARST__SUM, karst__dot(a->size, a->weights, x, x)));
 }
 
 /* Adds column n of the Hessenberg matrix, and basis vector n + 1. */
@@ -96,11 +107,12 @@ static inline karst_status karst__arnoldi_step(karst__arnoldi *a, karst__stepper
   }
   for (int pass = 0; pass < 2; pass++) {
     karst__dots(a->size, a->weights, n + 1, a->basis, a->stride, to, products);
+    karst__total(a->ranks, KARST__SUM, n + 1, products);
     karst__combine(a->size, n + 1, a->basis, a->stride, -1, products, to);
     for (int i = 0; i <= n; i++)
       a->h[i][n] += products[i];
   }
-  a->h[n + 1][n] = sqrt(karst__dot(a->size, a->weights, to, to));
+  a->h[n + 1][n] = karst__arnoldi_norm(a, to);
   if (a->h[n + 1][n] > 0)
     karst__scale(a->size, 1 / a->h[n + 1][n], to, to);
   return KARST_OK;
@@ -134,7 +146,7 @@ static inline bool karst__is_clearly_stable(karst__ritz_value v) {
 /* With `verdict`, stops as soon as it is clear on which side of 1 the growth lies. */
 static inline karst_status karst__run_arnoldi(karst__arnoldi *a, karst__stepper *stepper,
                                               bool verdict, double *growth, karst_error *error) {
-  const double norm = sqrt(karst__dot(a->size, a->weights, a->basis, a->basis));
+  const double norm = karst__arnoldi_norm(a, a->basis);
   *growth = 0;
   if (norm == 0)
     return KARST_OK;
@@ -160,13 +172,15 @@ static inline karst_status karst__estimate_growth(karst__stepper *stepper, bool 
   const karst__model *m = stepper->equations.model;
   karst__pool scratch = KARST__ZERO;
   karst__arnoldi a = KARST__ZERO;
+  a.ranks = stepper->ranks;
   a.size = m->at.fluxes;
   a.stride = karst__basis_stride(a.size);
   a.basis = KARST__NEW(&scratch, double, (KARST__ARNOLDI_STEPS + 1) * a.stride);
   a.weights = KARST__NEW(&scratch, double, a.size);
   a.next = KARST__NEW(&scratch, double, m->at.size);
   a.no_data = KARST__NEW(&scratch, double, karst__data_size(m));
-  karst_status status = scratch.failed ? KARST__NO_MEMORY(error) : KARST_OK;
+  karst_status status =
+      karst__agree(a.ranks, scratch.failed ? KARST__NO_MEMORY(error) : KARST_OK, error);
   if (status == KARST_OK) {
     karst__pace_enter(&stepper->pace);
     karst__start_arnoldi(&a, m, stepper->step.rock_pressure);
@@ -182,7 +196,7 @@ static inline karst_status karst__guard(karst__stepper *stepper, karst_error *er
   const karst_options *options = &stepper->equations.model->options;
   double growth = 0;
   if (options->scheme == KARST_DECOUPLED && options->guard &&
-      stepper->equations.model->interface.count > 0)
+      karst__has_interface(stepper->equations.model))
     KARST__TRY(karst__estimate_growth(stepper, true, &growth, error));
   if (growth <= 1)
     return KARST_OK;

@@ -264,6 +264,8 @@ static inline karst_status karst__interpolate(const karst__model *m, const karst
                        x[m->at.drop] * turns[node]
                  : 0);
     }
+  if (status == KARST_OK) /* The copies on a period may differ. */
+    karst__hand_out(m->domain.ranks, 0, x);
   karst__release(&scratch);
   return status;
 }
@@ -303,7 +305,8 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
   karst__add_shear(&m->shear, 1, guess, z.data);
   for (int i = 0; i < m->fixed.ports.count; i++)
     z.data[m->at.given + m->fixed.ports.condition[i]] =
-        karst__row_times(&m->fixed.ports.flux, i, guess);
+        karst__total_of(d->ranks, KARST__SUM, karst__row_times(&m->fixed.ports.flux, i, guess));
+  karst__total(d->ranks, KARST__SUM, z.sealed->count, z.integrals);
 
   karst__set_entries(m->fixed.velocities, 1, guess, z.data);
 
@@ -323,6 +326,7 @@ static inline karst_status karst__project(karst_flow *flow, karst__stepper *step
 KARST__DEFINE karst_status karst_flow_project(karst_flow *flow, const karst_fields *fields,
                                               karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
+  KARST__TRY(karst__agree(flow->model.domain.ranks, KARST_OK, error));
   const double rate = flow->model.stokes.form.rate;
   karst__stepper *stepper = NULL;
   karst__pool scratch = KARST__ZERO;
@@ -333,7 +337,8 @@ KARST__DEFINE karst_status karst_flow_project(karst_flow *flow, const karst_fiel
   if (status == KARST_OK)
     status = karst__stepper_create(&flow->model, KARST_STEADY, &stepper, error);
   if (status == KARST_OK)
-    status = karst__project(flow, stepper, &scratch, fields, error);
+    status =
+        karst__agree(stepper->ranks, karst__project(flow, stepper, &scratch, fields, error), error);
   if (status == KARST_OK) {
     karst__accept_next(flow);
     flow->last_dt = 0;

@@ -57,8 +57,11 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
     return KARST__REFUSE(error, "the time overflows; take a smaller step");
   if (flow->loads.varies && !flow->opened) {
     double mark = karst__seconds();
-    KARST__TRY(
-        karst__loads_update(&flow->loads, m, karst__time_after(flow, flow->steps + 1), error));
+    KARST__TRY(karst__agree(
+        m->domain.ranks,
+        karst__loads_update(&flow->loads, m,
+                            karst__time_after(flow, flow->steps + 1) - flow->control.lead, error),
+        error));
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
     karst__lap(&mark, &flow->seconds.data);
   }

@@ -11,6 +11,7 @@
 
 typedef struct karst__stepper {
   karst__pool pool;
+  karst__ranks *ranks;
   karst__equations equations;
   karst__step step;
   bool coupled, mixed;
@@ -22,6 +23,8 @@ typedef struct karst__stepper {
 } karst__stepper;
 
 static inline void karst__stepper_destroy(karst__stepper *s) {
+  if (s && s->ranks)
+    s->ranks->release(s->ranks, &s->pool);
   if (s)
     karst__release(&s->pool);
 }
@@ -68,13 +71,16 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
   const karst_options *options = &s->equations.model->options;
   const karst__pressure_block *pressure = &s->preconditioner.pressure;
   const bool automatic = options->restart == 0,
-             anisotropic = pressure->laplacian.rows > 0 || pressure->factor.panels;
+             anisotropic = s->ranks
+                               ? karst__on_any(s->ranks, s->equations.model->texture.cycles > 0)
+                               : pressure->laplacian.rows > 0 || pressure->factor.panels;
   karst_krylov_options krylov = karst__krylov_options(options, method);
   karst__system system = KARST__ZERO;
   system.preconditioner = preconditioner;
   own->pace = &s->pace;
   if (automatic)
-    krylov.restart = karst__longest_cycle(plain.size, anisotropic);
+    krylov.restart = karst__longest_cycle(
+        (karst_size)karst__total_of(s->ranks, KARST__MOST, (double)plain.size), anisotropic);
   return karst__subsystem_init(own, &s->pool, &s->step, plain, &system) &&
          karst__sequence_init(&own->sequence, &s->pool, system, krylov,
                               karst__choose_short_cycle(s, anisotropic), history);
@@ -122,6 +128,7 @@ static inline bool karst__set_up_rock(karst__stepper *s, int history) {
 
 static inline karst_status karst__stepper_init(karst__stepper *s, const karst__model *m,
                                                karst_scheme scheme, karst_error *error) {
+  s->ranks = m->domain.ranks;
   KARST__TRY(karst__find_sealed(&s->equations.sealed, &s->pool, m, scheme, error));
   karst__unheld unheld = {-1, -1};
   if (scheme == KARST_STEADY && !karst__find_unheld(m, &unheld))
@@ -132,16 +139,16 @@ static inline karst_status karst__stepper_init(karst__stepper *s, const karst__m
         "nothing holds %s: it touches no wall without slip, and it slides or spins freely%s, so it "
         "has no steady state; %sprescribe a velocity somewhere",
         karst__name_body(m, unheld.free).text,
-        m->interface.count > 0 ? " along the rock with alpha = 0" : "",
-        m->interface.count > 0 ? "give alpha a positive value, or " : "");
+        karst__has_interface(m) ? " along the rock with alpha = 0" : "",
+        karst__has_interface(m) ? "give alpha a positive value, or " : "");
   const int history = scheme == KARST_STEADY ? 0 : m->options.history;
-  s->coupled = scheme != KARST_DECOUPLED && m->interface.count > 0;
+  s->coupled = scheme != KARST_DECOUPLED && karst__has_interface(m);
   s->mixed = scheme == KARST_DECOUPLED && m->options.darcy == KARST_MIXED;
   s->rate = m->stokes.form.rate;
   if (!karst__equations_init(&s->equations, &s->pool, m, s->coupled) ||
       !karst__step_init(&s->step, &s->pool, &s->equations) ||
-      (m->domain.count[0] > 0 && !karst__set_up_fluid(s, history)) ||
-      (m->domain.count[1] > 0 && !s->coupled && !karst__set_up_rock(s, history)))
+      (karst__has_medium(m, 0) && !karst__set_up_fluid(s, history)) ||
+      (karst__has_medium(m, 1) && !s->coupled && !karst__set_up_rock(s, history)))
     return KARST__NO_MEMORY(error);
   return KARST_OK;
 }
@@ -151,7 +158,8 @@ static inline karst_status karst__stepper_create(const karst__model *m, karst_sc
                                                  karst__stepper **stepper, karst_error *error) {
   karst__stepper *s = (karst__stepper *)karst__new_owner(sizeof *s);
   const karst_status status =
-      s ? karst__stepper_init(s, m, scheme, error) : KARST__NO_MEMORY(error);
+      karst__agree(m->domain.ranks,
+                   s ? karst__stepper_init(s, m, scheme, error) : KARST__NO_MEMORY(error), error);
   if (status != KARST_OK)
     karst__stepper_destroy(s);
   *stepper = status == KARST_OK ? s : NULL;
@@ -171,14 +179,25 @@ typedef struct karst__stage {
   const karst_operator *preconditioners; /* The user's, where they are not NULL operators. */
 } karst__stage;
 
-/* The pressure of the rock beside each body of water, relative to that body's level. */
-static inline void karst__pressures_beside(const karst__model *m, const double *state,
-                                           double *beside) {
-  memset(beside, 0, (size_t)m->bodies.count * sizeof *beside);
-  for (const karst__passage *p = m->passages; p < m->passages + m->interface.count; p++)
-    beside[p->water] = karst__cell_pressure(m, state, p->side.cell) +
-                       karst__level_difference(&m->bodies, state + m->at.levels, m->bodies.datum,
-                                               p->rock, p->water);
+/* Relative to each body's level: the pressure in its sample cell, or beside cold water the rock's.
+ */
+static inline void karst__sample_pressures(const karst__model *m, karst__stage stage,
+                                           double *pressure) {
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    pressure[b] = -DBL_MAX;
+  for (const karst__passage *p = m->passages; stage.cold && p < m->passages + m->interface.count;
+       p++)
+    pressure[p->water] = karst__cell_pressure(m, stage.now, p->side.cell) +
+                         karst__level_difference(&m->bodies, stage.now + m->at.levels,
+                                                 m->bodies.datum, p->rock, p->water);
+  for (karst_index b = 0; b < m->bodies.count; b++) {
+    const karst_index cell = karst__descendant(m->domain.ranks, m->bodies.body[b].sample);
+    if (cell >= 0 && !(stage.cold && m->bodies.body[b].water))
+      pressure[b] = karst__cell_pressure(m, stage.now, cell);
+  }
+  karst__total(m->domain.ranks, KARST__MOST, m->bodies.count, pressure);
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    pressure[b] = pressure[b] > -DBL_MAX ? pressure[b] : 0;
 }
 
 /* Moves what the pressures of each floating body have in common into its level, wherever precision
@@ -189,16 +208,14 @@ static inline void karst__rebase(const karst__equations *e, karst__stage stage) 
   const karst__bodies *bodies = &m->bodies;
   double *shift = e->rise, *x = stage.next;
   bool any = false;
-  if (stage.cold)
-    karst__pressures_beside(m, stage.now, shift);
+  karst__sample_pressures(m, stage, shift);
   for (karst_index b = bodies->count - 1; b >= 0; b--) {
     const karst__body *body = &bodies->body[b];
     const bool unknown = stage.cold && body->water, solved = karst__level_is_free(&e->levels, b);
     const double carried = karst__is_carried(bodies, b) ? shift[body->parent] : 0;
     if (body->anchored || !(body->isobaric || solved) || (unknown && (solved || !m->darcy.stores)))
       shift[b] = carried;
-    else if (!unknown)
-      shift[b] = karst__cell_pressure(m, stage.now, body->sample);
+
     x[m->at.levels + b] += shift[b] - carried;
     any = any || shift[b] != 0 || stage.cold;
   }
@@ -240,8 +257,9 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
                                                karst__stage stage, karst_error *error) {
   karst__subsystem *own = &s->systems[kind];
   karst__sequence *sequence = &own->sequence;
-  if (sequence->system.size == 0)
+  if (!own->plain.name)
     return KARST_OK;
+  KARST__TRY(karst__agree(s->ranks, KARST_OK, error));
   own->users = stage.preconditioners ? stage.preconditioners[kind] : karst__operator(NULL, NULL);
   sequence->krylov.preconditioner = karst__operator(karst__subsystem_preconditioner, own);
   sequence->krylov.lean =
@@ -250,8 +268,10 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
   const double started = karst__seconds();
   s->preconditioner.pressure.inner_iterations = 0;
   karst__pace_enter(&s->pace);
+  karst__trust(s->ranks, true);
   const karst_status status =
       karst__sequence_solve(sequence, stage.next + own->base, stage.request, error);
+  karst__trust(s->ranks, false);
   karst__pace_leave(&s->pace);
   if (kind == KARST_FLUID_SYSTEM)
     karst__fill_idle(s->equations.model, stage.next);
@@ -263,7 +283,7 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
     counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
     counts->most_iterations = KARST__MAX(counts->most_iterations, sequence->krylov.iterations);
   }
-  return karst__verdict(own, stage.request, status, error);
+  return karst__agree(s->ranks, karst__verdict(own, stage.request, status, error), error);
 }
 
 static inline karst_status karst__advance(karst__stepper *s, karst__stage stage,

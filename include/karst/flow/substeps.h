@@ -32,7 +32,7 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   karst__stepper *s = flow->stepper;
   karst__equations *e = &s->equations;
   const bool rock = kind == KARST_ROCK_SYSTEM;
-  KARST__TRY(karst__check_build(flow, error));
+  KARST__TRY(karst__check_alone(flow, "sub-steps", error));
   if (m->options.scheme != KARST_DECOUPLED)
     return KARST__REFUSE(error, "sub-steps need the decoupled scheme");
   for (karst_index f = 0; f < m->interface.count; f++)
@@ -41,6 +41,7 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
                            rock ? "flux" : "pressure", f);
   karst__stage stage;
   KARST__TRY(karst__open_step(flow, &stage, error));
+  flow->loaded[0] = flow->loaded[1] = flow->handed = false;
   const bool afresh = !flow->tried[0] && !flow->tried[1];
   karst__enter_stage(s, stage, afresh);
   if (afresh)

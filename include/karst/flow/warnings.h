@@ -24,24 +24,29 @@ typedef struct karst__warnings {
 static inline bool karst__warn_of_narrows(karst__warnings *w, const karst__model *m) {
   const karst__partition *p = &m->stokes.partition;
   karst__pool scratch = KARST__ZERO;
-  karst_index count = 0, sample = -1;
-  bool *roomy = KARST__NEW(&scratch, bool, 2 * (karst_size)p->nodes);
+  karst__ranks *ranks = m->domain.ranks;
+  double count = 0, sample = -1;
+  bool *roomy = KARST__NEW(&scratch, bool, p->nodes);
   if (!roomy)
     return false;
-  karst__find_roomy(m, roomy + p->nodes, roomy);
+  karst__find_roomy(m, roomy);
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++) {
     bool narrow = p->cell[slot] >= 0;
     for (int k = 0; k <= m->dim; k++)
       narrow = narrow && !roomy[karst__slot_node(p, slot, k)];
     count += narrow;
-    sample = narrow ? KARST__MAX(sample, p->cell[slot]) : sample;
+    sample = narrow ? fmax(sample, karst__ancestor(ranks, p->cell[slot])) : sample;
   }
   karst__release(&scratch);
+  count = karst__total_of(ranks, KARST__SUM, count),
+  sample = karst__total_of(ranks, KARST__MOST, sample);
   if (count > 0)
-    KARST__WARN(w,
-                "MINI has no vertex inside the fluid around %s (%d such cell%s), so far too little "
-                "flows there; mesh that passage several cells across, or use Taylor-Hood",
-                karst__name_cell(m->domain.mesh, sample).text, count, count > 1 ? "s" : "");
+    KARST__WARN(
+        w,
+        "MINI has no vertex inside the fluid around %s (%.0f such cell%s), so far too little "
+        "flows there; mesh that passage several cells across, or use Taylor-Hood",
+        karst__name_cell(karst__whole(m)->domain.mesh, (karst_index)sample).text, count,
+        count > 1 ? "s" : "");
   return true;
 }
 
@@ -62,7 +67,7 @@ static inline bool karst__has_walled_period(const karst__domain *d) {
 
 static inline void karst__warn_of_conditions(karst__warnings *w, const karst__model *m,
                                              const karst_options *asked) {
-  const karst__domain *d = &m->domain;
+  const karst__domain *d = &karst__whole(m)->domain;
   if (d->passed_over >= 0)
     KARST__WARN(w,
                 "%s passes over that group's inner faces; only a head or a leakage can lie inside "
@@ -72,8 +77,9 @@ static inline void karst__warn_of_conditions(karst__warnings *w, const karst__mo
     KARST__WARN(w, "the mesh has periodic sides, but the problem is not periodic, so they are "
                    "walls; make it periodic, or give them a condition");
   if (m->options.method != asked->method)
-    KARST__WARN(w, "MINRES does not suit the open ends, flow rates or slip walls of this problem, "
-                   "so GMRES is used; the solution is the same");
+    KARST__WARN(w, "MINRES does not suit %s, so GMRES is used; the solution is the same",
+                m->domain.ranks ? "a flow across ranks"
+                                : "the open ends, flow rates or slip walls of this problem");
 }
 
 /* For a velocity that is uniform: the flow that it was meant to give through its faces, that which
@@ -105,6 +111,7 @@ static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m
     double flows[3] = {0, 0, 0};
     if (m->domain.traits[c].essential && !m->domain.traits[c].on_rock)
       karst__weigh_inlet(m, c, state, time, flows);
+    karst__total(m->domain.ranks, KARST__SUM, 3, flows);
     w->weighed =
         fabs(flows[0]) > 1e-6 * flows[2] && fabs(flows[1] - flows[0]) > 0.05 * fabs(flows[0]);
     if (w->weighed)
@@ -119,15 +126,15 @@ static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m
 /* Those that show before the first step. False if memory ran out. */
 static inline bool karst__find_warnings(karst__warnings *w, const karst__model *m,
                                         const karst_options *asked) {
-  const karst__domain *d = &m->domain;
+  const karst__domain *d = &karst__whole(m)->domain;
   const double permeability =
-      m->options.coupling == KARST_PENALTY ? karst__least_permeability(d) : 1;
+      m->options.coupling == KARST_PENALTY ? karst__whole_permeability(&m->domain) : 1;
   karst__unheld unheld = {-1, -1};
   if (*d->mesh->warning)
     KARST__WARN(w, "%s", d->mesh->warning);
   if (*d->mesh->karst__gap && !asked->allow_slits)
     KARST__WARN(w, "%s", d->mesh->karst__gap);
-  if (d->count[0] > 0 && d->count[1] > 0 && m->interface.count == 0)
+  if (d->count[0] > 0 && d->count[1] > 0 && !karst__has_interface(m))
     KARST__WARN(w, "the fluid and the rock share no face, so nothing flows between them; if they "
                    "should, close the gap and join them with Coherence or BooleanFragments");
   if (permeability < KARST__PENALTY_RANGE)
@@ -137,15 +144,16 @@ static inline bool karst__find_warnings(karst__warnings *w, const karst__model *
                 "use the mortar coupling%s",
                 permeability, KARST__PENALTY_RANGE,
                 asked->scheme == KARST_DECOUPLED ? ", in the coupled or the steady scheme" : "");
-  if (m->texture.locked)
+  if (karst__on_any(m->domain.ranks, m->texture.locked))
     KARST__WARN(w, "many cells of the rock lie across its strong anisotropy, or are slivers, so "
                    "too little may flow where the flow turns; mesh the rock in layers that follow "
                    "its bedding, or check the fluxes on a refined mesh");
   if (m->options.darcy != asked->darcy)
     KARST__WARN(
         w, "%s the mixed form of the rock, so the hybrid form is used; its solution is the same",
-        karst__has_lens(&m->bodies) ? "the conductivities lie too far apart for"
-                                    : "leaks, drains, flow rates and periods are beyond");
+        m->domain.ranks               ? "a flow across ranks does not have"
+        : karst__has_lens(&m->bodies) ? "the conductivities lie too far apart for"
+                                      : "leaks, drains, flow rates and periods are beyond");
   if (asked->scheme == KARST_STEADY && !karst__find_unheld(m, &unheld))
     return false;
   if (unheld.faceted >= 0)
@@ -153,17 +161,21 @@ static inline bool karst__find_warnings(karst__warnings *w, const karst__model *
         w,
         "%slittle but the facets of the mesh keeps %s from sliding or spinning, so its speed "
         "depends on the mesh; %s",
-        m->interface.count > 0 ? "with alpha = 0 " : "", karst__name_body(m, unheld.faceted).text,
-        m->interface.count > 0 ? "give alpha a positive value" : "prescribe a velocity somewhere");
+        karst__has_interface(m) ? "with alpha = 0 " : "", karst__name_body(m, unheld.faceted).text,
+        karst__has_interface(m) ? "give alpha a positive value" : "prescribe a velocity somewhere");
   karst__warn_of_conditions(w, m, asked);
   return m->options.element != KARST_MINI || karst__warn_of_narrows(w, m);
 }
 
-/* After a solve that rounding, not the tolerance, has ended. A hundredth is where it shows. */
+/* After a solve that rounding, not the tolerance, has ended. A hundredth is where it shows. Rock
+ * that stores may simply have come to rest. */
 static inline void karst__warn_of_rounding(karst__warnings *w, const karst__subsystem *s) {
   const karst__zones *zones = &s->sequence.zones;
   for (karst_index k = KARST__INSIDE; !w->rounded && k < zones->count; k += KARST__ZONE_KINDS)
-    if (zones->zone[k].present && zones->zone[k].rounding > 1e-2 * zones->zone[k].size) {
+    if (zones->zone[k].present &&
+        !(s->equations->model->darcy.stores &&
+          s->equations->model->bodies.body[k / KARST__ZONE_KINDS].stores) &&
+        zones->zone[k].rounding > 1e-2 * zones->zone[k].size) {
       w->rounded = true;
       KARST__WARN(
           w,

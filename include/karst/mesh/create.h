@@ -33,6 +33,7 @@ static inline karst_status karst__mesh_allocate(int dim, int64_t vertex_count, i
 /* Passes what a file told on to a mesh that was made from its own. */
 static inline void karst__inherit_notes(const karst_mesh *from, karst_mesh *to) {
   memcpy(to->warning, from->warning, sizeof from->warning);
+  to->karst__paired = from->karst__paired;
   memcpy(to->axes, from->axes, sizeof from->axes);
   memcpy(to->karst__period_fault, from->karst__period_fault, sizeof from->karst__period_fault);
 }

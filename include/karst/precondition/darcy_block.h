@@ -8,7 +8,7 @@
 #define KARST_PRECONDITION_DARCY_BLOCK_H
 
 #include "../discrete/equations.h"
-#include "pressure_block.h"
+#include "pressures.h"
 
 typedef struct karst__darcy_preconditioner {
   const karst__equations *equations;
@@ -91,7 +91,7 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
 
   const karst__multigrid_input in = {&matrix, NULL, position, 1, KARST__BY_AGGREGATES};
   const bool *pinned =
-      karst__find_pins(scratch, slots, diagonal + m->mixed.cells, sealed->count, part);
+      karst__find_pins(scratch, NULL, slots, diagonal + m->mixed.cells, sealed->count, part);
   for (karst_index slot = 0; pinned && slot < slots; slot++)
     for (karst_size e = matrix.start[slot]; pinned[slot] && e < matrix.end[slot]; e++)
       matrix.value[e] *= matrix.column[e] == slot ? 2 : 1;

@@ -15,7 +15,9 @@
 #include "../discrete/equations.h"
 #include "../velocity/velocity_matrix.h"
 
-/* The rows of the Laplacian are the fluid's nodes, then the rock's unknowns and the levels. */
+/* The rows of the Laplacian are the fluid's nodes, then the rock's unknowns and the levels. Last
+ * come the faces that other ranks share. Those leave their own rows empty, so no rank smooths them
+ * by itself. */
 typedef struct karst__laplacian {
   const karst__model *model;
   const karst__levels *levels;
@@ -23,6 +25,7 @@ typedef struct karst__laplacian {
   const karst__fluid_cells *cells;
   const double *mobility;         /* [fluid nodes] */
   karst_index fluid, rock;        /* Rows of each kind; 0 if that medium is left out. */
+  karst__entries cuts;            /* The nodes of those faces. They count in `rock`. */
   const karst__sparse *averaging; /* Or NULL if all ties are direct. */
   karst_index *rock_row;          /* [rock nodes]: the row that stands for each, or -1. */
   /* A "corner" is slot * (dim + 1) + a vertex of a rock cell, and stands for the opposite face too.
@@ -50,6 +53,9 @@ static inline karst__laplacian karst__laplacian_of(const karst__equations *e, bo
 /* The entry of a state that a row stands for. */
 static inline karst_size karst__row_entry(const karst__laplacian *l, karst_index row) {
   const karst__model *m = l->model;
+  const karst_index cut = row - (l->fluid + l->rock - l->cuts.count);
+  if (cut >= 0 && l->cuts.count > 0)
+    return m->at.rock + l->cuts.index[cut];
   return row < l->fluid ? (karst_size)row * (m->dim + 1) + m->dim : m->at.rock + row - l->fluid;
 }
 
@@ -69,6 +75,20 @@ static inline karst_index karst__row_from(const karst__laplacian *l, karst_index
   return seen == own ? row : seen < 0 ? -1 : l->fluid + (karst_index)(seen - l->model->at.rock);
 }
 
+/* False if memory ran out. */
+static inline bool karst__add_cut_rows(karst__laplacian *l, karst__pool *scratch) {
+  const karst__model *m = l->model;
+  const karst_index *number = m->darcy.partition.number;
+  bool *cut = KARST__NEW(scratch, bool, m->darcy.partition.nodes);
+  for (karst_index face = 0; cut && face < m->domain.mesh->face_count; face++)
+    if (karst__is_cut(&m->domain, face) && number[face] >= 0)
+      cut[number[face]] = true;
+  if (!cut || !karst__list_marked(&l->cuts, scratch, m->darcy.partition.nodes, cut))
+    return false;
+  l->rock += l->cuts.count;
+  return true;
+}
+
 /* A face that is tied to a body solved apart is that body's level, and one on a bond is its source.
  * Any other has a row of its own. */
 static inline void karst__find_rock_rows(const karst__laplacian *l) {
@@ -76,6 +96,8 @@ static inline void karst__find_rock_rows(const karst__laplacian *l) {
   KARST__PARALLEL_FOR(m->darcy.partition.nodes)
   for (karst_index node = 0; node < m->darcy.partition.nodes; node++)
     l->rock_row[node] = m->fixed.rock[node] ? -1 : l->fluid + node;
+  for (karst_index k = 0; k < l->cuts.count; k++)
+    l->rock_row[l->cuts.index[k]] = l->fluid + l->rock - l->cuts.count + k;
   for (karst_index k = 0; k < m->ties.count; k++) {
     const karst__tie *tie = &m->ties.tie[k];
     l->rock_row[tie->node] =
@@ -255,8 +277,8 @@ static inline void karst__emit_rest(const void *context, karst__assembly *assemb
   if (l->averaging)
     karst__emit_averaged_ties(l, assembly);
   for (karst_index b = 0; l->rock && b < m->bodies.count; b++) {
-    const karst_index row = l->fluid + l->rock - m->bodies.count + b;
-    if (karst__level_is_free(l->levels, b))
+    const karst_index row = l->fluid + (karst_index)(m->at.levels - m->at.rock) + b;
+    if (karst__level_is_free(l->levels, b) && karst__leads(d->ranks))
       karst__assemble_block(assembly, 1, &row, 1, &row, &l->levels->storage[b]);
   }
   for (karst_index slot = 0; l->rock && slot < karst__slot_count(&m->darcy.partition); slot++)
@@ -353,15 +375,25 @@ static inline void karst__laplacian_row(const void *context, karst_index i, kars
 /* A singular block becomes regular if its largest diagonal entry is doubled. For the consistent
  * residuals of a solve, the inverse is then a generalised inverse of the singular one. Returns
  * [rows] marks of those entries, or NULL if memory ran out. block[row] is one of `count`, or -1. */
-static inline bool *karst__find_pins(karst__pool *scratch, karst_index rows, const double *diagonal,
-                                     karst_index count, const karst_index *block) {
+static inline bool *karst__find_pins(karst__pool *scratch, karst__ranks *ranks, karst_index rows,
+                                     const double *diagonal, karst_index count,
+                                     const karst_index *block) {
   karst_index *largest = karst__new_unset(scratch, count);
+  double *best = KARST__NEW(scratch, double, count);
   bool *pinned = KARST__NEW(scratch, bool, rows);
   for (karst_index i = 0; pinned && i < rows; i++)
     if (block[i] >= 0 && diagonal[i] > (largest[block[i]] < 0 ? 0 : diagonal[largest[block[i]]]))
       largest[block[i]] = i;
-  for (karst_index k = 0; pinned && k < count; k++)
-    if (largest[k] >= 0)
+  if (!pinned)
+    return NULL;
+  for (karst_index k = 0; k < count; k++)
+    best[k] = largest[k] < 0 ? 0 : diagonal[largest[k]];
+  karst__total(ranks, KARST__MOST, count, best);
+  for (karst_index k = 0; k < count; k++) /* Of the ranks that have it, the last. */
+    best[k] = largest[k] < 0 || diagonal[largest[k]] < best[k] ? -1 : ranks ? ranks->rank : 0;
+  karst__total(ranks, KARST__MOST, count, best);
+  for (karst_index k = 0; k < count; k++)
+    if (best[k] == (ranks ? ranks->rank : 0))
       pinned[largest[k]] = true;
   return pinned;
 }
@@ -391,7 +423,8 @@ static inline bool karst__pin_laplacian(karst__laplacian *l, karst__pool *scratc
                                                         : -1;
     diagonal[row] = block[row] < 0 ? 0 : karst__laplacian_diagonal(l, row);
   }
-  l->pinned = karst__find_pins(scratch, rows, diagonal, bodies + sealed->count, block);
+  l->pinned = karst__find_pins(scratch, l->model->domain.ranks, rows, diagonal,
+                               bodies + sealed->count, block);
   karst__discard(scratch, diagonal);
   return l->pinned != NULL;
 }

@@ -9,7 +9,7 @@
 #include "../velocity/choked.h"
 #include "../velocity/drift.h"
 #include "../velocity/rates.h"
-#include "pressure_block.h"
+#include "pressures.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
 #define KARST__SHORT_WAVE_WEIGHT 1.8
@@ -23,6 +23,7 @@ typedef struct karst__preconditioner {
   karst__choked choked;
   karst__drift drift;
   karst__rates rates;
+  bool cramped;             /* Some rank has such pressures. */
   double *constraints;      /* Scratch for the residual of each one that is solved with the wall. */
   double *waves, *momentum; /* Scratch: [fluid's vector] and [size]. */
 } karst__preconditioner;
@@ -51,6 +52,7 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
               karst__drift_init(&p->drift, pool, &scratch, &p->velocity, &scalar) &&
               karst__rates_init(&p->rates, pool, &scratch, &p->velocity);
   karst__release(&scratch);
+  p->cramped = done && karst__on_any(m->domain.ranks, p->velocity.cramped.count > 0);
   p->constraints = done ? KARST__NEW(pool, double, karst__constraint_count(&p->velocity)) : NULL;
   done =
       p->constraints && karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
@@ -76,6 +78,8 @@ static inline void karst__long_waves(karst__preconditioner *p, double sign, cons
   KARST__PARALLEL_FOR(m->mortar.count)
   for (karst_index i = 0; i < m->mortar.count; i++)
     z[first + i] = karst__row_times(followed, i, z);
+  if (karst__has_mortar(m))
+    karst__hand_out(m->domain.ranks, 1, z + m->at.rock);
   karst__add_choked(&p->choked, m, sign, r, z);
 }
 
@@ -88,7 +92,11 @@ static inline void karst__short_waves(karst__preconditioner *p, const double *r,
     karst__copy(m->stokes.size, r, p->momentum);
   for (karst_index i = 0; i < m->mortar.count; i++)
     p->momentum[karst__pressure_beside(m, i)] += p->velocity.mortar.passed[i] * multipliers[i];
-  karst__multigrid_apply(&p->pressure.short_waves, m->mortar.count > 0 ? p->momentum : r, p->waves);
+  r = m->mortar.count > 0 ? p->momentum : r;
+  if (p->pressure.remote_waves.apply)
+    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
+  else
+    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
 }
 
 /* Sets the velocities of z from `momentum`, which it overwrites. */
@@ -173,7 +181,7 @@ static inline void karst__load_multipliers(const karst__preconditioner *p, const
 static inline void karst__load_cramped(const karst__preconditioner *p, const double *r) {
   const karst__entries cramped = p->velocity.cramped;
   const karst__levels *levels = &p->equations->levels;
-  if (cramped.count > 0 && p->coupled && levels->free > 0) {
+  if (p->cramped && p->coupled && levels->free > 0) {
     karst__copy(p->size, r, p->momentum);
     karst__scatter_levels(levels, 0, p->momentum);
     r = p->momentum;
@@ -219,7 +227,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   }
   if (p->coupled)
     karst__set_entries(m->fixed.heads, 0, NULL, rock);
-  if (p->coupled && p->velocity.cramped.count > 0)
+  if (p->coupled && p->cramped)
     karst__settle_levels(&e->levels, 0, z);
 }
 

@@ -21,6 +21,9 @@ typedef struct karst__pressure_block {
   karst__cholesky factor;
   karst_index *factor_position;
   karst__stretched stretched;
+  /* Across ranks, in place of the multigrid and of the next. */
+  karst__remote remote, remote_waves;
+  karst_index cuts; /* The last rows below the face level are the faces that other ranks share. */
   karst__multigrid short_waves; /* Only in the fluid. Smoothing alone inverts it. */
   /* Only where one cycle is too weak: conjugate gradients around it, on the rows of the Laplacian.
    */
@@ -56,6 +59,13 @@ static inline void karst__short_wave_row(const void *context, karst_index slot,
         metric->volume * (share * share + variation * ((corner == j) - share) + bubble * values[j]);
 }
 
+static inline void karst__cycle_below(karst__pressure_block *b, const double *r, double *z) {
+  if (b->remote.apply)
+    b->remote.apply(b->remote.context, r, z);
+  else
+    karst__multigrid_apply(&b->multigrid, r, z);
+}
+
 /* Sets z from `factor` times r where the Laplacian has rows. Unless the factor is 1, all `size`
  * entries of z must be zero; otherwise its faces. */
 static inline void karst__cycle_laplacian(karst__pressure_block *b, double factor, karst_size size,
@@ -66,17 +76,24 @@ static inline void karst__cycle_laplacian(karst__pressure_block *b, double facto
       karst__descend_lattice(&b->lattice, &b->faces, factor, r);
     else
       karst__descend_faces(&b->faces, factor, r, r + offset, z + offset);
-    karst__multigrid_apply(&b->multigrid, b->faces.next, b->faces.next);
+    /* A rank without this level applies the factor last, and all must hand in alike. */
+    if (b->remote.apply)
+      karst__scale(b->faces.coarse, 1 / factor, b->faces.next, b->faces.next);
+    karst__cycle_below(b, b->faces.next, b->faces.next);
+    if (b->remote.apply)
+      karst__scale(b->faces.coarse, factor, b->faces.next, b->faces.next);
     if (b->lattice.batches > 0)
       karst__ascend_lattice(&b->lattice, &b->faces, z);
     else
       karst__ascend_faces(&b->faces, NULL, z, z + offset);
+    for (karst_index i = b->faces.coarse - b->cuts; i < b->faces.coarse; i++)
+      z[b->faces.position[i]] = b->faces.next[i];
     return;
   }
   if (b->factor.panels)
     karst__cholesky_solve(&b->factor, b->factor_position, r, z);
   else
-    karst__multigrid_apply(&b->multigrid, r, z);
+    karst__cycle_below(b, r, z);
   if (factor != 1)
     karst__scale(size, factor, z, z);
 }
@@ -211,45 +228,6 @@ static inline bool karst__weigh_pressures(karst__pressure_block *b, karst__pool 
   return !l->fluid ||
          (karst__multigrid_init(&b->short_waves, pool, in) &&
           (m->stokes.element != KARST_MINI || karst__stretched_init(&b->stretched, pool, l)));
-}
-
-/* Acts on the unknowns of a state from the fluid's on, or if l.fluid is 0 from the rock's. Also
- * sets the pressures' entries of `diagonal`, which is laid out the same. With `flexible`, the block
- * may be an iteration rather than a fixed matrix. */
-static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__pool *pool,
-                                              karst__pool *scratch, karst__laplacian l,
-                                              const karst__sealed *sealed, bool flexible,
-                                              double *diagonal) {
-  const karst__model *m = l.model;
-  const karst__partition *rock = &m->darcy.partition;
-  const karst__texture even = KARST__ZERO, texture = l.rock ? m->texture : even;
-  const bool faces = l.rock && !texture.layered;
-  karst__sparse averaging;
-  karst__vertex_space space;
-  const bool uneven = texture.layered || texture.cycles > 0;
-  l.averaging = l.fluid && uneven && !karst__has_mortar(m) ? &averaging : NULL;
-  l.conductivity =
-      KARST__NEW(scratch, double, l.fluid ? karst__slot_count(&m->stokes.partition) : 0);
-  l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? rock->nodes : 0);
-  l.side = (karst_index(*)[2])karst__new_unset(scratch, l.rock ? 2 * (karst_size)rock->nodes : 0);
-  l.plain = KARST__NEW(scratch, bool, l.rock ? karst__slot_count(rock) : 0);
-  if (scratch->failed)
-    return false;
-  if (l.fluid)
-    karst__find_conductivities(&l);
-  if (l.rock) {
-    karst__find_rock_rows(&l);
-    karst__pair_sides(&l);
-  }
-  return (!l.averaging || karst__sparse_by_blocks(&averaging, scratch, l.fluid, l.fluid + l.rock,
-                                                  karst__emit_averaging, &l)) &&
-         (!faces || karst__vertex_space_init(&space, pool, scratch, &l, &b->faces)) &&
-         karst__sum_laplacian(&l, scratch) &&
-         karst__weigh_pressures(b, pool, scratch, &l, diagonal) &&
-         karst__pin_laplacian(&l, scratch, sealed) &&
-         ((faces && texture.cycles < KARST__CYCLES_TO_NEST) ||
-          karst__set_up_whole(b, pool, scratch, &l, texture, flexible)) &&
-         (b->faces.count == 0 || karst__set_up_face_cycle(b, pool, scratch, &space));
 }
 
 static inline void karst__weigh_inner(karst__pressure_block *b) {

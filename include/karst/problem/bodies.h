@@ -22,7 +22,7 @@
 typedef struct karst__body {
   karst_index parent;    /* The body that it lies in, or -1. */
   karst_index neighbour; /* Its parent; or for water without one, rock that it touches; or -1. */
-  karst_index sample;    /* One of its own cells. */
+  karst_index sample;    /* One of its own cells, in the whole. */
   bool water;
   bool isobaric; /* What crosses its border hardly varies its pressure, at least when steady. */
   /* A pressure or a head is prescribed on it, or on a body inside. Its level is then given by the
@@ -32,6 +32,7 @@ typedef struct karst__body {
   bool stores; /* Some of its own rock has a storativity. */
   bool seeps; /* It has a leaky boundary, or a body inside does. If it floats, `reference` is a head
                  beyond that. */
+  double first_leak;        /* The number of that condition. */
   double leak;              /* The conductance across its border. */
   double resistance;        /* From one end of it to the other. */
   double radius, centre[3]; /* Of water: its volume over its surface, and the middle of its box. */

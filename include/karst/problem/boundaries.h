@@ -23,8 +23,10 @@ static inline karst_status karst__join_period(karst__domain *d, karst__pool *poo
   const karst_mesh *mesh = d->mesh;
   const karst__twinning *twins = NULL;
   double shift[3], gradient[3];
+  if (d->ranks && ends->count == 0)
+    return KARST_OK;
   KARST__TRY(karst__pair_period(mesh, scratch, ends, shift, &twins, error));
-  karst__period_gradient(mesh, gradient);
+  karst__period_gradient(karst__whole_domain(d)->mesh, gradient);
   const double drops = karst__dot3(gradient, shift);
   for (karst_index i = 0; i < ends->count; i++) {
     const karst_index face = ends->members[i], twin = twins[i].twin;
@@ -33,7 +35,7 @@ static inline karst_status karst__join_period(karst__domain *d, karst__pool *poo
                               karst__face_side(mesh, twin, 0),
                               d->problem.condition_count - 2 + rock,
                               {twins[i].corner[0], twins[i].corner[1], twins[i].corner[2]},
-                              fabs(drops - round(drops)) < 1e-5 ? round(drops) : drops};
+                              karst__whole_drops(drops)};
     if (karst__is_rock(d, bond.to.cell) != rock)
       return KARST__REFUSE(error,
                            "the periodic faces at %s and %s join fluid to rock; cut the cell where "
@@ -76,10 +78,10 @@ static inline karst_status karst__choose_medium(const karst__domain *d, int c,
     left[karst__is_rock(d, cells[0])] |= cells[1] < 0 && condition[group->members[i]] < 0;
   }
   if (left[0] && left[1])
-    return KARST__REFUSE(
-        error,
-        "%s borders both fluid and rock; split the group, or give one of them another condition",
-        karst__name_condition(&d->problem.conditions[c]).text);
+    return KARST__REFUSE(error,
+                         "%s borders both fluid and rock; split the group, or give one of them "
+                         "another condition, such as a flux or a velocity of 0",
+                         karst__name_condition(&d->problem.conditions[c]).text);
   d->traits[c].on_rock = left[1] || (!left[0] && any[1]);
   d->traits[c].unsheared = !d->traits[c].on_rock;
   return KARST_OK;
@@ -93,12 +95,14 @@ static inline karst_status karst__assign_condition(karst__domain *d, int c, kars
   const karst_group *group;
   karst_index outer = 0, periodic = 0, matching = 0;
   KARST__TRY(karst_mesh_find_group(mesh, KARST_FACES, own->group, &group, error));
-  if (traits->action == KARST__PORT)
+  if (d->ranks)
+    d->traits[c] = karst__whole_domain(d)->traits[c];
+  else if (traits->action == KARST__PORT)
     KARST__TRY(karst__choose_medium(d, c, group, condition, error));
   for (karst_index i = 0; i < group->count; i++) {
     const karst_index face = group->members[i], *cells = karst__face_cells(mesh, face);
     outer += cells[1] < 0;
-    if (karst__is_rock(d, cells[0]) != traits->on_rock ||
+    if (karst__is_cut(d, face) || karst__is_rock(d, cells[0]) != traits->on_rock ||
         (cells[1] >= 0 && karst__is_rock(d, cells[1]) != traits->on_rock))
       continue;
     if (cells[1] >= 0 && !traits->inner)
@@ -113,7 +117,7 @@ static inline karst_status karst__assign_condition(karst__domain *d, int c, kars
     else
       condition[face] = c, matching++;
   }
-  if (matching > 0)
+  if (matching > 0 || d->ranks)
     return KARST_OK;
   return KARST__REFUSE(
       error, "%s applies to no face: %s", karst__name_condition(own).text,
@@ -152,7 +156,7 @@ static inline bool karst__list_outer(karst__domain *d, karst__pool *pool, karst_
     return false;
   KARST__PARALLEL_FOR(d->mesh->face_count / 4)
   for (karst_index face = 0; face < d->mesh->face_count; face++)
-    listed[face] = karst__face_cells(d->mesh, face)[1] < 0 || condition[face] >= 0;
+    listed[face] = karst__is_boundary(d, face) || condition[face] >= 0;
   if (!karst__list_marked(&faces, scratch, d->mesh->face_count, listed) ||
       !karst__sides_init(&d->outer, pool, faces.count))
     return false;

@@ -5,6 +5,7 @@
 #define KARST_PROBLEM_DOMAIN_H
 
 #include "../mesh/group.h"
+#include "../solver/ranks.h"
 
 #include "check.h"
 
@@ -25,8 +26,9 @@ typedef struct karst__bond {
 } karst__bond;
 typedef struct karst__domain {
   const karst_mesh *mesh;
+  karst__ranks *ranks;   /* NULL unless this is one part of a whole. */
   karst_problem problem; /* A deep copy. If it is periodic, the seams of fluid and rock are two more
-                            conditions. */
+                              conditions. */
   karst__traits *traits; /* [conditions] */
   karst_index *region;   /* [cells] */
   karst_index count[2];  /* Of fluid cells and of rock cells. */
@@ -115,8 +117,23 @@ static inline karst__side karst__far_side(const karst_mesh *mesh, karst__side si
   return karst__face_side(mesh, face, karst__face_cells(mesh, face)[0] == side.cell);
 }
 
+static inline const karst__domain *karst__whole_domain(const karst__domain *d) {
+  return d->ranks ? d->ranks->whole_domain : d;
+}
+
+static inline bool karst__is_cut(const karst__domain *d, karst_index face) {
+  return d->ranks && d->ranks->cut[face];
+}
+
+/* The first face of a condition, in the whole. */
+static inline karst__side karst__first_side(const karst__domain *d, int c) {
+  const karst__domain *whole = karst__whole_domain(d);
+  return karst__nth_side(&whole->outer, whole->first_outer[c]);
+}
+
 static inline bool karst__is_boundary(const karst__domain *d, karst_index face) {
-  return karst__face_cells(d->mesh, face)[1] < 0 || (d->drain && d->drain[face]);
+  return (karst__face_cells(d->mesh, face)[1] < 0 && !karst__is_cut(d, face)) ||
+         (d->drain && d->drain[face]);
 }
 
 static inline bool karst__is_seam(const karst__domain *d, const karst__bond *bond) {

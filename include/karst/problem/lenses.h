@@ -46,6 +46,7 @@ typedef struct karst__survey {
   const double *conductance; /* [interface]: into the rock; 0 where the fluid cannot cross. */
   bool coupled;              /* Whether water and rock are solved together. */
   double isobaric;           /* The Biot number below which a lens is a body. */
+  int refinements;           /* That are yet to come. Each doubles the conductance of a face. */
   karst_index patches, *patch, *set;
   karst__cluster *cluster;
   karst_size joint_count;
@@ -161,7 +162,8 @@ static inline void karst__list_joints(karst__survey *s, const int *decade, karst
     const karst__joint joint = {
         {s->patch[cells[!tight]], s->patch[cells[tight]]},
         shared >= 0 ? s->conductance[shared]
-                    : karst__side_conductance(d, karst__face_side(d->mesh, face, tight))};
+                    : ldexp(karst__side_conductance(d, karst__face_side(d->mesh, face, tight)),
+                            s->refinements)};
     s->joints[k] = joint;
   }
   for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++) {
@@ -170,7 +172,7 @@ static inline void karst__list_joints(karst__survey *s, const int *decade, karst
     if (decade[b->to.cell] == decade[b->from.cell])
       continue;
     const karst__joint joint = {{s->patch[sides[!tight].cell], s->patch[sides[tight].cell]},
-                                karst__side_conductance(d, sides[tight])};
+                                ldexp(karst__side_conductance(d, sides[tight]), s->refinements)};
     s->joints[s->joint_count++] = joint;
   }
 }

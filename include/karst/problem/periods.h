@@ -149,8 +149,14 @@ KARST__DEFINE karst_status karst_mesh_add_period(karst_mesh *mesh, const char *f
   const karst_status status = karst__pair_period(mesh, &scratch, ends, shift, &twins, error);
   karst__release(&scratch);
   karst__append(name.text, sizeof name.text, "the period from '%s' to '%s'", from, to);
-  return status == KARST_OK ? karst__keep_period(mesh, ends, error)
-                            : karst__within(name.text, status, error);
+  KARST__TRY(karst__within(name.text, status, error));
+  KARST__TRY(karst__keep_period(mesh, ends, error));
+  int kept = 0;
+  for (int g = 0; g < mesh->karst__hidden_count; g++)
+    if (mesh->karst__paired || *mesh->karst__hidden[g].name || g + 2 >= mesh->karst__hidden_count)
+      mesh->karst__hidden[kept++] = mesh->karst__hidden[g];
+  mesh->karst__hidden_count = kept, mesh->karst__paired = true, *mesh->karst__period_fault = '\0';
+  return KARST_OK;
 }
 
 KARST__DEFINE bool karst_mesh_period(const karst_mesh *mesh, int number, double shift[3]) {
@@ -194,6 +200,11 @@ static inline void karst__period_gradient(const karst_mesh *mesh, double gradien
   const double length = karst__dot3(gradient, first);
   for (int c = 0; length > 0 && c < 3; c++)
     gradient[c] /= length;
+}
+
+/* A number of drops, without the rounding of the mesh if it is a whole one. */
+static inline double karst__whole_drops(double drops) {
+  return fabs(drops - round(drops)) < 1e-5 ? round(drops) : drops;
 }
 
 #endif

@@ -28,10 +28,11 @@ static inline double karst__side_pressure(const karst_flow *flow, karst__side si
 static inline karst_status karst__find_boundary(const karst_flow *flow, const char *name,
                                                 const karst_group **group, karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
-  KARST__TRY(karst_mesh_find_group(karst_flow_mesh(flow), KARST_FACES, name, group, error));
+  const karst__domain *whole = karst__whole_domain(&flow->model.domain);
+  KARST__TRY(karst_mesh_find_group(whole->mesh, KARST_FACES, name, group, error));
   for (karst_index i = 0; i < (*group)->count; i++)
-    if (karst__is_boundary(&flow->model.domain, (*group)->members[i]))
-      return KARST_OK;
+    if (karst__is_boundary(whole, (*group)->members[i]))
+      return karst_mesh_find_group(karst_flow_mesh(flow), KARST_FACES, name, group, error);
   return KARST__REFUSE(error, "'%s' is not on the outer boundary", name);
 }
 
@@ -42,15 +43,17 @@ KARST__DEFINE karst_status karst_flow_boundary_flux(const karst_flow *flow, cons
   *flux = 0;
   KARST__TRY(karst__find_boundary(flow, name, &group, error));
   for (const karst_index *face = group->members; face < group->members + group->count; face++)
-    if (karst__face_cells(d->mesh, *face)[1] < 0)
-      *flux += karst_flow_face_flux(flow, *face);
-    else if (karst__is_boundary(d, *face))
-      *flux += karst__rock_outflow(&flow->model, flow->now, karst__face_side(d->mesh, *face, 0));
+    if (karst__is_boundary(d, *face))
+      *flux +=
+          karst__face_cells(d->mesh, *face)[1] < 0
+              ? karst_flow_face_flux(flow, *face)
+              : karst__rock_outflow(&flow->model, flow->now, karst__face_side(d->mesh, *face, 0));
   karst__pool scratch = KARST__ZERO;
   const bool done =
-      !d->problem.periodic || d->count[0] == 0 || karst__conserve_flux(flow, group, &scratch, flux);
+      !d->problem.periodic || d->count[0] == 0 || karst__conserve_flux(flow, name, &scratch, flux);
   karst__release(&scratch);
-  return done ? KARST_OK : KARST__NO_MEMORY(error);
+  *flux = karst__total_of(d->ranks, KARST__SUM, *flux);
+  return karst__agree(d->ranks, done ? KARST_OK : KARST__NO_MEMORY(error), error);
 }
 
 KARST__DEFINE karst_status karst_flow_boundary_pressure(const karst_flow *flow, const char *name,
@@ -70,6 +73,8 @@ KARST__DEFINE karst_status karst_flow_boundary_pressure(const karst_flow *flow, 
                  (karst__side_pressure(flow, side) +
                   karst__cell_level(&flow->model, flow->now, side.cell) - *pressure);
   }
+  *pressure = karst__total_of(d->ranks, KARST__SUM,
+                              area / karst__total_of(d->ranks, KARST__SUM, area) * *pressure);
   return KARST_OK;
 }
 

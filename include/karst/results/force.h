@@ -94,7 +94,8 @@ static inline void karst__weigh_cell(const karst__weighing *w, karst_index numbe
   }
   for (karst__side side = {number, 0}; side.corner <= m->dim; side.corner++) {
     const karst_index beyond = karst__neighbour(m->domain.mesh, side);
-    if (beyond < 0 || karst__is_rock(&m->domain, beyond))
+    if (beyond < 0 ? !karst__is_cut(&m->domain, karst__side_face(m->domain.mesh, side))
+                   : karst__is_rock(&m->domain, beyond))
       karst__weigh_face(w, &cell, side, karst__cell_level(m, w->flow->now, number));
   }
 }
@@ -139,14 +140,16 @@ static inline bool karst__mark_weighed(const karst__weighing *w, const karst_gro
   for (const karst_index *face = group->members; face < group->members + group->count; face++) {
     const karst_index *pair = karst__face_cells(d->mesh, *face);
     karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    if (d->interface[*face] < 0 && (pair[1] >= 0 || karst__is_rock(d, pair[0])))
+    if (d->interface[*face] < 0 &&
+        (pair[1] >= 0 || karst__is_cut(d, *face) || karst__is_rock(d, pair[0])))
       continue;
     const karst__side side = karst__face_side(d->mesh, *face, karst__is_rock(d, pair[0]));
     any = w->on_face[*face] = cells[side.cell] = true;
     for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
       w->on_node[nodes[k]] |= !w->seam[*face];
   }
-  return any;
+  karst__unite_marks(m, w->on_node);
+  return karst__on_any(d->ranks, any);
 }
 
 static inline karst_status karst__weigh_group(const karst_flow *flow, const karst_group *group,
@@ -193,8 +196,10 @@ KARST__DEFINE karst_status karst_flow_boundary_force(const karst_flow *flow, con
     return KARST__REFUSE(error,
                          "the force needs the fluid's acceleration; ask for it right after a step");
   karst__pool scratch = KARST__ZERO;
-  const karst_status status = karst__weigh_group(flow, group, &scratch, force, error);
+  const karst_status status = karst__agree(
+      flow->model.domain.ranks, karst__weigh_group(flow, group, &scratch, force, error), error);
   karst__release(&scratch);
+  karst__total(flow->model.domain.ranks, KARST__SUM, 3, force);
   return status;
 }
 

@@ -103,10 +103,14 @@ KARST__DEFINE karst_status karst_flow_errors(const karst_flow *flow, const karst
     for (int q = 0; q < sites.rule->count; q++)
       for (int k = 0; k < c.functions; k++)
         c.basis[q][k] = karst__shape_function(element, m->dim, k, sites.rule->point[q], NULL);
-    KARST__TRY(karst__within("the exact solution",
-                             karst__for_patches(&sites, karst_flow_time(flow), karst__compare_patch,
-                                                &c, sums[rock], error),
-                             error));
+    KARST__TRY(
+        karst__within("the exact solution",
+                      karst__agree(m->domain.ranks,
+                                   karst__for_patches(&sites, karst_flow_time(flow),
+                                                      karst__compare_patch, &c, sums[rock], error),
+                                   error),
+                      error));
+    karst__total(m->domain.ranks, KARST__SUM, 4, sums[rock]);
   }
   for (int k = 0; k < (sizes ? 4 : 2); k += 2) {
     const karst_norms norms = {sqrt(sums[0][k]), sqrt(sums[0][k + 1]), sqrt(sums[1][k]),
@@ -196,6 +200,7 @@ KARST__DEFINE karst_norms karst_flow_norms(const karst_flow *flow) {
   double sums[4] = {0, 0, 0, 0};
   karst__square_norms(flow, 0, sums);
   karst__square_norms(flow, 1, sums + 2);
+  karst__total(flow->model.domain.ranks, KARST__SUM, 4, sums);
   const karst_norms norms = {sqrt(sums[0]), sqrt(sums[1]), sqrt(sums[2]), sqrt(sums[3])};
   return norms;
 }
@@ -239,11 +244,14 @@ KARST__DEFINE karst_status karst_flow_gradient_error(const karst_flow *flow,
   karst__conical_rule(m->dim, &fine);
   sites.rule = &fine;
   KARST__TRY(karst__within("the exact velocity", karst__check_field(velocity, error), error));
-  KARST__TRY(karst__within(
-      "the exact velocity",
-      karst__for_patches(&sites, karst_flow_time(flow), karst__compare_gradients, &c, sums, error),
-      error));
-  *distance = sqrt(sums[0]);
+  KARST__TRY(
+      karst__within("the exact velocity",
+                    karst__agree(m->domain.ranks,
+                                 karst__for_patches(&sites, karst_flow_time(flow),
+                                                    karst__compare_gradients, &c, sums, error),
+                                 error),
+                    error));
+  *distance = sqrt(karst__total_of(m->domain.ranks, KARST__SUM, sums[0]));
   return KARST_OK;
 }
 

@@ -80,10 +80,31 @@ KARST__DEFINE karst_status karst_flow_sample(const karst_flow *flow, karst_index
   return KARST_OK;
 }
 
+/* Samples a point, which this rank has found in a cell or else has -1 for. Of several ranks, the
+ * one with the lowest cell answers. False if none has it. */
+static inline bool karst__sample_point(const karst_flow *flow, karst_index cell,
+                                       const double *point, karst_sample *sample) {
+  karst__ranks *ranks = flow->model.domain.ranks;
+  const double own = cell < 0 ? DBL_MAX : (double)karst__global_cell(ranks, cell),
+               lowest = karst__total_of(ranks, KARST__LEAST, own);
+  karst_sample s = KARST__ZERO;
+  if (lowest == DBL_MAX)
+    return false;
+  if (own == lowest)
+    (void)karst_flow_sample(flow, cell, point, &s, NULL);
+  double values[6] = {s.velocity[0], s.velocity[1], s.velocity[2],
+                      s.pressure,    s.head,        (double)s.porous};
+  karst__total(ranks, KARST__SUM, 6, values);
+  const karst_sample all = {values[5] > 0, {values[0], values[1], values[2]}, values[3], values[4]};
+  *sample = all;
+  return true;
+}
+
 KARST__DEFINE karst_status karst_flow_probe_in(const karst_flow *flow, karst_medium medium,
                                                karst_index count, const double *points,
                                                karst_sample *samples, karst_error *error) {
   static const char *const names[] = {"mesh", "fluid", "rock"};
+  KARST__TRY(karst__check_build(flow, error));
   KARST__TRY(karst__check_choice("medium", (int)medium, KARST_IN_ROCK, error));
   const karst__domain *d = &flow->model.domain;
   const int rock = medium == KARST_IN_ROCK;
@@ -92,14 +113,16 @@ KARST__DEFINE karst_status karst_flow_probe_in(const karst_flow *flow, karst_med
                                   medium == KARST_EITHER_MEDIUM ? NULL : d->cells[rock]};
   karst__pool scratch = KARST__ZERO;
   karst_index *cells = KARST__NEW(&scratch, karst_index, KARST__MAX(count, 0));
-  karst_status status = cells ? karst__locate_among(d->mesh, among, count, points, cells, error)
-                              : KARST__NO_MEMORY(error);
-  for (karst_size i = 0; status == KARST_OK && i < count; i++) {
+  karst_status status =
+      karst__agree(d->ranks,
+                   cells ? karst__locate_among(d->mesh, among, count, points, cells, error)
+                         : KARST__NO_MEMORY(error),
+                   error);
+  for (karst_size i = 0; cells && status == KARST_OK && i < count; i++) {
     const double *point = points + i * d->mesh->dim;
-    status = cells[i] < 0
-                 ? KARST__REFUSE(error, "the point %s lies outside the %s",
-                                 karst__name_point(d->mesh->dim, point).text, names[medium])
-                 : karst_flow_sample(flow, cells[i], point, &samples[i], error);
+    if (!karst__sample_point(flow, cells[i], point, &samples[i]))
+      status = KARST__REFUSE(error, "the point %s lies outside the %s",
+                             karst__name_point(d->mesh->dim, point).text, names[medium]);
   }
   karst__release(&scratch);
   return status;
@@ -157,7 +180,7 @@ KARST__DEFINE double karst_flow_max_speed(const karst_flow *flow) {
   double largest = 0;
   for (const double *u = flow->now; u < flow->now + m->stokes.size; u += m->dim + 1)
     largest = fmax(largest, u[0] * u[0] + u[1] * u[1] + (m->dim == 3 ? u[2] * u[2] : 0));
-  return sqrt(largest);
+  return sqrt(karst__total_of(m->domain.ranks, KARST__MOST, largest));
 }
 
 KARST__DEFINE double karst_flow_face_flux(const karst_flow *flow, karst_index face) {
@@ -186,7 +209,7 @@ KARST__DEFINE double karst_flow_interface_flux(const karst_flow *flow) {
   double sum = 0;
   for (karst_index f = 0; f < flow->model.interface.count; f++)
     sum += karst__passage_flux(&flow->model, flow->now, f);
-  return sum;
+  return karst__total_of(flow->model.domain.ranks, KARST__SUM, sum);
 }
 
 KARST__DEFINE karst_interface_face karst_flow_interface_face(const karst_flow *flow,
@@ -212,7 +235,7 @@ KARST__DEFINE double karst_flow_interface_exchange(const karst_flow *flow) {
   double sum = 0;
   for (karst_index f = 0; f < flow->model.interface.count; f++)
     sum += fabs(karst__passage_flux(&flow->model, flow->now, f));
-  return sum / 2;
+  return karst__total_of(flow->model.domain.ranks, KARST__SUM, sum) / 2;
 }
 
 KARST__DEFINE double karst_flow_mass_balance(const karst_flow *flow) { return flow->imbalance; }

@@ -73,26 +73,46 @@ static inline double karst__weighted_mismatch(const karst_flow *flow, karst_inde
   return sum;
 }
 
+/* The weights at the corners of a cell, from those at the vertices of the whole. On its coarser
+ * mesh they reach farther, which changes nothing but inside the period. */
+static inline void karst__corner_weights(const karst__model *m, karst_index cell,
+                                         const double *weight, double own[4]) {
+  const karst_mesh *whole = karst__whole(m)->domain.mesh;
+  const karst_index ancestor = karst__ancestor(m->domain.ranks, cell);
+  double above[4] = {0, 0, 0, 0}, lambda[4] = {0, 0, 0, 0};
+  for (int k = 0; k <= karst__dimension(m->dim); k++)
+    own[k] = above[k] = weight[karst__cell_vertices(whole, ancestor)[k]];
+  for (int k = 0; m->domain.ranks && !karst__are_zeros(4, above) && k <= karst__dimension(m->dim);
+       k++) {
+    karst__barycentric(whole, ancestor,
+                       karst__point(m->domain.mesh, karst__cell_vertices(m->domain.mesh, cell)[k]),
+                       lambda);
+    own[k] = karst__dot3(lambda, above) + lambda[3] * above[3];
+  }
+}
+
 /* Adds to the flux through a group what its periodic faces lack. False if memory ran out. */
-static inline bool karst__conserve_flux(const karst_flow *flow, const karst_group *group,
+static inline bool karst__conserve_flux(const karst_flow *flow, const char *name,
                                         karst__pool *scratch, double *flux) {
-  const karst__domain *d = &flow->model.domain;
+  const karst__domain *d = &flow->model.domain, *whole = karst__whole_domain(d);
   const karst_mesh *mesh = d->mesh;
-  bool *chosen = KARST__NEW(scratch, bool, mesh->face_count);
-  int *faces = KARST__NEW(scratch, int, mesh->vertex_count);
-  double *weight = KARST__NEW(scratch, double, mesh->vertex_count);
-  if (!chosen || !faces || !weight)
+  const karst_group *group;
+  bool *chosen = KARST__NEW(scratch, bool, whole->mesh->face_count);
+  int *faces = KARST__NEW(scratch, int, whole->mesh->vertex_count);
+  double *weight = KARST__NEW(scratch, double, whole->mesh->vertex_count);
+  if (!chosen || !faces || !weight ||
+      karst_mesh_find_group(whole->mesh, KARST_FACES, name, &group, NULL) != KARST_OK)
     return false;
   for (karst_index i = 0; i < group->count; i++)
     chosen[group->members[i]] = true;
-  const karst__bond *bonds = d->bonds;
-  for (int number = 0; karst__period_ends(mesh, number);
-       bonds += karst__period_ends(mesh, number++)->count)
-    karst__mark_section(d, bonds, karst__period_ends(mesh, number)->count, chosen, faces, weight);
+  const karst__bond *bonds = whole->bonds;
+  for (int number = 0; karst__period_ends(whole->mesh, number);
+       bonds += karst__period_ends(whole->mesh, number++)->count)
+    karst__mark_section(whole, bonds, karst__period_ends(whole->mesh, number)->count, chosen, faces,
+                        weight);
   for (const karst_index *cell = d->cells[0]; cell < d->cells[0] + d->count[0]; cell++) {
     double own[4] = {0, 0, 0, 0};
-    for (int k = 0; k <= karst__dimension(mesh->dim); k++)
-      own[k] = weight[karst__cell_vertices(mesh, *cell)[k]];
+    karst__corner_weights(&flow->model, *cell, weight, own);
     if (karst__are_zeros(4, own))
       continue;
     *flux -= karst__weighted_divergence(flow, *cell, own);

@@ -27,6 +27,21 @@ static inline void karst__hold_nodes(karst__model *m, int c, bool *fixed) {
   }
 }
 
+/* Settles among the ranks what holds each node, by the same rule. */
+static inline void karst__unite_holders(const karst__model *m, bool *fixed) {
+  const int wall = m->domain.problem.condition_count, width = m->dim + 1;
+  double *rank = m->domain.ranks->scratch[0];
+  for (karst_size i = 0; i < m->stokes.size; i++)
+    rank[i] = m->fixed.held_by[i / width] < 0       ? wall
+              : m->fixed.held_by[i / width] == wall ? -1
+                                                    : m->fixed.held_by[i / width];
+  karst__unite(m->domain.ranks, 0, KARST__LEAST, rank);
+  for (karst_size i = 0; i < m->stokes.size; i++) {
+    m->fixed.held_by[i / width] = rank[i] == wall ? -1 : rank[i] < 0 ? wall : (karst_index)rank[i];
+    fixed[i] = i % width < m->dim && rank[i] < wall;
+  }
+}
+
 /* False if memory ran out. */
 static inline bool karst__fix_rock(karst__model *m, karst__pool *pool, karst__pool *scratch) {
   const karst__domain *d = &m->domain;
@@ -90,7 +105,7 @@ static inline void karst__find_anchors(const karst__model *m) {
 static inline void karst__anchor_bodies(karst__model *m, const karst_field *initial_head) {
   karst__bodies *s = &m->bodies;
   s->datum = m->domain.problem.gravity * karst__constant_part(initial_head);
-  karst__find_anchors(m);
+  karst__find_anchors(karst__whole(m));
   for (const karst__body *body = s->body; body < s->body + s->count; body++)
     if (body->anchored && body->parent >= 0 && !s->body[body->parent].anchored) {
       karst__body *parent = &s->body[body->parent];
@@ -99,14 +114,20 @@ static inline void karst__anchor_bodies(karst__model *m, const karst_field *init
       parent->reference = body->reference;
       parent->follows = parent->isobaric && body->follows;
     }
+  const karst_problem *p = &m->domain.problem;
+  for (karst__body *body = s->body; body < s->body + s->count; body++)
+    body->first_leak = p->condition_count;
   for (const karst__leak *l = m->leaks.leak; l < m->leaks.leak + m->leaks.count; l++)
-    for (karst_index b = s->of_cell[l->side.cell];
-         l->conductance > 0 && b >= 0 && !s->body[b].seeps; b = s->body[b].parent) {
-      s->body[b].seeps = true;
-      if (!s->body[b].anchored)
-        s->body[b].reference =
-            karst__constant_part(&m->domain.problem.conditions[l->condition].value);
-    }
+    for (karst_index b = s->of_cell[l->side.cell]; l->conductance > 0 && b >= 0;
+         b = s->body[b].parent)
+      s->body[b].first_leak = fmin(s->body[b].first_leak, l->condition);
+  karst__total_each(m->domain.ranks, KARST__LEAST, s->count, sizeof *s->body / sizeof(double),
+                    &s->body->first_leak);
+  for (karst__body *body = s->body; body < s->body + s->count; body++) {
+    body->seeps = body->first_leak < p->condition_count;
+    if (body->seeps && !body->anchored)
+      body->reference = karst__constant_part(&p->conditions[(int)body->first_leak].value);
+  }
 }
 
 #endif

@@ -15,8 +15,8 @@
 #define KARST__PENALTY_RANGE 1e-3
 
 /* The least such ratio along the interface. It takes each face's longest edge, and the smaller of
- * the rock's normal and its mean permeability. */
-static inline double karst__least_permeability(const karst__domain *d) {
+ * the rock's normal and its mean permeability. It is for the mesh after further refinements. */
+static inline double karst__least_permeability(const karst__domain *d, int refinements) {
   const int dim = karst__dimension(d->mesh->dim);
   const karst_index count = d->fluid_side.count;
   double least = DBL_MAX;
@@ -36,14 +36,19 @@ static inline double karst__least_permeability(const karst__domain *d) {
                                     karst__mean_conductivity(d, side.cell));
    least = fmin(least, d->problem.viscosity * conductivity / square);
  }
- return least;
+ return count > 0 ? ldexp(least, 2 * refinements) : least;
 }
 
-static inline karst_coupling karst__choose_coupling(const karst__domain *d,
+static inline double karst__whole_permeability(const karst__domain *d) {
+  return karst__least_permeability(karst__whole_domain(d), d->ranks ? d->ranks->refinements : 0);
+}
+
+static inline karst_coupling karst__choose_coupling(const karst__domain *d, int refinements,
                                                     const karst_options *options) {
   if (options->coupling != KARST_AUTOMATIC_COUPLING)
     return options->coupling;
-  return options->scheme == KARST_DECOUPLED || karst__least_permeability(d) >= KARST__PENALTY_RANGE
+  return options->scheme == KARST_DECOUPLED ||
+                 karst__least_permeability(d, refinements) >= KARST__PENALTY_RANGE
              ? KARST_PENALTY
              : KARST_MORTAR;
 }

@@ -78,16 +78,25 @@ static inline bool karst__discretise_fluid(karst__model *m, karst__pool *pool,
     return false;
   karst__note_slots(m, &m->stokes.partition);
   karst__set_up_interface(m);
+  m->fixed.on_interface = KARST__NEW(pool, bool, m->stokes.partition.nodes);
   m->fixed.held_by = karst__new_unset(pool, m->stokes.partition.nodes);
   bool *fixed = KARST__NEW(scratch, bool, m->stokes.size);
-  if (!m->fixed.held_by || !fixed)
+  if (!m->fixed.held_by || !fixed || (d->ranks && !d->ranks->link(d->ranks, m, 0)))
     return false;
+  for (karst_size i = 0; i < (karst_size)m->interface.count * m->interface.nodes; i++)
+    m->fixed.on_interface[karst__interface_node(
+        &m->interface, (karst_index)(i / m->interface.nodes), (int)(i % m->interface.nodes))] =
+        true;
+  karst__unite_marks(m, m->fixed.on_interface);
   for (int c = 0; c <= d->problem.condition_count; c++)
     karst__hold_nodes(m, c, fixed);
+  if (d->ranks)
+    karst__unite_holders(m, fixed);
   return karst__find_slip(m, pool, scratch, fixed) && karst__set_up_shear(m, pool) &&
+         karst__set_up_seams(m, pool) &&
          karst__list_marked(&m->fixed.velocities, pool, m->stokes.size, fixed) &&
          (m->options.element == KARST_MINI || karst__find_idle(m, pool, scratch)) &&
-         (m->options.coupling == KARST_PENALTY || m->interface.count == 0 ||
+         (m->options.coupling == KARST_PENALTY || !karst__has_interface(m) ||
           karst__mortar_init(m, pool, scratch));
 }
 
@@ -137,9 +146,20 @@ static inline bool karst__needs_hybrid(const karst__model *m) {
   return needed;
 }
 
-/* Leaves the rock's cells and the faces of each condition sorted by body. */
+/* A part has the bodies of the whole, in the same array. */
+static inline bool karst__inherit_bodies(karst__model *m, karst__pool *pool) {
+  m->bodies = karst__whole(m)->bodies;
+  m->bodies.of_cell = KARST__NEW(pool, karst_index, m->domain.mesh->cell_count);
+  for (karst_index cell = 0; m->bodies.of_cell && cell < m->domain.mesh->cell_count; cell++)
+    m->bodies.of_cell[cell] =
+        karst__whole(m)->bodies.of_cell[karst__ancestor(m->domain.ranks, cell)];
+  return m->bodies.of_cell != NULL;
+}
+
+/* Leaves the rock's cells and the faces of each condition sorted by body. With `refinements` to
+ * come, the fluid need not be discretised. */
 static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
-                                            karst__pool *scratch) {
+                                            karst__pool *scratch, int refinements) {
   karst__domain *d = &m->domain;
   karst__survey survey = KARST__ZERO;
   double *conductance = KARST__NEW(scratch, double, d->fluid_side.count);
@@ -149,15 +169,20 @@ static inline bool karst__discretise_bodies(karst__model *m, karst__pool *pool,
   KARST__PARALLEL_FOR(d->fluid_side.count)
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
     const karst__side rock = karst__rock_side(d, f);
-    if (karst__has_mortar(m) ? !m->mortar.shut[f]
-                             : karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
+    if (refinements > 0)
+      conductance[f] = 1 / (1 / ldexp(karst__side_conductance(d, rock), refinements) +
+                            (m->options.coupling == KARST_PENALTY) * d->problem.penalty /
+                                karst__side_facet(d->mesh, rock).area);
+    else if (karst__has_mortar(m) ? !m->mortar.shut[f]
+                                  : karst__side_is_open(m, karst__nth_side(&d->fluid_side, f)))
       conductance[f] = karst__passage_conductance(m, rock, 0);
   }
   survey.domain = d;
   survey.conductance = conductance;
   survey.coupled = m->options.scheme != KARST_DECOUPLED;
   survey.isobaric = m->options.darcy == KARST_MIXED ? KARST__MIXED_ISOBARIC : KARST__ISOBARIC;
-  if (!karst__find_bodies(&m->bodies, pool, survey))
+  survey.refinements = refinements;
+  if (!(d->ranks ? karst__inherit_bodies(m, pool) : karst__find_bodies(&m->bodies, pool, survey)))
     return false;
   KARST__PARALLEL_FOR(d->fluid_side.count)
   for (karst_index f = 0; f < d->fluid_side.count; f++) {
@@ -196,7 +221,7 @@ static inline bool karst__discretise_rock(karst__model *m, karst__pool *pool,
                       karst__scaled_conductivity,
                       d,
                       karst__has_mortar(m) ? NULL : d->interface,
-                      !karst__mark_storing(m)
+                      !karst__mark_storing(karst__whole(m))
                           ? 0
                           : (d->storativity ? 1 : d->problem.storativity) / d->problem.gravity,
                       d->problem.penalty,
@@ -236,8 +261,10 @@ static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst
     if (!karst__spans_init(&m->slot_bodies[rock], pool, karst__slot_count(p), labels))
       return false;
   }
-  for (karst_index k = 0; m->ties.ports > 0 && k < m->borders; k++)
-    m->body_of[m->at.rock + karst__tie_source(m, k)] = m->ties.tie[k].inner;
+  for (int c = 0; c < m->domain.problem.condition_count; c++)
+    if (m->domain.traits[c].on_rock && m->domain.traits[c].action == KARST__PORT)
+      m->body_of[m->at.rock + karst__port_node(m, c)] =
+          karst__whole(m)->bodies.of_cell[karst__port_hub(m, c)];
   for (karst_index i = 0; i < m->mortar.count; i++)
     m->body_of[karst__first_multiplier(m) + i] = m->body_of[(karst_size)m->mortar.node[i] * width];
   return true;
@@ -246,8 +273,9 @@ static inline bool karst__label_bodies(karst__model *m, karst__pool *pool, karst
 static inline karst_status karst__discretise(karst__model *m, karst__pool *pool,
                                              karst__pool *scratch, const karst_field *initial_head,
                                              karst_error *error) {
-  if (!karst__discretise_fluid(m, pool, scratch) || !karst__discretise_bodies(m, pool, scratch) ||
-      !karst__find_turning(m, pool, scratch) || !karst__discretise_rock(m, pool, scratch))
+  if (!karst__discretise_fluid(m, pool, scratch) ||
+      !karst__discretise_bodies(m, pool, scratch, 0) || !karst__find_turning(m, pool, scratch) ||
+      !karst__discretise_rock(m, pool, scratch))
     return KARST__NO_MEMORY(error);
   KARST__TRY(karst__set_up_ports(m, pool, scratch, error));
   KARST__TRY(karst__set_up_leaks(m, pool, scratch, error));
@@ -269,7 +297,10 @@ static inline karst_status karst__discretise(karst__model *m, karst__pool *pool,
   m->at.size = m->at.inflows + m->interface.count;
   if (m->at.bubbles > INT32_MAX)
     return KARST__REFUSE(error, "%td unknowns are past the limit of %d", m->at.bubbles, INT32_MAX);
-  return karst__label_bodies(m, pool, scratch) ? KARST_OK : KARST__NO_MEMORY(error);
+  karst__ranks *ranks = m->domain.ranks;
+  return karst__label_bodies(m, pool, scratch) && (!ranks || ranks->link(ranks, m, 1))
+             ? KARST_OK
+             : KARST__NO_MEMORY(error);
 }
 
 static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
@@ -278,8 +309,8 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   KARST__TRY(karst__domain_init(&m->domain, pool, mesh, problem, error));
   karst__pool scratch = KARST__ZERO;
   m->dim = mesh->dim;
-  m->options = *options;
-  m->options.coupling = karst__choose_coupling(&m->domain, options);
+  m->options = m->domain.ranks ? karst__whole(m)->options : *options;
+  m->options.coupling = karst__choose_coupling(&m->domain, 0, &m->options);
   karst__sampling_init(&m->sampling, mesh, options->serial_callbacks);
   const karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);
   karst__release(&scratch);

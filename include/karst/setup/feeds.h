@@ -116,7 +116,8 @@ static inline void karst__deposit_point(const karst__model *m, const karst__feed
   else if (feed->kind != KARST__FEED_RATE)
     karst__add_runs(&feed->shares, *values, data);
   else if (m->domain.traits[feed->condition].on_rock)
-    data[m->at.rock + karst__port_node(m, feed->condition)] -= *values;
+    data[m->at.rock + karst__port_node(m, feed->condition)] -=
+        karst__leads(m->domain.ranks) * *values;
   else
     data[m->at.given + feed->condition] += *values;
 }

@@ -83,22 +83,23 @@ static inline bool karst__add_feeds(karst__loads *l, karst__pool *pool, karst__f
 /* Replaces the faces of a velocity's feed by the nodes that it holds. False if memory ran out. */
 static inline bool karst__feed_nodes(karst__feed *feed, karst__pool *pool, const karst__model *m,
                                      int condition) {
-  const karst__sites faces = feed->sites;
-  feed->nodes = KARST__NEW(pool, karst_index, (karst_size)faces.count * m->interface.nodes);
-  feed->points = KARST__NEW(pool, double, (karst_size)faces.count * m->interface.nodes * m->dim);
-  bool *seen = KARST__NEW(pool, bool, m->stokes.partition.nodes);
+  const karst__partition *p = &m->stokes.partition;
+  karst_size most = 0;
+  for (karst_index node = 0; node < p->nodes; node++)
+    most += m->fixed.held_by[node] == condition;
+  feed->nodes = KARST__NEW(pool, karst_index, most);
+  feed->points = KARST__NEW(pool, double, most * m->dim);
+  bool *seen = KARST__NEW(pool, bool, p->nodes);
   feed->sites.count = 0;
-  for (karst_index f = 0; seen && f < faces.count; f++) {
-    const karst__side side = karst__site_side(&faces, f);
-    karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-    for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--)
-      if (m->fixed.held_by[nodes[k]] == condition && !seen[nodes[k]]) {
-        seen[nodes[k]] = true;
-        karst__node_point(m, side.cell, karst__face_node(m->dim, side.corner, k),
-                          feed->points + (karst_size)feed->sites.count * m->dim);
-        feed->nodes[feed->sites.count++] = nodes[k];
-      }
-  }
+  for (karst_index slot = 0; seen && feed->sites.count < most; slot++)
+    for (int k = 0; p->cell[slot] >= 0 && k < p->corners; k++) {
+      const karst_index node = karst__slot_node(p, slot, k);
+      if (m->fixed.held_by[node] != condition || seen[node])
+        continue;
+      seen[node] = true;
+      karst__node_point(m, p->cell[slot], k, feed->points + (karst_size)feed->sites.count * m->dim);
+      feed->nodes[feed->sites.count++] = node;
+    }
   karst__discard(pool, seen);
   return !pool->failed;
 }
@@ -133,10 +134,10 @@ static inline bool karst__feed_body(karst__loads *l, karst__pool *pool, const ka
   return karst__append_feed(l, pool, &feed);
 }
 
-/* Feeds a field that is taken at one vertex of a cell. */
+/* Feeds a field that is taken at one vertex of a face of the whole. */
 static inline bool karst__feed_point(karst__loads *l, karst__pool *pool, const karst__model *m,
                                      karst__feed feed, karst__side side, const karst_field *field) {
-  const karst_mesh *mesh = m->domain.mesh;
+  const karst_mesh *mesh = karst__whole(m)->domain.mesh;
   feed.sites.count = 1;
   feed.points = KARST__COPY(
       pool, double,
@@ -168,7 +169,7 @@ static inline bool karst__feed_condition(karst__loads *l, karst__pool *pool, con
   feed.name = karst__name_condition(condition);
   feed.sites = karst__face_sites(&m->sampling, &d->outer, d->first_outer[c], d->first_outer[c + 1]);
   if (feed.kind == KARST__FEED_RATE)
-    return karst__feed_point(l, pool, m, feed, karst__site_side(&feed.sites, 0), &condition->value);
+    return karst__feed_point(l, pool, m, feed, karst__first_side(d, c), &condition->value);
   if (feed.kind == KARST__FEED_LEAK)
     return karst__feed_above(l, pool, feed, &condition->value, &beyond);
   if (!d->traits[c].anchors)
@@ -205,7 +206,7 @@ static inline karst_status karst__feed_wells(karst__loads *l, karst__pool *pool,
     if (!karst__share_well(&search, k, pool, &feed.shares) ||
         !karst__add_feeds(l, pool, feed, &p->wells[k].rate))
       return KARST__NO_MEMORY(error);
-    if (feed.shares.count == 0)
+    if (!karst__on_any(m->domain.ranks, feed.shares.count > 0))
       return KARST__REFUSE(error, "%s lies outside the rock", feed.name.text);
   }
   return KARST_OK;
@@ -218,7 +219,7 @@ static inline bool karst__feed_drop(karst__loads *l, karst__pool *pool, const ka
   feed.kind = KARST__FEED_DROP, feed.name = name;
   karst__push_drop(m, l->data);
   return karst__take_runs(&feed.shares, pool, karst__data_size(m), l->data) &&
-         karst__feed_point(l, pool, m, feed, m->domain.bonds->from,
+         karst__feed_point(l, pool, m, feed, karst__whole(m)->domain.bonds->from,
                            &m->domain.problem.periodic_drop);
 }
 
@@ -286,6 +287,7 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
         !karst__remember_sites(&feed->sites, pool))
       return KARST__NO_MEMORY(error);
   }
+  l->varies = karst__on_any(m->domain.ranks, l->varies);
   l->moments = KARST__NEW(pool, double, largest);
   if (pool->failed)
     return KARST__NO_MEMORY(error);
@@ -312,7 +314,7 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
 /* Sets the level of each body that follows its data. */
 static inline karst_status karst__follow_anchors(const karst__loads *l, const karst__model *m,
                                                  double time, karst_error *error) {
-  const karst_mesh *mesh = m->domain.mesh;
+  const karst_mesh *mesh = karst__whole(m)->domain.mesh;
   for (karst_index b = 0; b < m->bodies.count; b++) {
     const karst__body *body = &m->bodies.body[b];
     if (body->follows && body->leader == b) {

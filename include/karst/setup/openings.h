@@ -41,6 +41,30 @@ static inline bool karst__set_up_shear(karst__model *m, karst__pool *pool) {
   return true;
 }
 
+/* False if memory ran out. */
+static inline bool karst__set_up_seams(karst__model *m, karst__pool *pool) {
+  const karst__domain *d = &m->domain;
+  karst__seams *s = &m->seams;
+  s->dim = m->dim, s->nodes = m->interface.nodes;
+  for (int k = 0; k < karst__dimension(s->dim); k++)
+    for (int ij = 0; ij < s->nodes * s->nodes; ij++)
+      s->moment[k][ij % s->nodes] += karst__linear_share(s->dim, k, ij / s->nodes) *
+                                     m->interface.form.mass[ij / s->nodes][ij % s->nodes];
+  for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++) {
+    if (!karst__is_seam(d, b) || karst__is_rock(d, b->from.cell))
+      continue;
+    const karst__facet from = karst__side_facet(d->mesh, b->from),
+                       to = karst__side_facet(d->mesh, b->to);
+    if (!(s->face = KARST__GROW(pool, karst__seam_face, s->face, s->count)))
+      return false;
+    karst__seam_face *face = &s->face[s->count++];
+    (void)karst__fluid_side_nodes(m, b->from, face->node);
+    for (int c = 0; c < 3; c++)
+      face->misfit[c] = from.area * from.normal[c] + to.area * to.normal[c];
+  }
+  return true;
+}
+
 /* Adds to a row over the fluid's vector the flux through a face: all of it, or that of the free
  * velocities. */
 static inline void karst__add_face_flux(const karst__model *m, karst__side side, bool moving,
@@ -70,6 +94,40 @@ static inline void karst__port_row(const void *context, karst_index i, karst__ro
     karst__add_face_flux(rows->model, karst__nth_side(&d->outer, f), rows->moving, row);
 }
 
+/* A dense row for each port. */
+typedef struct karst__port_vectors {
+  const karst__model *model;
+  const double *values;
+  bool owned;
+} karst__port_vectors;
+
+static inline void karst__united_port_row(const void *context, karst_index i, karst__row *row) {
+  const karst__port_vectors *v = (const karst__port_vectors *)context;
+  const double *values = v->values + i * v->model->stokes.size;
+  for (karst_index k = 0; k < v->model->stokes.size; k++)
+    if (values[k] != 0 && (!v->owned || karst__owns(v->model->domain.ranks, 0, k)))
+      karst__row_add(row, k, values[k]);
+}
+
+/* Makes `moving` from `pushing`, which it then leaves with the owners. False if memory ran out. */
+static inline bool karst__unite_ports(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  karst__ports *p = &m->fixed.ports;
+  p->moving = p->pushing;
+  if (!p->ranks)
+    return true;
+  double *values = KARST__NEW(scratch, double, p->count * m->stokes.size);
+  const karst__port_vectors all = {m, values, false}, owned = {m, values, true};
+  for (int i = 0; values && i < p->count; i++) {
+    karst__add_sparse_row(&p->pushing, i, 1, values + i * m->stokes.size);
+    karst__unite(p->ranks, 0, KARST__SUM, values + i * m->stokes.size);
+  }
+  return values &&
+         karst__sparse_by_rows(&p->moving, pool, p->count, (karst_index)m->stokes.size,
+                               karst__united_port_row, &all) &&
+         karst__sparse_by_rows(&p->pushing, pool, p->count, (karst_index)m->stokes.size,
+                               karst__united_port_row, &owned);
+}
+
 /* Call it once the walls are known. */
 static inline karst_status karst__set_up_ports(karst__model *m, karst__pool *pool,
                                                karst__pool *scratch, karst_error *error) {
@@ -78,25 +136,28 @@ static inline karst_status karst__set_up_ports(karst__model *m, karst__pool *poo
   karst__ports *p = &m->fixed.ports;
   p->condition = KARST__NEW(pool, int, d->problem.condition_count);
   for (int c = 0; p->condition && c < d->problem.condition_count; c++)
-    if (karst__end_if(d, c, false, KARST__PORT) > d->first_outer[c])
+    if (!d->traits[c].on_rock && d->traits[c].action == KARST__PORT)
       p->condition[p->count++] = c;
   if (p->count == 0)
     return p->condition ? KARST_OK : KARST__NO_MEMORY(error);
+  p->ranks = d->ranks;
   double *vector = KARST__NEW(scratch, double, m->stokes.size);
   p->inverse = KARST__NEW(pool, double, (karst_size)p->count * p->count);
   p->excess = KARST__NEW(pool, double, p->count);
   if (!vector || pool->failed ||
       !karst__sparse_by_rows(&p->flux, pool, p->count, (karst_index)m->stokes.size, karst__port_row,
                              &all) ||
-      !karst__sparse_by_rows(&p->moving, pool, p->count, (karst_index)m->stokes.size,
-                             karst__port_row, &moving))
+      !karst__sparse_by_rows(&p->pushing, pool, p->count, (karst_index)m->stokes.size,
+                             karst__port_row, &moving) ||
+      !karst__unite_ports(m, pool, scratch))
     return KARST__NO_MEMORY(error);
   for (int i = 0; i < p->count; i++) {
     karst__add_sparse_row(&p->moving, i, 1, vector);
     for (int j = 0; j < p->count; j++)
-      p->inverse[i * p->count + j] = karst__row_times(&p->moving, j, vector);
+      p->inverse[i * p->count + j] = karst__row_times(&p->pushing, j, vector);
     karst__add_sparse_row(&p->moving, i, -1, vector);
   }
+  karst__total(d->ranks, KARST__SUM, (karst_size)p->count * p->count, p->inverse);
   (void)karst__dense_invert(p->count, p->inverse, 1e-10, p->excess);
   for (int i = 0; i < p->count; i++)
     if (p->inverse[i * p->count + i] == 0)

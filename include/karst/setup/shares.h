@@ -83,6 +83,7 @@ static inline bool karst__share_well(const karst__well_search *s, karst_index we
     total += runs->values[runs->count++] =
         karst__share_around(m->domain.mesh, s->found[k][1], s->points + (karst_size)well * m->dim);
   }
+  total = karst__total_of(m->domain.ranks, KARST__SUM, total);
   for (karst_size k = 0; k < runs->count; k++)
     runs->values[k] /= total;
   return true;
@@ -146,7 +147,7 @@ static inline void karst__push_drop(const karst__model *m, double *data) {
       const karst__side side = karst__nth_side(&d->outer, f);
       const double common = d->traits[c].anchors
                                 ? 0
-                                : karst__cell_turns(m, d->outer.cells[d->first_outer[c]]),
+                                : karst__cell_turns(karst__whole(m), karst__first_side(d, c).cell),
                    beyond[3] = {common, common, common};
       if (!d->traits[c].on_rock)
         karst__push_turns(m, side, d->traits[c].action == KARST__SLIDES ? NULL : beyond, data);

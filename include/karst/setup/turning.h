@@ -106,13 +106,52 @@ static inline bool karst__turn_vertices(const karst__model *m, karst__pool *scra
   return true;
 }
 
-/* Call it once the bodies are known. False if memory ran out. */
-static inline bool karst__find_turning(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+/* Gives each node's copies on this rank the turns that fit the owner's. Less the rise of the
+ * periods' gradient, all copies have one value. */
+static inline void karst__align_turns(const karst__model *m) {
+  const karst_mesh *mesh = m->domain.mesh;
+  double gradient[3], *base = m->domain.ranks->scratch[0];
+  karst__period_gradient(karst__whole(m)->domain.mesh, gradient);
+  for (int pass = 0; pass < 2; pass++) {
+    for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++) {
+      const karst_size node = m->stokes.partition.number[vertex];
+      double own = m->turning.vertex[vertex];
+      for (int c = 0; c < karst__dimension(m->dim); c++)
+        own -= gradient[c] * karst__point(mesh, vertex)[c];
+      if (node >= 0 && pass == 0)
+        base[node * (m->dim + 1)] = own;
+      else if (node >= 0)
+        m->turning.vertex[vertex] += karst__whole_drops(base[node * (m->dim + 1)] - own);
+    }
+    if (pass == 0)
+      karst__hand_out(m->domain.ranks, 0, base);
+  }
+}
+
+/* Those of the cells, once the bodies are known. False if memory ran out. */
+static inline bool karst__find_cell_turns(karst__model *m, karst__pool *pool,
+                                          karst__pool *scratch) {
+  karst__ranks *ranks = m->domain.ranks;
   if (karst__is_zero(&m->domain.problem.periodic_drop))
     return true;
   m->turning.cell = KARST__NEW(pool, double, m->domain.mesh->cell_count);
+  for (karst_index cell = 0; ranks && m->turning.cell && cell < m->domain.mesh->cell_count; cell++)
+    m->turning.cell[cell] = ranks->whole->turning.cell[karst__ancestor(ranks, cell)];
+  return m->turning.cell && (ranks || karst__turn_cells(m, scratch));
+}
+
+/* And those of the vertices. */
+static inline bool karst__find_turning(karst__model *m, karst__pool *pool, karst__pool *scratch) {
+  if (!karst__find_cell_turns(m, pool, scratch))
+    return false;
+  if (!m->turning.cell)
+    return true;
   m->turning.vertex = KARST__NEW(pool, double, m->domain.mesh->vertex_count);
-  return !pool->failed && karst__turn_cells(m, scratch) && karst__turn_vertices(m, scratch);
+  if (!m->turning.vertex || !karst__turn_vertices(m, scratch))
+    return false;
+  if (m->domain.ranks)
+    karst__align_turns(m);
+  return true;
 }
 
 #endif

@@ -49,33 +49,45 @@ static inline void karst__tie_row(const void *context, karst_index k, karst__row
   }
 }
 
-/* Ties a face to a source that belongs to the cell `inner`, and whose true pressure is `drops`
- * higher. */
+/* Ties a face to a source that belongs to the cell `inner` of a model, and whose true pressure is
+ * `drops` higher. */
 static inline void karst__tie_border(karst__model *m, const karst__tying *t, karst__side side,
-                                     karst_index inner, karst_index source, double drops) {
+                                     const karst__model *of, karst_index inner, karst_index source,
+                                     double drops) {
   const karst__tie tie = {
       side,
       karst__rock_side_node(m, side),
-      m->bodies.of_cell[inner],
+      of->bodies.of_cell[inner],
       m->bodies.of_cell[side.cell],
       karst__side_conductance(&m->domain, side),
-      m->turning.cell ? karst__cell_turns(m, side.cell) - karst__cell_turns(m, inner) - drops : 0};
+      m->turning.cell ? karst__cell_turns(m, side.cell) - karst__cell_turns(of, inner) - drops : 0};
   t->from[m->ties.count] = source;
   m->ties.tie[m->ties.count++] = tie;
+}
+
+/* The cell of the whole that the pressure of a port on the rock belongs to. */
+static inline karst_index karst__port_hub(const karst__model *m, int condition) {
+  const karst__bond *bond = karst__whole(m)->domain.bonds;
+  while (bond->condition != condition)
+    bond++;
+  return bond->from.cell;
 }
 
 /* Across a period, the face outside a lens is the one that is tied. */
 static inline void karst__tie_bonds(karst__model *m, const karst__tying *t) {
   const karst__domain *d = &m->domain;
+  karst_index hub = -1;
   for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++) {
     if (!karst__is_rock(d, b->from.cell))
       continue;
-    if (!karst__is_seam(d, b))
-      karst__tie_border(m, t, b->to, b->from.cell, karst__port_node(m, b->condition), 0);
+    if (b == d->bonds || b->condition != b[-1].condition)
+      hub = karst__is_seam(d, b) ? -1 : karst__port_hub(m, b->condition);
+    if (hub >= 0)
+      karst__tie_border(m, t, b->to, karst__whole(m), hub, karst__port_node(m, b->condition), 0);
     else if (m->bodies.of_cell[b->from.cell] <= m->bodies.of_cell[b->to.cell])
-      karst__tie_border(m, t, b->to, b->from.cell, karst__rock_side_node(m, b->from), b->drops);
+      karst__tie_border(m, t, b->to, m, b->from.cell, karst__rock_side_node(m, b->from), b->drops);
     else
-      karst__tie_border(m, t, b->from, b->to.cell, karst__rock_side_node(m, b->to), -b->drops);
+      karst__tie_border(m, t, b->from, m, b->to.cell, karst__rock_side_node(m, b->to), -b->drops);
   }
   m->ties.ports = karst__port_node(m, d->problem.condition_count) - karst__port_node(m, 0);
 }
@@ -93,7 +105,7 @@ static inline bool karst__tie_faces(karst__model *m, karst__pool *pool, karst__p
   for (karst_index face = 0; t->count < split; face++) {
     const int outside = karst__outside_of_lens(m, face);
     if (outside >= 0)
-      karst__tie_border(m, &tying, karst__face_side(mesh, face, outside),
+      karst__tie_border(m, &tying, karst__face_side(mesh, face, outside), m,
                         karst__face_cells(mesh, face)[!outside], m->darcy.partition.number[face],
                         0);
   }

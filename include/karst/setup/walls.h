@@ -12,34 +12,80 @@
 #define KARST__SMOOTH_WALL 0.643
 
 /* A node has at most so many walls. */
-enum { KARST__MOST_WALLS = 8 };
+enum { KARST__MOST_WALLS = 4 };
 
-/* Sets the projector of a node from the facets around it, and returns how many directions it loses.
- * The sum of all their normals is among those, so nothing flows through. */
-static inline int karst__find_projector(int dim, const karst__facet *facets, karst_size count,
-                                        const karst_index *around, bool *curved,
-                                        double along[3][3]) {
-  double walls[KARST__MOST_WALLS + 1][3] = {{0}}, basis[4][3], area = 0;
-  int found = 0, rank = 0;
-  for (karst_size k = 0; k < count; k++) {
-    const karst__facet *facet = &facets[around[k]];
-    int w = 0;
+/* Sorts the slip faces around each node into walls, one wall at a time. Nothing depends on the
+ * order of the faces, or on which rank has them. The arrays are laid out like the fluid's vector.
+ */
+typedef struct karst__walling {
+  const karst__model *model;
+  karst_size count;                /* Of nodes of slip faces, */
+  karst_index *node;               /* with each one's node, or -1 once it has a wall, */
+  karst__facet *facet;             /* and its face. */
+  double *seed;                    /* The normal that starts the next wall, and its score. */
+  double *wall[KARST__MOST_WALLS]; /* The sums of the areas times the normals, and of the areas. */
+} karst__walling;
+
+/* The seed is the normal that points farthest in some direction that no mesh favours. */
+static inline void karst__choose_seeds(const karst__walling *w) {
+  static const double direction[3] = {0.8147, 0.4219, 0.1576};
+  const int dim = w->model->dim;
+  for (karst_size i = 0; i < w->model->stokes.size; i++)
+    w->seed[i] = -2;
+  for (int pass = 0; pass < 2; pass++) {
+    for (karst_size k = 0; k < w->count; k++) {
+      double *seed = w->seed + (karst_size)KARST__MAX(w->node[k], 0) * (dim + 1);
+      const double score = karst__dot3(direction, w->facet[k].normal);
+      if (w->node[k] >= 0 && pass == 0)
+        seed[dim] = fmax(seed[dim], score);
+      for (int c = 0;
+           w->node[k] >= 0 && pass == 1 && score > seed[dim] - 1e-12 && c < karst__dimension(dim);
+           c++)
+        seed[c] = fmax(seed[c], w->facet[k].normal[c]);
+    }
+    karst__unite(w->model->domain.ranks, 0, KARST__MOST, w->seed);
+  }
+}
+
+/* The last wall takes all that are left. Returns whether it is curved anywhere. */
+static inline bool karst__gather_wall(const karst__walling *w, int number) {
+  const int dim = karst__dimension(w->model->dim);
+  bool curved = false;
+  karst__choose_seeds(w);
+  for (karst_size k = 0; k < w->count; k++) {
+    const karst_size first = (karst_size)w->node[k] * (dim + 1);
     double cosine = 0;
-    while (++w <= found && (cosine = karst__dot3(facet->normal, walls[w]) /
-                                     sqrt(karst__dot3(walls[w], walls[w]))) < KARST__SMOOTH_WALL)
+    for (int c = 0; first >= 0 && c < dim; c++)
+      cosine += w->seed[first + c] * w->facet[k].normal[c];
+    if (first < 0 || (cosine < KARST__SMOOTH_WALL && number + 1 < KARST__MOST_WALLS))
       continue;
-    *curved = *curved || (w <= found && cosine < 1 - 1e-12);
-    w = KARST__MIN(w, (int)KARST__MOST_WALLS);
-    found = KARST__MAX(found, w);
-    area += facet->area;
-    for (int c = 0; c < 3; c++)
-      walls[w][c] += facet->area * facet->normal[c], walls[0][c] += facet->area * facet->normal[c];
+    curved = curved || cosine < 1 - 1e-12;
+    for (int c = 0; c <= dim; c++)
+      w->wall[number][first + c] += w->facet[k].area * (c < dim ? w->facet[k].normal[c] : 1);
+    w->node[k] = -1;
+  }
+  karst__unite(w->model->domain.ranks, 0, KARST__SUM, w->wall[number]);
+  return curved;
+}
+
+/* Sets the projector of a node, and returns how many directions it loses. The sum of all its
+ * normals is among those, so nothing flows through. */
+static inline int karst__find_projector(const karst__walling *w, karst_index node,
+                                        double along[3][3]) {
+  const int dim = karst__dimension(w->model->dim);
+  double walls[KARST__MOST_WALLS + 1][3] = {{0}}, basis[4][3], area = 0;
+  int rank = 0;
+  for (int k = 0; k < KARST__MOST_WALLS; k++) {
+    const double *own = w->wall[k] + (karst_size)node * (dim + 1);
+    area += own[dim];
+    for (int c = 0; c < dim; c++)
+      walls[0][c] += walls[k + 1][c] = own[c];
   }
   /* At the tip of a slit the sum is only rounding. A wall counts if it is 17 degrees from the rest.
    */
-  for (int w = karst__dot3(walls[0], walls[0]) < 1e-20 * area * area; w <= found && rank < dim;
-       w++) {
-    memcpy(basis[rank], walls[w], sizeof basis[0]);
+  for (int k = karst__dot3(walls[0], walls[0]) < 1e-20 * area * area;
+       k <= KARST__MOST_WALLS && rank < dim; k++) {
+    memcpy(basis[rank], walls[k], sizeof basis[0]);
     rank += karst__orthonormalise(rank, basis, 0.3, basis[rank]);
   }
   for (int ac = 0; ac < 9; ac++) {
@@ -50,22 +96,22 @@ static inline int karst__find_projector(int dim, const karst__facet *facets, kar
   return rank;
 }
 
-/* Lists the slip faces around each node, and their facets. False if memory ran out. */
-static inline bool karst__list_slip_faces(const karst__model *m, karst__pool *scratch,
-                                          karst_index count, karst__facet *facets,
-                                          karst__lists *around) {
+/* False if memory ran out. */
+static inline bool karst__start_walling(karst__walling *w, karst__pool *scratch) {
+  const karst__model *m = w->model;
   const karst__domain *d = &m->domain;
-  karst_index *nodes = KARST__NEW(scratch, karst_index, (karst_size)count * m->interface.nodes),
-              next = 0;
-  for (int c = 0; nodes && c < d->problem.condition_count; c++)
-    for (karst_size f = d->first_outer[c]; f < karst__end_if(d, c, false, KARST__SLIDES); f++) {
-      facets[next] = karst__side_facet(d->mesh, karst__nth_side(&d->outer, f));
-      (void)karst__fluid_side_nodes(m, karst__nth_side(&d->outer, f),
-                                    nodes + (karst_size)next++ * m->interface.nodes);
-    }
-  const karst__naming naming = {
-      count, m->stokes.partition.nodes, m->interface.nodes, NULL, NULL, nodes, NULL};
-  return nodes && karst__invert_naming(around, scratch, naming);
+  w->node = KARST__NEW(scratch, karst_index, w->count);
+  w->facet = KARST__NEW(scratch, karst__facet, w->count);
+  w->seed = KARST__NEW(scratch, double, m->stokes.size);
+  for (int k = 0; k < KARST__MOST_WALLS; k++)
+    w->wall[k] = KARST__NEW(scratch, double, m->stokes.size);
+  karst_size next = 0;
+  for (int c = 0; !scratch->failed && c < d->problem.condition_count; c++)
+    for (karst_size f = d->first_outer[c]; f < karst__end_if(d, c, false, KARST__SLIDES); f++)
+      for (int k = karst__fluid_side_nodes(m, karst__nth_side(&d->outer, f), w->node + next); k > 0;
+           k--)
+        w->facet[next++] = karst__side_facet(d->mesh, karst__nth_side(&d->outer, f));
+  return !scratch->failed;
 }
 
 /* Call it once the other walls are known. A corner that is left no motion becomes held, and is
@@ -73,33 +119,36 @@ static inline bool karst__list_slip_faces(const karst__model *m, karst__pool *sc
 static inline bool karst__find_slip(karst__model *m, karst__pool *pool, karst__pool *scratch,
                                     bool *fixed) {
   const karst__domain *d = &m->domain;
+  const int width = m->dim + 1;
   karst__slip *s = &m->fixed.slip;
-  karst_size count = 0;
-  karst__lists around;
+  karst__walling w = {m, 0, NULL, NULL, NULL, {NULL}};
+  karst_size most = 0;
   s->dim = m->dim;
   for (int c = 0; c < d->problem.condition_count; c++)
-    count += karst__end_if(d, c, false, KARST__SLIDES) - d->first_outer[c];
-  if (count == 0)
+    w.count += (karst__end_if(d, c, false, KARST__SLIDES) - d->first_outer[c]) * m->interface.nodes;
+  if (!karst__on_any(d->ranks, w.count > 0))
     return true;
-  karst__facet *facets = KARST__NEW(scratch, karst__facet, count);
-  s->place = karst__new_unset(pool, m->stokes.partition.nodes);
-  s->nodes.index = KARST__NEW(pool, karst_index, count * m->interface.nodes);
-  s->along = (double(*)[3][3])KARST__NEW(pool, double, 9 * count * m->interface.nodes);
-  if (pool->failed || !karst__list_slip_faces(m, scratch, (karst_index)count, facets, &around))
+  if (!karst__start_walling(&w, scratch))
     return false;
-  for (karst_index node = 0; node < m->stokes.partition.nodes; node++) {
-    const karst_size faces = around.start[node + 1] - around.start[node];
-    if (faces == 0 || m->fixed.held_by[node] >= 0)
+  for (int k = 0; k < KARST__MOST_WALLS; k++)
+    s->curved = karst__gather_wall(&w, k) || s->curved;
+  s->curved = karst__on_any(d->ranks, s->curved);
+  for (karst_size i = m->dim; i < m->stokes.size; i += width)
+    most += w.wall[0][i] > 0;
+  s->place = karst__new_unset(pool, m->stokes.partition.nodes);
+  s->nodes.index = KARST__NEW(pool, karst_index, most);
+  s->along = (double(*)[3][3])KARST__NEW(pool, double, 9 * most);
+  for (karst_index node = 0; !pool->failed && node < m->stokes.partition.nodes; node++) {
+    if (w.wall[0][(karst_size)node * width + m->dim] == 0 || m->fixed.held_by[node] >= 0)
       continue;
-    if (karst__find_projector(m->dim, facets, faces, around.item + around.start[node], &s->curved,
-                              s->along[s->nodes.count]) < m->dim) {
+    if (karst__find_projector(&w, node, s->along[s->nodes.count]) < m->dim) {
       s->nodes.index[s->place[node] = s->nodes.count++] = node;
     } else {
       m->fixed.held_by[node] = d->problem.condition_count;
-      memset(fixed + (karst_size)node * (m->dim + 1), true, (size_t)m->dim);
+      memset(fixed + (karst_size)node * width, true, (size_t)m->dim);
     }
   }
-  return true;
+  return !pool->failed;
 }
 
 #endif

@@ -12,6 +12,7 @@
 
 #include "../core/memory.h"
 #include "operator.h"
+#include "ranks.h"
 
 enum { KARST__MAX_HISTORY = 32 };
 
@@ -19,6 +20,7 @@ typedef struct karst__history {
   int capacity, count;
   karst_size size, stride;
   const double *weights; /* Of the residual's norm. */
+  karst__ranks *ranks;
   double *directions, *images;
   double turn[KARST__MAX_HISTORY][KARST__MAX_HISTORY]; /* Row k gives orthonormal vector k. */
   /* The latest solutions in those vectors, newest first. */
@@ -50,6 +52,7 @@ static inline double karst__history_parts(const karst__history *h, const double 
                                           double *parts) {
   double products[KARST__MAX_HISTORY + 1] = {0};
   karst__dots(h->size, h->weights, h->count + with_next, h->images, h->stride, y, products);
+  karst__total(h->ranks, KARST__SUM, h->count + with_next, products);
   for (int k = 0; k < KARST__MAX_HISTORY; k++)
     parts[k] = k < h->count ? karst__short_dot(h->turn[k], products) : 0;
   return products[h->count];

@@ -16,6 +16,8 @@ typedef struct karst__system {
   const double *diagonal; /* Of a positive definite equivalent of A; 0 at fixed unknowns. */
   karst_index zone_count;
   karst__spans zones;
+  karst__ranks *ranks; /* Products and residuals are then left with the owners. */
+
   void *context;
   /* r = b - A x, and the size of each zone. The last call of a solve sees the solution. */
   void (*residual)(void *context, const double *x, double *r, karst__zone *zones);
@@ -33,6 +35,7 @@ typedef struct karst__sequence {
   karst__zones zones;
   double *weights;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
+  bool several;              /* More than one zone is present. */
   bool insists;              /* Set by an audit that would fail this solve as it stands. */
   bool stale;                /* The matrix or the weights changed since the history was made. */
   /* After a failure to converge: where it lay, and whether more iterations would be in vain. */
@@ -79,7 +82,8 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
   if (!karst__krylov_init(&s->krylov, pool, system.size, &options) ||
       !karst__history_init(&s->history, pool, system.size, history, s->weights))
     return false;
-  if (options.method == KARST_GMRES && short_cycle.length > 0 &&
+  s->history.ranks = system.ranks;
+  if (options.method == KARST_GMRES && short_cycle.length > 0 && !system.ranks &&
       system.size >= KARST__OUT_OF_CACHE &&
       !karst__basis_init(&s->krylov.narrow, pool, system.size, s->weights))
     return false;
@@ -87,12 +91,17 @@ static inline bool karst__sequence_init(karst__sequence *s, karst__pool *pool, k
   s->krylov.most_gain = KARST__MINRES_GAIN;
   s->krylov.matrix = system.matrix;
   s->krylov.preconditioner = system.preconditioner;
-  for (karst_index k = 0; k < system.zone_count; k++)
-    s->zones.zone[k].weight = 1;
   for (karst_size k = 0; k < system.zones.count; k++)
-    s->zones.zone[system.zones.span[k].label].present = true;
+    s->zones.zone[system.zones.span[k].label].weight = 1;
+  karst__total_each(system.ranks, KARST__MOST, system.zone_count, KARST__ZONE_STRIDE,
+                    &s->zones.zone->weight);
+  for (karst_index k = 0, present = 0; k < system.zone_count; k++) {
+    present += s->zones.zone[k].present = s->zones.zone[k].weight > 0;
+    s->zones.zone[k].weight = 1;
+    s->several = present > 1;
+  }
   karst__set_weights(s);
-  return true;
+  return !system.ranks || system.ranks->enlist(system.ranks, &s->krylov, pool);
 }
 
 /* Leaves the residual in the Krylov method's first vector. */
@@ -106,6 +115,8 @@ static inline karst_status karst__assess(karst__sequence *s, const double *x, ka
   for (karst_size k = 0; k < spans->count; k++)
     zones[spans->span[k].label].residual += karst__weighted_square(
         spans->span[k].first, spans->span[k].end, s->weights, s->krylov.work);
+  karst__total_each(s->system.ranks, KARST__SUM, s->zones.count, KARST__ZONE_STRIDE,
+                    &zones->residual);
   for (karst_index k = 0; k < s->zones.count; k++) {
     zones[k].residual = sqrt(zones[k].residual) / zones[k].weight;
     total += zones[k].residual + zones[k].size;
@@ -147,8 +158,7 @@ static inline double karst__aim(karst__sequence *s, karst__request request) {
       karst__clear(span->end - span->first, s->krylov.work + span->first);
   /* Three digits tell the sizes of several zones well enough to weigh them. A near run aims at half
    * its target, since its own residual is only an estimate. */
-  return far ? karst__weighted_residual(&s->zones) *
-                   fmax(request.rtol, spans->count > 1 ? 1e-3 : 1e-10)
+  return far ? karst__weighted_residual(&s->zones) * fmax(request.rtol, s->several ? 1e-3 : 1e-10)
              : 0.5 * scale;
 }
 
@@ -179,7 +189,9 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
     const double target = karst__aim(s, request), before = karst__weighted_residual(&s->zones);
     double *step = request.remembers && k->iterations > 0 ? s->step : s->correction;
     karst__clear(k->size, step);
-    sound = karst__krylov_run(k, before, target, step);
+    karst__ranks *ranks = s->system.ranks;
+    sound = ranks ? ranks->iterate(ranks, k, before, target, step)
+                  : karst__krylov_run(k, before, target, step);
     karst__add(k->size, 1, step, x);
     s->system.settle(s->system.context, x);
     if (step != s->correction)

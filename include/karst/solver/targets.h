@@ -27,6 +27,7 @@ typedef struct karst__zone {
   bool present;  /* It has unknowns. */
   bool masked;   /* The Krylov run under way takes its residual for zero. */
 } karst__zone;
+enum { KARST__ZONE_STRIDE = sizeof(karst__zone) / sizeof(double) };
 
 typedef struct karst__zones {
   karst_index count;

@@ -16,20 +16,18 @@ typedef struct karst__choked {
 } karst__choked;
 
 /* open[body] receives whether it has an opening with a free node off the interface. */
-static inline void karst__find_open(const karst__model *m, bool *on_interface, bool *open) {
+static inline void karst__find_open(const karst__model *m, bool *open) {
   const karst__domain *d = &m->domain;
-  for (karst_index f = 0; f < m->interface.count; f++)
-    for (int k = 0; k < m->interface.nodes; k++)
-      on_interface[karst__interface_node(&m->interface, f, k)] = true;
   for (int c = 0; c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
          karst__is_open_to(d, c, false) && f < d->first_outer[c + 1]; f++) {
       karst_index nodes[KARST__MAX_FACE_NODES] = {0};
       for (int k = karst__fluid_side_nodes(m, karst__nth_side(&d->outer, f), nodes) - 1; k >= 0;
            k--)
-        if (m->fixed.held_by[nodes[k]] < 0 && !on_interface[nodes[k]])
+        if (m->fixed.held_by[nodes[k]] < 0 && !m->fixed.on_interface[nodes[k]])
           open[m->bodies.of_cell[d->outer.cells[f]]] = true;
     }
+  karst__total_flags(d->ranks, KARST__MOST, m->bodies.count, open);
 }
 
 /* Applies a unit pressure to all of them at once, since they do not touch. */
@@ -53,6 +51,7 @@ static inline bool karst__measure_choked(const karst__choked *c, karst__pool *sc
   for (karst_size i = 0; i < m->stokes.size; i++)
     if (m->body_of[i] >= 0 && i % (m->dim + 1) < m->dim)
       c->sums[m->body_of[i]] += force[i] * x[i];
+  karst__total(m->domain.ranks, KARST__SUM, m->bodies.count, c->sums);
   for (karst_index b = 0; b < m->bodies.count; b++)
     c->resistance[b] = c->sums[b] > 0 ? 1 / (c->sums[b] + m->bodies.body[b].leak) : 0;
   return true;
@@ -66,7 +65,7 @@ static inline bool karst__choked_init(karst__choked *c, karst__pool *pool, karst
        *marked = KARST__NEW(scratch, bool, m->at.levels), any = false;
   if (scratch->failed)
     return false;
-  karst__find_open(m, marked, open);
+  karst__find_open(m, open);
   for (karst_index b = 0; b < m->bodies.count; b++) {
     open[b] = open[b] || !m->bodies.body[b].anchored || !karst__has_wall(levels, b);
     any = any || !open[b];
@@ -86,10 +85,12 @@ static inline bool karst__choked_init(karst__choked *c, karst__pool *pool, karst
 static inline void karst__add_choked(const karst__choked *c, const karst__model *m, double factor,
                                      const double *r, double *z) {
   const karst_index *index = c->entries.index;
-  if (c->entries.count > 0)
-    memset(c->sums, 0, (size_t)m->bodies.count * sizeof *c->sums);
+  if (!c->sums)
+    return;
+  memset(c->sums, 0, (size_t)m->bodies.count * sizeof *c->sums);
   for (karst_index k = 0; k < c->entries.count; k++)
     c->sums[m->body_of[index[k]]] += factor * c->mode[k] * r[index[k]];
+  karst__total(m->domain.ranks, KARST__SUM, m->bodies.count, c->sums);
   for (karst_index k = 0; k < c->entries.count; k++)
     z[index[k]] += c->mode[k] * c->resistance[m->body_of[index[k]]] * c->sums[m->body_of[index[k]]];
 }

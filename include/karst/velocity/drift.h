@@ -23,6 +23,8 @@ static inline void karst__weigh_drift(const karst__drift *d, const karst__model 
       const double *mode = d->modes + k * m->stokes.size + i;
       d->sums[m->body_of[i]][k] += mode[0] * r[i] + mode[1] * r[i + 1] + mode[2] * r[i + 2];
     }
+  karst__total(m->domain.ranks, KARST__SUM, (karst_size)m->bodies.count * KARST__MAX_MOTIONS,
+               d->sums[0]);
 }
 
 /* Loads the wall so that without friction and rock its solve would give back a mode's own values.

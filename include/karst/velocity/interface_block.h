@@ -131,20 +131,21 @@ static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *po
   const karst__model *m = v->model;
   const karst__partition *p = &m->stokes.partition;
   const karst__cramping cramping = {m, karst__new_unset(scratch, p->nodes)};
-  bool *roomy = KARST__NEW(scratch, bool, 2 * (karst_size)p->nodes),
-       *cramped = KARST__NEW(scratch, bool, m->stokes.size);
+  bool *roomy = KARST__NEW(scratch, bool, p->nodes), *cramped = KARST__NEW(scratch, bool, p->nodes);
   if (scratch->failed)
     return false;
-  karst__find_roomy(m, roomy + p->nodes, roomy);
+  karst__find_roomy(m, roomy);
   for (karst_index slot = 0; slot < karst__slot_count(p); slot++)
     for (int k = 0; k < p->corners; k++)
       for (int i = 0; marked[karst__slot_node(p, slot, k)] && i <= m->dim; i++)
-        cramped[(karst_size)karst__slot_node(p, slot, i) * (m->dim + 1) + m->dim] =
-            !roomy[karst__slot_node(p, slot, i)];
-  if (!karst__list_marked(&v->cramped, pool, m->stokes.size, cramped))
+        cramped[karst__slot_node(p, slot, i)] = !roomy[karst__slot_node(p, slot, i)];
+  karst__unite_marks(m, cramped);
+  if (!karst__list_marked(&v->cramped, pool, p->nodes, cramped))
     return false;
-  for (karst_index i = 0; i < v->cramped.count; i++)
-    cramping.number[v->cramped.index[i] / (m->dim + 1)] = i;
+  for (karst_index i = 0; i < v->cramped.count; i++) {
+    cramping.number[v->cramped.index[i]] = i;
+    v->cramped.index[i] = v->cramped.index[i] * (m->dim + 1) + m->dim;
+  }
   if (!karst__sparse_by_blocks(&v->divergence, pool, v->cramped.count, (karst_index)m->stokes.size,
                                karst__emit_divergence, &cramping))
     return false;
@@ -153,6 +154,7 @@ static inline bool karst__find_cramped(karst__velocity_block *v, karst__pool *po
       const karst_index node = v->divergence.column[e] / (m->dim + 1);
       marked[node] = m->fixed.held_by[node] < 0;
     }
+  karst__unite_marks(m, marked);
   return true;
 }
 
@@ -219,7 +221,9 @@ static inline void karst__mark_interface_block(const karst__velocity_block *v, b
             facet.area * m->interface.form.mass[k][k] * lacking;
     }
   }
-  if (!needed)
+  karst__unite(m->domain.ranks, 0, KARST__SUM, diagonal);
+  karst__unite_marks(m, marked);
+  if (!karst__on_any(m->domain.ranks, needed))
     memset(marked, 0, (size_t)m->stokes.partition.nodes * sizeof *marked);
 }
 
@@ -239,6 +243,41 @@ static inline bool karst__invert_nodal_blocks(karst__velocity_block *v, karst__p
   return v->nodal != NULL;
 }
 
+/* The constraints that are solved with the wall: the multipliers, then the cramped pressures. */
+static inline karst_index karst__constraint_count(const karst__velocity_block *v) {
+  return v->model->mortar.count + v->cramped.count;
+}
+
+/* Where the unknown of a constraint lies in a state. */
+static inline karst_size karst__constraint_entry(const karst__velocity_block *v, karst_index i) {
+  const karst_index multipliers = v->model->mortar.count;
+  return i < multipliers ? karst__first_multiplier(v->model) + i
+                         : v->cramped.index[i - multipliers];
+}
+
+/* False on a failure. */
+static inline bool karst__invert_wall_across(karst__velocity_block *v, karst__pool *pool,
+                                             karst__pool *scratch, const karst__sparse *matrix) {
+  const int dim = v->model->dim;
+  const karst_index velocities = v->interface_nodes.count * dim;
+  karst_index *position = KARST__NEW(scratch, karst_index, matrix->rows),
+              *entry = KARST__NEW(scratch, karst_index, matrix->rows);
+  const karst__inversion across = {KARST__WALLS, matrix, 1, position, entry, NULL, pool};
+  for (karst_index i = 0; entry && i < matrix->rows; i++) {
+    position[i] = i;
+    entry[i] = i < velocities ? v->interface_nodes.index[i / dim] * (dim + 1) + i % dim
+                              : (karst_index)karst__constraint_entry(v, i - velocities);
+  }
+  return entry && v->model->domain.ranks->invert(v->model->domain.ranks, across, &v->remote);
+}
+
+static inline void karst__invert_wall(const karst__velocity_block *v, double *x) {
+  if (v->remote.apply)
+    v->remote.apply(v->remote.context, x, x);
+  else
+    karst__cholesky_solve(&v->factor, NULL, x, x);
+}
+
 static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst__pool *pool,
                                                  karst__pool *scratch, const karst__sparse *scalar,
                                                  double *diagonal) {
@@ -252,7 +291,8 @@ static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst
   if ((v->model->stokes.element != KARST_MINI && !karst__find_cramped(v, pool, scratch, marked)) ||
       !karst__list_marked(&v->interface_nodes, pool, nodes, marked))
     return false;
-  if (v->interface_nodes.count == 0)
+  karst__ranks *ranks = v->model->domain.ranks;
+  if (!karst__on_any(ranks, v->interface_nodes.count > 0))
     return true;
   const karst_index velocities = v->interface_nodes.count * v->model->dim,
                     size = velocities + v->model->mortar.count + v->cramped.count;
@@ -270,8 +310,9 @@ static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst
                                &source) &&
          karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
                                  &source) &&
-         karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
-         (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix));
+         (ranks ? karst__invert_wall_across(v, pool, scratch, &matrix)
+                : karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
+                      (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix)));
 }
 
 #endif

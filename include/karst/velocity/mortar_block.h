@@ -118,14 +118,23 @@ static inline bool karst__mortar_block_init(karst__mortar_block *b, karst__pool 
 static inline bool karst__weigh_multipliers(karst__mortar_block *b, karst__pool *pool,
                                             karst__pool *scratch, const karst__levels *levels,
                                             double *diagonal) {
-  const karst__following following = {levels, b,
-                                      KARST__NEW(scratch, double, b->model->mortar.count)};
-  const karst__model *m = b->model;
+  const karst__model *m = b->model = levels->model;
+  const karst__following following = {levels, b, KARST__NEW(scratch, double, m->mortar.count)};
+  karst__ranks *ranks = m->domain.ranks;
+  double *own = diagonal + karst__first_multiplier(m);
   for (karst_index i = 0; i < m->mortar.count; i++) {
-    const double compliance = karst__compliance(&m->mortar, i, diagonal);
-    diagonal[karst__first_multiplier(m) + i] = compliance + karst__sparse_diagonal(&b->own, i);
-    b->passed[i] = compliance / diagonal[karst__first_multiplier(m) + i];
+    b->passed[i] = karst__compliance(&m->mortar, i, diagonal);
+    own[i] = b->passed[i] + karst__sparse_diagonal(&b->own, i);
   }
+  if (ranks) {
+    double *passed = ranks->scratch[1] + m->darcy.partition.nodes;
+    karst__copy(m->mortar.count, b->passed, passed);
+    karst__unite(ranks, 1, KARST__SUM, ranks->scratch[1]);
+    karst__copy(m->mortar.count, passed, b->passed);
+    karst__unite(ranks, 1, KARST__SUM, diagonal + m->at.rock);
+  }
+  for (karst_index i = 0; i < m->mortar.count; i++)
+    b->passed[i] /= own[i];
   return following.around &&
          karst__sparse_by_blocks(&b->followed, pool, m->mortar.count, (karst_index)m->at.levels,
                                  karst__emit_followed, &following);

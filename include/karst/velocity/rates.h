@@ -30,13 +30,14 @@ static inline bool karst__rates_init(karst__rates *r, karst__pool *pool, karst__
   for (int i = 0; i < p->count; i++) {
     double *response = r->responses + i * r->stride;
     karst__clear(size, force);
-    karst__add_sparse_row(&p->moving, i, 1, force);
+    karst__add_sparse_row(&p->pushing, i, 1, force);
     karst__velocity_block_apply(v, force, NULL, response);
     for (karst_index k = 0; k < karst__constraint_count(v); k++)
       response[size + k] = v->load[first + k];
     for (int j = 0; j < p->count; j++)
-      r->inverse[j * p->count + i] = karst__row_times(&p->moving, j, response);
+      r->inverse[j * p->count + i] = karst__row_times(&p->pushing, j, response);
   }
+  karst__total(p->ranks, KARST__SUM, (karst_size)p->count * p->count, r->inverse);
   /* In single precision, a response that the others span to 1e-6 says nothing new. */
   (void)karst__dense_invert(p->count, r->inverse, 1e-6, p->excess);
   return true;
@@ -49,7 +50,8 @@ static inline void karst__keep_rates(const karst__rates *r, const karst__velocit
   const karst__ports *p = &v->model->fixed.ports;
   const karst_size size = v->model->stokes.size;
   for (int i = 0; i < p->count; i++)
-    p->excess[i] = karst__row_times(&p->moving, i, z);
+    p->excess[i] = karst__row_times(&p->pushing, i, z);
+  karst__total(p->ranks, KARST__SUM, p->count, p->excess);
   for (int i = 0; i < p->count; i++) {
     const double weight = karst__port_weight(p, r->inverse, i),
                  *response = r->responses + i * r->stride;

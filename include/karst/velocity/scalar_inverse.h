@@ -10,11 +10,13 @@
 #include "../multigrid/multigrid.h"
 #include "../operator/cell_rows.h"
 #include "../operator/texture.h"
+#include "../solver/ranks.h"
 #include "../sparse/cholesky.h"
 
 typedef struct karst__scalar_inverse {
   karst__multigrid multigrid;
   karst__cholesky factor; /* In place of that, if it has panels. */
+  karst__remote remote;   /* In place of both, across ranks. */
   int components;
   const karst_index *position;
 } karst__scalar_inverse;
@@ -45,8 +47,12 @@ static inline karst__budget karst__fluid_budget(karst_index nodes) {
 
 /* False if memory ran out. */
 static inline bool karst__scalar_inverse_init(karst__scalar_inverse *s, karst__pool *pool,
-                                              const karst__fluid_cells *cells,
+                                              karst__ranks *ranks, const karst__fluid_cells *cells,
                                               karst__multigrid_input in) {
+  const karst__inversion across = {KARST__VELOCITIES, in.matrix, in.components, in.position,
+                                   in.position,       NULL,      pool};
+  if (ranks)
+    return ranks->invert(ranks, across, &s->remote);
   const karst_index nodes = in.matrix->rows;
   const karst__budget budget = karst__fluid_budget(nodes);
   if (cells->stokes->element != KARST_MINI && karst__has_flat_cells(cells) &&
@@ -61,7 +67,9 @@ static inline bool karst__scalar_inverse_init(karst__scalar_inverse *s, karst__p
 
 /* Sets the free velocities of z from those of r. The arrays may be the same. */
 static inline void karst__invert_scalar(karst__scalar_inverse *s, const double *r, double *z) {
-  if (!s->factor.panels)
+  if (s->remote.apply)
+    s->remote.apply(s->remote.context, r, z);
+  else if (!s->factor.panels)
     karst__multigrid_apply(&s->multigrid, r, z);
   for (int c = 0; c < s->components; c++)
     karst__cholesky_solve(&s->factor, s->position, r + c, z + c);

@@ -64,9 +64,10 @@ static inline void karst__find_springs(const karst__velocity_block *v, double *s
 
 /* Improves the first components of the velocities x towards the solution of `a` for those of
  * `load`, by a few cycles. */
-static inline void karst__cycle_towards(const karst__stokes *s, int components,
+static inline void karst__cycle_towards(const karst__model *m, int components,
                                         karst__scalar_inverse *inverse, const karst__sparse *a,
                                         const double *load, double *defect, double *x) {
+  const karst__stokes *s = &m->stokes;
   const int width = s->dim + 1;
   double largest = 0;
   KARST__OMP(parallel for reduction(max : largest) if (karst__parts(a->rows) > 1))
@@ -75,6 +76,7 @@ static inline void karst__cycle_towards(const karst__stokes *s, int components,
       const double square = pow(load[(karst_size)i * width + c], 2) / karst__sparse_diagonal(a, i);
       largest = KARST__MAX(largest, square);
     }
+  largest = karst__total_of(m->domain.ranks, KARST__MOST, largest);
   const double unit =
       largest > 0 ? sqrt(largest) : 1; /* Keeps it in the range of single precision. */
   for (int cycle = 0; cycle < 3; cycle++) {
@@ -134,7 +136,7 @@ static inline bool karst__find_shares(karst__velocity_block *v, karst__pool *poo
         load[karst__interface_pressure(f, face, kc / m->dim) - m->dim + kc % m->dim] +=
             pull * f->form.mean[kc / m->dim] * facet.normal[kc % m->dim];
     }
-    karst__cycle_towards(&m->stokes, m->dim, &v->inverse, scalar, load, s->vector, x);
+    karst__cycle_towards(m, m->dim, &v->inverse, scalar, load, s->vector, x);
     for (karst_size i = 0; i < (karst_size)scalar->rows * m->dim; i++)
       s->share[i / m->dim][0][row][i % m->dim] = (float)x[i / m->dim * (m->dim + 1) + i % m->dim];
   }

@@ -50,9 +50,9 @@ static inline void karst__parent_space_row(const void *context, karst_index node
 
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
-static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__pool *scratch,
-                                        karst__scalar_inverse *inverse, const karst__sparse *a,
-                                        double *mobility) {
+static inline bool karst__find_mobility(const karst__model *m, const karst__fluid_cells *cells,
+                                        karst__pool *scratch, karst__scalar_inverse *inverse,
+                                        const karst__sparse *a, double *mobility) {
   const karst__stokes *s = cells->stokes;
   double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
   if (!force)
@@ -65,7 +65,7 @@ static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__
       force[(karst_size)i * (s->dim + 1)] +=
           karst__shape_mean(s->element, s->dim, corner) * s->volume[slot];
     }
-  karst__cycle_towards(s, 1, inverse, a, force, x + s->size, x);
+  karst__cycle_towards(m, 1, inverse, a, force, x + s->size, x);
   KARST__PARALLEL_FOR(a->rows)
   for (karst_index i = 0; i < a->rows; i++)
     mobility[i] = x[(karst_size)i * (s->dim + 1)];
@@ -74,23 +74,31 @@ static inline bool karst__find_mobility(const karst__fluid_cells *cells, karst__
 }
 
 /* The forces on the wall of water that is solved apart are judged as those inside it are, by the
- * fluid's own stiffness. A node has about three times that of its share of the faces. */
-static inline void karst__weigh_walls(const karst__levels *levels, double *diagonal) {
+ * fluid's own stiffness. A node has about three times that of its share of the faces. False if
+ * memory ran out. */
+static inline bool karst__weigh_walls(const karst__levels *levels, karst__pool *scratch,
+                                      double *diagonal) {
   const karst__model *m = levels->model;
-  for (int adding = 0; adding < 2; adding++)
-    for (karst_index f = 0; f < m->interface.count; f++) {
-      if (!karst__has_wall(levels, m->passages[f].water))
-        continue;
-      const karst__facet facet =
-          karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, f));
-      for (int k = 0; k < m->interface.nodes; k++) {
-        const karst_size first = karst__interface_pressure(&m->interface, f, k) - m->dim;
-        const double own =
-            3 * facet.area * m->interface.form.mass[k][k] * karst__bulk_stiffness(m, &facet);
-        for (int c = 0; m->fixed.held_by[first / (m->dim + 1)] < 0 && c < m->dim; c++)
-          diagonal[first + c] = adding ? diagonal[first + c] + own : 0;
-      }
-    }
+  bool any = false;
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    any = any || karst__has_wall(levels, b);
+  double *own = any ? KARST__NEW(scratch, double, m->stokes.size) : NULL;
+  if (!own)
+    return !any;
+  for (karst_index f = 0; f < m->interface.count; f++) {
+    const karst__facet facet =
+        karst__side_facet(m->domain.mesh, karst__nth_side(&m->domain.fluid_side, f));
+    for (int k = 0; karst__has_wall(levels, m->passages[f].water) && k < m->interface.nodes; k++)
+      own[karst__interface_pressure(&m->interface, f, k)] +=
+          3 * facet.area * m->interface.form.mass[k][k] * karst__bulk_stiffness(m, &facet);
+  }
+  karst__unite(m->domain.ranks, 0, KARST__SUM, own);
+  for (karst_size node = 0, last = m->dim; node < m->stokes.partition.nodes;
+       node++, last += m->dim + 1)
+    for (int c = 1; own[last] > 0 && m->fixed.held_by[node] < 0 && c <= m->dim; c++)
+      diagonal[last - c] = own[last];
+  karst__discard(scratch, own);
+  return true;
 }
 
 static inline void karst__find_resistances(const karst__velocity_block *v) {
@@ -121,7 +129,8 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
   const karst_index nodes = m->stokes.partition.nodes;
   /* Halving every edge does not suit flat cells. */
   const karst__row_function coarse_space =
-      m->stokes.element == KARST_TAYLOR_HOOD                           ? karst__linear_space_row
+      m->domain.ranks                                                  ? NULL
+      : m->stokes.element == KARST_TAYLOR_HOOD                         ? karst__linear_space_row
       : m->stokes.stencils.levels > 0 && !karst__has_flat_cells(cells) ? karst__parent_space_row
                                                                        : NULL;
   const karst__cell_sum free_nodes = {cells, 0, NULL, NULL, m->fixed.held_by, NULL};
@@ -143,15 +152,15 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
     return false;
   for (karst_index i = 0; i < nodes; i++)
     position[i] = i * (m->dim + 1);
-  if (!karst__scalar_inverse_init(&v->inverse, pool, cells, in))
+  if (!karst__scalar_inverse_init(&v->inverse, pool, m->domain.ranks, cells, in))
     return false;
-  if (!v->slippery && m->fixed.slip.nodes.count == 0)
-    return karst__find_mobility(cells, scratch, &v->inverse, scalar, mobility);
+  if (!v->slippery && !karst__on_any(m->domain.ranks, m->fixed.slip.nodes.count > 0))
+    return karst__find_mobility(m, cells, scratch, &v->inverse, scalar, mobility);
   in.matrix = &sliding;
   return karst__scalar_matrix(&sliding, scratch, cells, low) &&
-         karst__scalar_inverse_init(&v->sliding.inverse, pool, cells, in) &&
+         karst__scalar_inverse_init(&v->sliding.inverse, pool, m->domain.ranks, cells, in) &&
          karst__find_shares(v, pool, scratch, scalar) &&
-         karst__find_mobility(cells, scratch, &v->sliding.inverse, &sliding, mobility);
+         karst__find_mobility(m, cells, scratch, &v->sliding.inverse, &sliding, mobility);
 }
 
 /* Also sets the velocity's entries of `diagonal`, mobility[nodes], and in `scratch` the scalar
@@ -167,7 +176,7 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
   if (!v->resistance)
     return false;
   karst__find_resistances(v);
-  v->slippery = karst__is_slippery(v);
+  v->slippery = karst__on_any(m->domain.ranks, karst__is_slippery(v));
   if (!karst__set_up_cycles(v, pool, scratch, cells, scalar, mobility))
     return false;
   KARST__PARALLEL_FOR(scalar->rows)
@@ -178,23 +187,10 @@ static inline bool karst__velocity_block_init(karst__velocity_block *v, karst__p
     for (int c = 0; c < m->dim; c++)
       diagonal[(karst_size)i * (m->dim + 1) + c] = own;
   }
-  if (!karst__set_up_interface_block(v, pool, scratch, scalar, diagonal))
-    return false;
-  karst__weigh_walls(levels, diagonal);
-  return m->mortar.count == 0 ||
-         karst__weigh_multipliers(&v->mortar, pool, scratch, levels, diagonal);
-}
-
-/* The constraints that are solved with the wall: the multipliers, then the cramped pressures. */
-static inline karst_index karst__constraint_count(const karst__velocity_block *v) {
-  return v->model->mortar.count + v->cramped.count;
-}
-
-/* Where the unknown of a constraint lies in a state. */
-static inline karst_size karst__constraint_entry(const karst__velocity_block *v, karst_index i) {
-  const karst_index multipliers = v->model->mortar.count;
-  return i < multipliers ? karst__first_multiplier(v->model) + i
-                         : v->cramped.index[i - multipliers];
+  return karst__set_up_interface_block(v, pool, scratch, scalar, diagonal) &&
+         karst__weigh_walls(levels, scratch, diagonal) &&
+         (!karst__on_any(m->domain.ranks, m->mortar.count > 0) ||
+          karst__weigh_multipliers(&v->mortar, pool, scratch, levels, diagonal));
 }
 
 /* Solves the wall for `load` and the inner velocities of z, into z and `load`. */
@@ -205,7 +201,7 @@ static inline void karst__solve_interface_block(const karst__velocity_block *v, 
     for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
-  karst__cholesky_solve(&v->factor, NULL, v->load, v->load);
+  karst__invert_wall(v, v->load);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++)
       z[v->interface_nodes.index[k] * width + c] = v->load[k * dim + c];
@@ -226,7 +222,7 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
       v->solution[k * dim + c] = v->load[k * dim + c] = r[v->interface_nodes.index[k] * width + c];
       r[v->interface_nodes.index[k] * width + c] = 0;
     }
-  karst__cholesky_solve(&v->factor, NULL, v->solution, v->solution);
+  karst__invert_wall(v, v->solution);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
       for (int c = 0; c < dim; c++)
@@ -261,7 +257,7 @@ static inline void karst__add_wall_pressure(const karst__velocity_block *v, cons
   karst__clear(first, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->load[first + i] = r[karst__constraint_entry(v, i)];
-  karst__cholesky_solve(&v->factor, NULL, v->load, v->load);
+  karst__invert_wall(v, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] -= v->load[first + i];
 }

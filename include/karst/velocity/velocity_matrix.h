@@ -33,6 +33,7 @@ typedef struct karst__velocity_block {
   karst__entries cramped;
   karst__sparse divergence; /* [cramped] rows of the Stokes matrix. */
   karst__cholesky factor;
+  karst__remote remote;    /* In its place, across ranks. */
   double (*nodal)[3][3];   /* [interface nodes]: with any of those, the inverse of each node's own
                               block. */
   double *load, *solution; /* [interface nodes][dim], then [multipliers] and [cramped] */
