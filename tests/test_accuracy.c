@@ -28,6 +28,7 @@ int main(void) {
       {the_coupled_energy_decays_without_forcing, 12},
       {separable_data_equal_varying_ones, 2},
       {a_system_is_what_a_step_solves, 10},
+      {a_solution_from_outside_makes_the_step, 6},
       {the_substeps_make_up_the_decoupled_step, 4}};
   return run_tests("accuracy", COUNT(tests), tests);
 }

@@ -1,5 +1,6 @@
-/* The steady coupled system and its preconditioner as PETSc shells, under any KSP. Flags such as
- * -ksp_monitor work as usual. `make tour-petsc` builds and runs it. */
+/* The steady coupled system and its preconditioner as PETSc shells, under FGMRES; the solution then
+ * goes back to the flow. Flags such as -ksp_monitor work as usual. `make tour-petsc` builds and
+ * runs it. */
 #include "tour.h"
 
 #include <petscksp.h>
@@ -64,20 +65,17 @@ int main(int argc, char **argv) {
   options.scheme = KARST_STEADY;
   karst_flow *flow = make_well(&options, &mesh);
   check(karst_flow_system(flow, KARST_FLUID_SYSTEM, &system, &error));
-  double *load = zeros(2 * system.size, sizeof *load), *solution = load + system.size, fastest = 0;
-  karst_unknown *kinds = zeros(system.size, sizeof *kinds);
+  double *load = zeros(2 * system.size, sizeof *load), *solution = load + system.size;
   check(karst_flow_system_load(flow, KARST_FLUID_SYSTEM, load, &error));
-  check(karst_flow_unknowns(flow, KARST_FLUID_SYSTEM, kinds, NULL, &error));
   expect(solve(&system, load, solution, &iterations) == 0, "PETSc failed");
+  check(karst_flow_set_solution(flow, KARST_FLUID_SYSTEM, solution, &error));
+  const double fastest = karst_flow_max_speed(flow);
 
-  for (karst_size i = 0; i + 1 < system.size; i += 3) /* A node is (u, v, p). */
-    if (kinds[i] == KARST_VELOCITY_UNKNOWN)
-      fastest = fmax(fastest, hypot(solution[i], solution[i + 1]));
   check(karst_flow_step(flow, &error));
   printf("%d iterations; peak speed %.5f, and by karst's own solver %.5f\n", (int)iterations,
          fastest, karst_flow_max_speed(flow));
   expect(fabs(fastest / karst_flow_max_speed(flow) - 1) < 1e-4, "the two should agree");
-  free(load), free(kinds);
+  free(load);
   karst_flow_destroy(flow);
   karst_mesh_destroy(mesh);
   return PetscFinalize();

@@ -66,6 +66,46 @@ START_TEST(a_system_is_what_a_step_solves) {
 }
 END_TEST
 
+/* Solves one system by the public Krylov method, and hands that back. */
+static karst_status solve_outside(scene *s, karst_system_kind kind, double share) {
+  karst_krylov_options options = karst_krylov_defaults();
+  karst_system system;
+  karst_krylov *solver;
+  options.rtol = 1e-11;
+  assert_ok(karst_flow_system(s->flow, kind, &system, &error));
+  double *load = KEEP(double, system.size), *change = KEEP(double, system.size);
+  assert_ok(karst_flow_system_load(s->flow, kind, load, &error));
+  assert_ok(karst_krylov_create(system.size, &options, &solver, &error));
+  assert_ok(
+      karst_krylov_solve(solver, system.matrix, system.preconditioner, load, change, NULL, &error));
+  karst_krylov_destroy(solver);
+  for (karst_size i = 0; i < system.size; i++)
+    change[i] *= share;
+  return karst_flow_set_solution(s->flow, kind, change, &error);
+}
+
+START_TEST(a_solution_from_outside_makes_the_step) {
+  const bool decoupled = _i / 2 == 0;
+  scene *s = channel(box_mesh(2 + _i % 2, 3), decoupled ? KARST_DECOUPLED : KARST_COUPLED);
+  s->options.coupling = _i / 2 == 2 ? KARST_MORTAR : KARST_PENALTY;
+  s->options.rtol = 1e-9;
+  run(s, 2);
+  const double *velocity = cell_velocities(s);
+  s->options.rtol = 1e-6;
+  assert_ok(start(s));
+  assert_refused(karst_flow_set_solution(s->flow, KARST_FLUID_SYSTEM, velocity, &error), "load");
+  ck_assert_int_eq(solve_outside(s, decoupled ? KARST_ROCK_SYSTEM : KARST_FLUID_SYSTEM, 0.5),
+                   KARST_NOT_CONVERGED);
+  for (int step = 0; step < 2; step++) {
+    if (decoupled)
+      assert_ok(solve_outside(s, KARST_ROCK_SYSTEM, 1));
+    ck_assert_int_eq(karst_flow_statistics(s->flow).steps, step);
+    assert_ok(solve_outside(s, KARST_FLUID_SYSTEM, 1));
+  }
+  ck_assert(velocity_deviation(s, velocity) < 1e-6);
+  end_scene(s);
+}
+END_TEST
 static bool is_walled_in(const karst_mesh *mesh, karst_index cell) {
   return fabs(cell_centre(mesh, cell, 0) - 0.5) < 0.25 &&
          fabs(cell_centre(mesh, cell, 1) + 0.5) < 0.25;

@@ -56,7 +56,8 @@ KARST_API karst_status karst_flow_system(karst_flow *flow, karst_system_kind kin
 
 /**
  * The right-hand side of the next step. The solution for it is the change that the step makes to
- * the free unknowns. The decoupled fluid feels the rock as it would be before its own solve.
+ * the free unknowns. The decoupled fluid feels the rock as it would be before its own solve, unless
+ * karst_flow_set_solution() has given it one.
  * @param flow The flow. Its state is left alone, but trials are dropped.
  * @param kind Which system.
  * @param load Receives [size] values.
@@ -66,6 +67,20 @@ KARST_API karst_status karst_flow_system(karst_flow *flow, karst_system_kind kin
  */
 KARST_API karst_status karst_flow_system_load(karst_flow *flow, karst_system_kind kind,
                                               double *load, karst_error *error);
+
+/**
+ * Hands back the solution of a system for its last karst_flow_system_load(). The flow recovers what
+ * was eliminated, checks the balance of mass as for its own solves, and takes the step once it has
+ * all its systems: in the decoupled scheme the rock's, whose result the fluid's load then feels.
+ * @param flow The flow. After a failure it keeps its state, and the step starts again.
+ * @param kind Which system.
+ * @param solution [size] values.
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT if that load is not the last call, or the rock has yet to be solved;
+ * KARST_NOT_FINITE; KARST_NOT_CONVERGED if the mass does not balance.
+ */
+KARST_API karst_status karst_flow_set_solution(karst_flow *flow, karst_system_kind kind,
+                                               const double *solution, karst_error *error);
 
 /**
  * Tells what each unknown of a system is.

@@ -13,7 +13,7 @@ static inline karst__subsystem *karst__system_of(const karst_flow *flow, karst_s
 
 static inline karst_status karst__check_system(const karst_flow *flow, karst_system_kind kind,
                                                karst_error *error) {
-  KARST__TRY(karst__check_build(flow, error));
+  KARST__TRY(karst__check_alone(flow, "open systems; PETSc's options choose its solvers", error));
   KARST__TRY(karst__check_choice("kind of system", (int)kind, KARST_ROCK_SYSTEM, error));
   if (karst__system_of(flow, kind)->plain.size > 0)
     return KARST_OK;
@@ -110,10 +110,13 @@ KARST__DEFINE karst_status karst_flow_system_load(karst_flow *flow, karst_system
   karst__stepper *s = flow->stepper;
   karst__stage stage;
   double energy[2];
-  karst__drop_trials(flow);
+  const bool afresh = !flow->handed || kind == KARST_ROCK_SYSTEM;
+  if (afresh)
+    karst__drop_trials(flow);
   KARST__TRY(karst__open_step(flow, &stage, error));
-  karst__enter_stage(s, stage, true);
+  karst__enter_stage(s, stage, afresh);
   karst__find_inflow(&s->step, flow->now);
+  flow->loaded[kind] = true;
   const karst__subsystem *rock = &s->systems[KARST_ROCK_SYSTEM];
   if (rock->plain.size > 0)
     rock->plain.residual(&s->step, flow->next + rock->base,
@@ -121,6 +124,48 @@ KARST__DEFINE karst_status karst_flow_system_load(karst_flow *flow, karst_system
   if (kind == KARST_FLUID_SYSTEM)
     s->systems[kind].plain.residual(&s->step, flow->next, load, energy);
   return KARST_OK;
+}
+
+/* Adds a solution to the next state, and judges it. */
+static inline karst_status karst__take_solution(karst_flow *flow, karst__subsystem *s,
+                                                const double *solution, karst_error *error) {
+  const karst__model *m = &flow->model;
+  const karst__request request = {m->options.rtol, 1, false, true};
+  double *change = s->sequence.step, *x = flow->next + s->base;
+  for (karst_size i = 0; i < s->sequence.system.size; i++)
+    change[i] = i < s->plain.size && s->sequence.system.diagonal[i] > 0 ? solution[i] : 0;
+  if (s->plain.media[0])
+    karst__constrain(m, change);
+  karst__add(s->sequence.system.size, 1, change, x);
+  karst__subsystem_settle(s, x);
+  KARST__TRY(karst__assess(&s->sequence, x, error));
+  karst__run_audit(&s->audit, request.rtol);
+  if (s->plain.media[0])
+    karst__fill_idle(m, flow->next);
+  if (s->audit.unexplained <= karst__imbalance_limit(request.rtol))
+    return KARST_OK;
+  return KARST__FAIL(error, KARST_NOT_CONVERGED,
+                     "under that solution the mass of %s is out of balance by %.1e of what flows "
+                     "through it; solve more tightly, or loosen the flow's tolerance",
+                     karst__name_body(m, s->audit.worst).text, s->audit.unexplained);
+}
+
+KARST__DEFINE karst_status karst_flow_set_solution(karst_flow *flow, karst_system_kind kind,
+                                                   const double *solution, karst_error *error) {
+  KARST__TRY(karst__check_system(flow, kind, error));
+  if (!solution || !flow->loaded[kind])
+    return KARST__REFUSE(error, "a solution must follow the load that it is for");
+  if (kind == KARST_FLUID_SYSTEM && karst__system_of(flow, KARST_ROCK_SYSTEM)->plain.size > 0 &&
+      !flow->handed)
+    return KARST__REFUSE(error, "the rock's system comes first");
+  const karst_status status =
+      karst__take_solution(flow, karst__system_of(flow, kind), solution, error);
+  flow->loaded[0] = flow->loaded[1] = false;
+  flow->handed = status == KARST_OK;
+  if (status == KARST_OK &&
+      (kind == KARST_FLUID_SYSTEM || karst__system_of(flow, KARST_FLUID_SYSTEM)->plain.size == 0))
+    karst__close_step(flow);
+  return status;
 }
 
 static inline void karst__label(karst_size i, karst_unknown kind, karst_index entity,
