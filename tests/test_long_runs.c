@@ -115,6 +115,26 @@ START_TEST(a_version_1_file_still_opens) {
 }
 END_TEST
 
+/* Versions 3 and 4 are that flow under error control at time 0.3, alone and on three ranks. They
+ * never change. */
+START_TEST(a_version_3_or_4_file_still_opens) {
+  scene *s = stored_scene();
+  s->options.dt = 1e-3;
+  assert_ok(start(s));
+  while (karst_flow_time(s->flow) < 0.3)
+    assert_ok(karst_flow_step_towards(s->flow, 0.3, &error));
+  assert_ok(karst_flow_step_towards(s->flow, 9, &error));
+  const double *velocity = cell_velocities(s), time = karst_flow_time(s->flow);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, _i ? "tests/data/version-4.chk" : "tests/data/version-3.chk",
+                            &error));
+  assert_ok(karst_flow_step_towards(s->flow, 9, &error));
+  assert_near(karst_flow_time(s->flow), time, 1e-7);
+  ck_assert(velocity_deviation(s, velocity) < 1e-7);
+  end_scene(s);
+}
+END_TEST
+
 /* tests/data/version-2.chk is that flow on tight rock after 3 steps. It never changes either. */
 START_TEST(a_version_2_file_still_opens) {
   scene *s = stored_scene();
@@ -145,10 +165,10 @@ START_TEST(a_damaged_or_foreign_checkpoint_is_refused) {
     bytes[at] ^= 0x10;
     assert_refused(karst_flow_restore(s->flow, bytes, at, &error), "damaged");
   }
-  bytes[8] = 4;
+  bytes[8] = 5;
   const uint64_t checksum = karst__little(karst__hash(KARST__HASH_START, bytes, length - 8));
   memcpy(bytes + length - 8, &checksum, 8);
-  assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "format version 4");
+  assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "format version 5");
   assert_refused(karst_flow_load(s->flow, "tests/data/none.chk", &error), "cannot open");
   ck_assert(velocity_deviation(s, velocity) == 0 && karst_flow_statistics(s->flow).steps == 1);
   s->options.element = KARST_TAYLOR_HOOD;
@@ -405,6 +425,7 @@ int main(void) {
   const test_entry tests[] = {{a_restart_continues_to_the_same_result_on_any_thread_count, 14},
                               {a_version_1_file_still_opens, 1},
                               {a_version_2_file_still_opens, 1},
+                              {a_version_3_or_4_file_still_opens, 2},
                               {a_damaged_or_foreign_checkpoint_is_refused, 1},
                               {a_full_disk_is_an_error_and_spoils_nothing, 1},
                               {a_checkpoint_follows_links_keeps_its_mode_and_is_flushed, 1},

@@ -7,61 +7,7 @@
 #ifndef KARST_IO_CHECKPOINT_H
 #define KARST_IO_CHECKPOINT_H
 
-#include "../api/files.h"
-#include "../flow/flow.h"
-#include "file.h"
-#include "hash.h"
-
-#define KARST__CHECKPOINT_MAGIC "KARSTCHK"
-
-/* The file is a list of 8-byte words. These come first, and a checksum last. */
-enum {
-  KARST__WORD_MAGIC,
-  KARST__WORD_VERSION,
-  KARST__WORD_ELEMENT,
-  KARST__WORD_CELLS,
-  KARST__WORD_MESH_HASH,
-  KARST__WORD_STATES,
-  KARST__WORD_STEPS,
-  KARST__WORD_TIME,
-  KARST__WORD_LAST_DT,
-  KARST__WORD_DATUM,
-  KARST__WORD_GRAVITY,
-  KARST__HEADER_WORDS
-};
-
-/* Version 1 lacks what the rock received through the interface. Version 3 adds the state of error
- * control, and is written only by a flow that has one. */
-enum { KARST__CHECKPOINT_VERSION = 3, KARST__CONTROL_WORDS = 5 };
-
-/* To little-endian, or back. */
-static inline uint64_t karst__little(uint64_t word) {
-  return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
-}
-
-static inline uint64_t karst__real_word(double x) {
-  uint64_t word;
-  memcpy(&word, &x, sizeof word);
-  return word;
-}
-
-static inline uint64_t karst__word_at(const char *bytes, size_t position) {
-  uint64_t word;
-  memcpy(&word, bytes + 8 * position, sizeof word);
-  return karst__little(word);
-}
-
-static inline double karst__real_at(const char *bytes, size_t position) {
-  const uint64_t word = karst__word_at(bytes, position);
-  double x;
-  memcpy(&x, &word, sizeof x);
-  return x;
-}
-
-static inline uint64_t karst__hash_word(uint64_t hash, uint64_t word) {
-  word = karst__little(word);
-  return karst__hash(hash, &word, sizeof word);
-}
+#include "cell_records.h"
 
 /* Of the coordinates, the cells, and which of them are rock. */
 static inline uint64_t karst__mesh_hash(const karst__domain *d) {
@@ -76,12 +22,6 @@ static inline uint64_t karst__mesh_hash(const karst__domain *d) {
   }
   return hash;
 }
-
-typedef enum karst__stored {
-  KARST__STORED_FLOW,
-  KARST__STORED_PRESSURE,
-  KARST__STORED_HEAD
-} karst__stored;
 
 /* Calls `visit` for each entry of a state that a file holds, in the file's order. */
 static inline void karst__for_stored(const karst__model *m,
@@ -150,31 +90,19 @@ static inline void karst__save_word(karst__saving *s, uint64_t word) {
 static inline void karst__save_entry(void *context, karst_size entry, karst__stored kind,
                                      karst_index body, double turns) {
   karst__saving *s = (karst__saving *)context;
-  const double level = karst__level_of(&s->model->bodies, s->state + s->model->at.levels, body);
-  karst__save_word(
-      s, karst__real_word(s->state[entry] +
-                          (kind == KARST__STORED_FLOW
-                               ? 0
-                               : level - s->datum - s->state[s->model->at.drop] * turns)));
+  karst__save_word(s, karst__stored_word(s->model, s->state, s->datum, entry, kind, body, turns));
 }
 
 KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *path,
                                            karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
-  const bool two = flow->before && flow->last_dt > 0;
-  const double datum = karst__level_of(&m->bodies, flow->now + m->at.levels, m->bodies.count - 1);
-  const uint64_t header[KARST__HEADER_WORDS] = {karst__word_at(KARST__CHECKPOINT_MAGIC, 0),
-                                                flow->control.dt > 0 ? 3U : 2U,
-                                                (uint64_t)m->stokes.element,
-                                                (uint64_t)m->domain.mesh->cell_count,
-                                                karst__mesh_hash(&m->domain),
-                                                two ? 2U : 1U,
-                                                (uint64_t)flow->steps,
-                                                karst__real_word(karst_flow_time(flow)),
-                                                karst__real_word(two ? flow->last_dt : 0),
-                                                karst__real_word(datum),
-                                                karst__real_word(m->domain.problem.gravity)};
+  if (m->domain.ranks)
+    return karst__save_by_cells(flow, path, error);
+  const bool two = karst__saves_two(flow);
+  uint64_t header[KARST__HEADER_WORDS + KARST__CONTROL_WORDS];
+  const double datum =
+      karst__fill_header(flow, flow->control.dt > 0 ? 3 : 2, karst__mesh_hash(&m->domain), header);
   karst__saving s;
   s.model = m;
   s.datum = datum;
@@ -187,11 +115,8 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
     s.state = k == 0 ? flow->now : flow->before;
     karst__for_stored(m, karst__save_entry, &s);
   }
-  const karst__control *c = &flow->control;
-  const double control[KARST__CONTROL_WORDS] = {c->dt, c->travel[0].swing, c->travel[0].farthest,
-                                                c->travel[1].swing, c->travel[1].farthest};
-  for (int k = 0; c->dt > 0 && k < KARST__CONTROL_WORDS; k++)
-    karst__save_word(&s, karst__real_word(control[k]));
+  for (int k = 0; flow->control.dt > 0 && k < KARST__CONTROL_WORDS; k++)
+    karst__save_word(&s, header[KARST__HEADER_WORDS + k]);
   for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
     if (m->domain.interface[face] >= 0)
       karst__save_word(&s, karst__real_word(flow->now[m->at.inflows + m->domain.interface[face]]));
@@ -220,54 +145,16 @@ static inline karst_status karst__check_envelope(const char *bytes, size_t lengt
 static inline karst_status karst__check_checkpoint(const karst__model *m, const char *bytes,
                                                    size_t length, karst_error *error) {
   KARST__TRY(karst__check_envelope(bytes, length, error));
-  const uint64_t cells = karst__word_at(bytes, KARST__WORD_CELLS),
-                 states = karst__word_at(bytes, KARST__WORD_STATES);
-  if (cells != (uint64_t)m->domain.mesh->cell_count)
-    return KARST__REFUSE(error,
-                         "the checkpoint belongs to another mesh, of %llu cells instead of %d; use "
-                         "the same file and refinement",
-                         (unsigned long long)cells, m->domain.mesh->cell_count);
-  if (karst__word_at(bytes, KARST__WORD_MESH_HASH) != karst__mesh_hash(&m->domain))
-    return KARST__REFUSE(
-        error,
-        "the checkpoint belongs to another mesh, or to another division into fluid and rock");
-  if (karst__word_at(bytes, KARST__WORD_ELEMENT) != (uint64_t)m->stokes.element)
-    return KARST__REFUSE(error,
-                         "the checkpoint belongs to another element; use the one that wrote it");
+  KARST__TRY(karst__check_header(m, bytes, karst__mesh_hash(&m->domain), error));
+  const uint64_t states = karst__word_at(bytes, KARST__WORD_STATES);
   const size_t inflows =
       karst__word_at(bytes, KARST__WORD_VERSION) > 1 ? (size_t)m->interface.count : 0;
   const size_t control = karst__word_at(bytes, KARST__WORD_VERSION) > 2 ? KARST__CONTROL_WORDS : 0;
   bool sound =
-      (states == 1 || states == 2) &&
-      length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + control + inflows + 1 &&
-      karst__word_at(bytes, KARST__WORD_STEPS) < (uint64_t)1 << 62 &&
-      karst__real_at(bytes, KARST__WORD_GRAVITY) > 0 &&
-      (states == 1 || karst__real_at(bytes, KARST__WORD_LAST_DT) > 0);
+      length / 8 == KARST__HEADER_WORDS + states * karst__stored_count(m) + control + inflows + 1;
   for (size_t k = KARST__WORD_TIME; sound && k + 1 < length / 8; k++)
     sound = karst__finite(karst__real_at(bytes, k));
-  return sound ? KARST_OK
-               : KARST__REFUSE(error, "the checkpoint is damaged: it holds values that cannot be");
-}
-
-typedef struct karst__loading {
-  const char *bytes;
-  size_t position;
-  double *state;
-  const karst__model *model;
-  double datum, gravity_ratio;
-} karst__loading;
-
-/* A change of datum or of gravity keeps the fluid's pressure and the rock's head. */
-static inline void karst__load_entry(void *context, karst_size entry, karst__stored kind,
-                                     karst_index body, double turns) {
-  karst__loading *l = (karst__loading *)context;
-  const double value = karst__real_at(l->bytes, l->position++),
-               ratio = kind == KARST__STORED_HEAD ? l->gravity_ratio : 1;
-  const double level = karst__level_of(&l->model->bodies, l->state + l->model->at.levels, body);
-  l->state[entry] =
-      kind == KARST__STORED_FLOW
-          ? value
-          : ratio * value + (ratio * l->datum - level + l->state[l->model->at.drop] * turns);
+  return sound ? KARST_OK : karst__refuse_values(error);
 }
 
 /* They end the file. Without them the fluid's present fluxes stand in, as under the paper's terms.
@@ -285,24 +172,15 @@ static inline void karst__load_inflows(const karst__model *m, const char *bytes,
   }
 }
 
-/* It follows the states. Without it, error control starts afresh. */
-static inline void karst__load_control(karst_flow *flow, const char *bytes) {
-  const bool stored = karst__word_at(bytes, KARST__WORD_VERSION) > 2;
-  const size_t first = KARST__HEADER_WORDS + karst__word_at(bytes, KARST__WORD_STATES) *
-                                                 karst__stored_count(&flow->model);
-  flow->control.dt = stored ? karst__real_at(bytes, first) : 0;
-  for (size_t k = 0; k < 2; k++) {
-    flow->control.travel[k].swing = stored ? karst__real_at(bytes, first + 1 + 2 * k) : 0;
-    flow->control.travel[k].farthest = stored ? karst__real_at(bytes, first + 2 + 2 * k) : 0;
-  }
-  flow->control.forced = 0;
-}
-
 KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *bytes, size_t length,
                                               karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   const karst__model *m = &flow->model;
   const char *file = (const char *)bytes;
+  const karst__source source = {file, bytes ? length : 0, NULL};
+  if (m->domain.ranks ||
+      (source.length >= 16 && karst__word_at(file, KARST__WORD_VERSION) == KARST__BY_CELLS))
+    return karst__load_by_cells(flow, source, error);
   KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
   double drop;
   KARST__TRY(karst__drop_at(&flow->loads, m, karst__real_at(file, KARST__WORD_TIME), &drop, error));
@@ -321,19 +199,16 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
     karst__for_stored(m, karst__load_entry, &l);
   }
   karst__load_inflows(m, file, length, flow->now);
-  karst__load_control(flow, file);
-  karst__guess_rock(m, flow->now);
-  karst__drop_trials(flow);
-  flow->solved = false;
-  flow->last_past = NULL;
-  flow->imbalance = 0;
-  flow->epoch = flow->steps = (int64_t)karst__word_at(file, KARST__WORD_STEPS);
-  flow->epoch_time = karst__real_at(file, KARST__WORD_TIME);
-  flow->last_dt = two ? karst__real_at(file, KARST__WORD_LAST_DT) : 0;
+  const size_t control =
+      KARST__HEADER_WORDS + karst__word_at(file, KARST__WORD_STATES) * karst__stored_count(m);
+  karst__resume(flow, file,
+                karst__word_at(file, KARST__WORD_VERSION) > 2 ? file + 8 * control : NULL);
   return KARST_OK;
 }
 
 KARST__DEFINE karst_status karst_flow_load(karst_flow *flow, const char *path, karst_error *error) {
+  if (flow->model.domain.ranks)
+    return karst__within(path ? path : "(null)", karst__load_part(flow, path, error), error);
   karst__pool pool = KARST__ZERO;
   char *bytes;
   size_t length;
