@@ -12,6 +12,7 @@
 typedef struct karst__frame {
   int64_t step;
   double time;
+  bool divided; /* It is a PVTU file. */
 } karst__frame;
 
 struct karst_series {
@@ -61,11 +62,13 @@ static inline karst_status karst__resume_series(karst_series *series, int64_t la
        at && status == KARST_OK; at = strstr(at, before_time)) {
     at += sizeof before_time - 1;
     const karst__word time = {at, (int)KARST__MIN(strcspn(at, "\""), (size_t)256)};
-    karst__frame frame = {0, 0};
+    karst__frame frame = {0, 0, false};
+    char *ending;
     if (!karst__parse_real(time, &frame.time) ||
         strncmp(at + time.length, before_step, sizeof before_step - 1) != 0)
       continue;
-    frame.step = strtoll(at + time.length + sizeof before_step - 1, NULL, 10);
+    frame.step = strtoll(at + time.length + sizeof before_step - 1, &ending, 10);
+    frame.divided = strncmp(ending, ".pvtu", 5) == 0;
     if (frame.step > last_step)
       continue;
     status = karst__reserve_frame(series, error);
@@ -76,20 +79,28 @@ static inline karst_status karst__resume_series(karst_series *series, int64_t la
   return status;
 }
 
+static inline karst_status karst__open_series(karst_series *series, int64_t steps,
+                                              karst_error *error) {
+  KARST__TRY(karst__make_folder(series->folder, error));
+  KARST__TRY(karst_check_writable(karst__list_path(series).text, error));
+  return steps > 0 ? karst__resume_series(series, steps, error) : KARST_OK;
+}
+
 KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const char *folder,
                                                karst_series **series, karst_error *error) {
   *series = NULL;
   if (!folder || !*folder || strlen(folder) + 64 > KARST__MAX_PATH)
     return KARST__REFUSE(error, "the name of the output folder is empty or too long");
+  karst__ranks *ranks = flow->model.domain.ranks;
   karst_series *made = (karst_series *)karst__new_owner(sizeof *made);
-  if (!made)
-    return KARST__NO_MEMORY(error);
-  memcpy(made->folder, folder, strlen(folder) + 1);
-  karst_status status = karst__make_folder(made->folder, error);
-  if (status == KARST_OK)
-    status = karst_check_writable(karst__list_path(made).text, error);
-  if (status == KARST_OK && flow->steps > 0)
-    status = karst__resume_series(made, flow->steps, error);
+  if (made)
+    memcpy(made->folder, folder, strlen(folder) + 1);
+  const karst_status status =
+      karst__agree(ranks,
+                   !made                 ? KARST__NO_MEMORY(error)
+                   : karst__leads(ranks) ? karst__open_series(made, flow->steps, error)
+                                         : KARST_OK,
+                   error);
   if (status == KARST_OK)
     *series = made;
   else
@@ -103,8 +114,8 @@ KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const cha
 static inline karst__place karst__frame_line(karst__frame frame) {
   karst__place line = {""};
   karst__append(line.text, sizeof line.text,
-                "<DataSet timestep=\"%.40s\" file=\"flow-%06lld.vtu\"/>\n",
-                karst__real_text(frame.time).text, (long long)frame.step);
+                "<DataSet timestep=\"%.40s\" file=\"flow-%06lld.%svtu\"/>\n",
+                karst__real_text(frame.time).text, (long long)frame.step, frame.divided ? "p" : "");
   return line;
 }
 
@@ -144,15 +155,10 @@ static inline bool karst__extend_list(karst_series *series, karst__frame frame) 
   return done;
 }
 
-KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_flow *flow,
-                                              karst_error *error) {
-  const karst__frame frame = {flow->steps, karst_flow_time(flow)};
+static inline karst_status karst__list_frame(karst_series *series, karst__frame frame,
+                                             karst_error *error) {
   const karst_size before = series->count;
   karst_size kept = before;
-  karst__path path;
-  (void)snprintf(path.text, sizeof path.text, "%s/flow-%06lld.vtu", series->folder,
-                 (long long)frame.step);
-  KARST__TRY(karst_flow_write_vtu(flow, path.text, error));
   while (kept > 0 && (series->frames[kept - 1].step >= frame.step ||
                       series->frames[kept - 1].time >= frame.time))
     kept--;
@@ -162,6 +168,18 @@ KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_
   series->frames[kept] = frame;
   series->count = kept + 1;
   return KARST_OK;
+}
+
+KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_flow *flow,
+                                              karst_error *error) {
+  karst__ranks *ranks = flow->model.domain.ranks;
+  const karst__frame frame = {flow->steps, karst_flow_time(flow), ranks != NULL};
+  karst__path path;
+  (void)snprintf(path.text, sizeof path.text, "%s/flow-%06lld.%svtu", series->folder,
+                 (long long)frame.step, frame.divided ? "p" : "");
+  KARST__TRY(karst_flow_write_vtu(flow, path.text, error));
+  return karst__agree(
+      ranks, karst__leads(ranks) ? karst__list_frame(series, frame, error) : KARST_OK, error);
 }
 
 #endif

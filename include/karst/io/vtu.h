@@ -120,9 +120,8 @@ static inline void karst__vtu_data(karst__writer *w, const karst_flow *flow, int
   karst__write(w, buffer, used);
 }
 
-KARST__DEFINE karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
-                                                karst_error *error) {
-  KARST__TRY(karst__check_build(flow, error));
+static inline karst_status karst__write_piece(const karst_flow *flow, const char *path,
+                                              karst_error *error) {
   const karst_mesh *mesh = karst_flow_mesh(flow);
   karst__writer w;
   uint64_t offset = 0;
@@ -149,6 +148,64 @@ KARST__DEFINE karst_status karst_flow_write_vtu(const karst_flow *flow, const ch
     karst__vtu_data(&w, flow, array);
   karst__print(&w, "\n</AppendedData>\n</VTKFile>\n");
   return karst__writer_close(&w, false, error);
+}
+
+/* Lists the pieces STEM-RANK.vtu that lie beside it. */
+static inline karst_status karst__list_pieces(const char *path, const char *stem, int length,
+                                              int ranks, karst_error *error) {
+  static const char *const before[KARST__VTU_ARRAYS] = {
+      "<PPoints>\n",
+      NULL,
+      NULL,
+      NULL,
+      "</PPoints>\n<PPointData>\n",
+      "",
+      "</PPointData>\n<PCellData Scalars=\"head\" Vectors=\"velocity\">\n",
+      "",
+      "",
+      ""};
+  karst__writer w;
+  karst__writer_open(&w, path);
+  karst__print(&w, "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" "
+                   "version=\"1.0\">\n<PUnstructuredGrid GhostLevel=\"0\">\n");
+  for (int array = 0; array < KARST__VTU_ARRAYS; array++) {
+    const karst__vtu_form form = karst__vtu_form_of(array);
+    if (before[array])
+      karst__print(&w, "%s<PDataArray type=\"%s\" Name=\"%s\" NumberOfComponents=\"%d\"/>\n",
+                   before[array], form.type, form.name, form.components);
+  }
+  karst__print(&w, "</PCellData>\n");
+  for (int rank = 0; rank < ranks; rank++) {
+    karst__print(&w, "<Piece Source=\"");
+    for (int k = 0; k < length; k++)
+      if (strchr("&<\"", stem[k]))
+        karst__print(&w, "&#%d;", stem[k]);
+      else
+        karst__print(&w, "%c", stem[k]);
+    karst__print(&w, "-%d.vtu\"/>\n", rank);
+  }
+  karst__print(&w, "</PUnstructuredGrid>\n</VTKFile>\n");
+  return karst__writer_close(&w, false, error);
+}
+
+KARST__DEFINE karst_status karst_flow_write_vtu(const karst_flow *flow, const char *path,
+                                                karst_error *error) {
+  KARST__TRY(karst__check_build(flow, error));
+  karst__ranks *ranks = flow->model.domain.ranks;
+  if (!ranks)
+    return karst__write_piece(flow, path, error);
+  const int length = (int)KARST__MIN(path ? strlen(path) : 0, (size_t)KARST__MAX_PATH) - 5;
+  char piece[KARST__MAX_PATH + 32];
+  if (length < 1 || strcmp(path + length, ".pvtu") != 0)
+    return KARST__REFUSE(error, "across ranks, the name of a VTU file must end in .pvtu");
+  (void)snprintf(piece, sizeof piece, "%.*s-%d.vtu", length, path, ranks->rank);
+  KARST__TRY(karst__agree(ranks, karst__write_piece(flow, piece, error), error));
+  const int folder = (int)karst__folder_length(path);
+  return karst__agree(ranks,
+                      karst__leads(ranks) ? karst__list_pieces(path, path + folder, length - folder,
+                                                               ranks->count, error)
+                                          : KARST_OK,
+                      error);
 }
 
 #endif
