@@ -113,6 +113,7 @@ pictures: $(PROGRAMS)
 	$(PYTHON) examples/draw.py $(BUILD)/conduit/flow.pvd -o docs/images/conduit.png
 	$(PYTHON) examples/draw.py $(BUILD)/riverbed.vtu --log -o docs/images/riverbed.png
 
+include .package/mpi.mk
 include .package/package.mk
 include .package/library.mk
 include tests/tests.mk

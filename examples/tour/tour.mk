@@ -2,17 +2,13 @@
 
 DEBIAN_TOUR = python3-scipy
 TOUR := $(addprefix $(BUILD)/tour/,first arrays kernel preconditioner scheme export)
-PETSC_FLAGS = $$(pkg-config --cflags PETSc mpi | sed 's/-I/-isystem /g')
 
-.PHONY: deps-petsc deps-tour tour tour-petsc
+.PHONY: deps-tour tour tour-petsc
 
 deps-tour: | $(filter deps,$(MAKECMDGOALS))
 	$(call install_packages,$(DEBIAN_TOUR))
 
-deps-petsc: | $(filter deps deps-tour,$(MAKECMDGOALS))
-	$(call install_packages,libpetsc-real-dev)
-
-$(BUILD)/tour/petsc: EXTRA = $(PETSC_FLAGS) $$(pkg-config --libs PETSc mpi)
+$(BUILD)/tour/petsc: EXTRA = $(PETSC_FLAGS) $(PETSC_LINK)
 $(BUILD)/tour/%: examples/tour/%.c examples/tour/tour.h $(NATIVE)
 	$(COMPILE) $(ARCH) -DKARST_COMPILED $< $(NATIVE) -o $@ $(EXTRA) $(LINK)
 
