@@ -45,7 +45,7 @@ mesh cube-hexahedra -setnumber layers 2 -bin
 
 # Water and rock in SI units.
 cd si
-for name in box cave fissure gap nested open-bed pond; do gmsh -v 1 -2 $name.geo; done
+for name in box cave fissure gap nested open-bed pond stream; do gmsh -v 1 -2 $name.geo; done
 gmsh -v 1 -2 ripple.geo -setnumber h 0.05
 gmsh -v 1 -3 cube.geo
 gmsh -v 1 -3 layers.geo -setnumber t 100 -setnumber h 1500

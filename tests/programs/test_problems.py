@@ -15,6 +15,7 @@ CELL = "examples/meshes/cell.msh --fluid water --element taylor-hood " + STEADY
 FILTER = ("examples/meshes/filter.msh --fluid channel --porous wall=1e-7 --slip middle "
           "--element taylor-hood " + STEADY)
 CUBE = "tests/data/cube.msh --porous all=1e-5 "
+STREAM = "tests/data/si/stream.msh --fluid water --slip top " + SI
 
 # Two unit squares side by side, of which the second has no physical group.
 STRIP = """$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n6\n{}$EndNodes\n$Elements\n7
@@ -78,6 +79,30 @@ class Problems(Case):
             got = self.results("solve", CELL + flags)
             self.near(got["boundary_flux"]["right"], 1e-6 * series / (8 * math.pi), 2e-2)
             self.near(got["boundary_force"]["fibre"][0], 1e-9 * volume, 1e-3)
+
+    def test_a_periodic_stream_leaves_tight_rock_its_own_slow_flow(self):
+        for k, scheme in ((1e-5, STEADY), (1e-8, "--until 1e7 --storativity 1e-5 ")):
+            got = self.results("solve", STREAM + scheme + f"--porous rock={k} --periodic 4e-6 "
+                               "--initial-head 300 --probe 1,-.5 --probe 1,1")
+            self.near(got["probes"][0]["velocity"][0], k * 1e-6 / 9.81, 5e-2)
+            self.near(got["probes"][1]["velocity"][0], 0.5, 2e-2)
+
+    def test_a_pair_takes_the_place_of_the_periods_of_the_file(self):
+        for flags, shift in (("", 4), ("--pair right=left", -4)):
+            got = self.results("solve", STREAM + STEADY + "--porous rock=1 --periodic 1 " + flags)
+            np.testing.assert_allclose(got["periods"], [[shift, 0]])
+            self.assertGreater(shift * got["boundary_flux"]["right"], 0)
+
+    def test_error_control_misses_no_pulse_of_a_formula(self):
+        got = self.results("solve", CUBE + "--storativity 1e-4 --until 1e5 --probe .3,.4,.5 "
+                           "--source 'all=t>7e4 && t<7.03e4 ? 1e-7 : 0'")
+        self.near(got["probes"][0]["head"], 0.3, 3e-2)
+
+    def test_still_water_over_a_well_does_not_set_the_step(self):
+        got = self.results("solve", STREAM + "--porous rock=1e-5 --storativity 1e-4 --until 1e5 "
+                           "--well 2,-.5=-1e-7 --open left=0 --dt 1e-2")
+        self.near(got["interface_flux"], 1e-7, 1e-3)
+        self.assertLess(got["steps"], 120)
 
     def test_a_filter_passes_what_its_wall_lets_through(self):
         got = self.results("solve", FILTER + "--flow-rate feed=-1e-5 --open retentate=4 "
