@@ -9,9 +9,10 @@ PYTHON_SOURCES := $(wildcard examples/*.py examples/*/*.py bench/*.py .ci/*.py)
 STRICT = -Iinclude $(WARNINGS) -Wconversion -Werror
 TIDY := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 ALONE := $(addprefix alone/,$(HEADERS))
+$(addprefix alone/,$(MPI_HEADERS)): STRICT += $(PETSC_FLAGS) -DOMPI_SKIP_MPICXX
 OPTIMISED := $(addprefix optimised/,$(C_SOURCES))
 
-.PHONY: deps-lint format lint lint-format lint-python lint-structure $(TIDY) $(ALONE) $(OPTIMISED)
+.PHONY: deps-lint format lint lint-format lint-mpi lint-python lint-structure $(TIDY) $(ALONE) $(OPTIMISED)
 
 deps-lint: | $(filter deps,$(MAKECMDGOALS))
 	$(call install_packages,$(DEBIAN_LINT))
@@ -19,13 +20,17 @@ deps-lint: | $(filter deps,$(MAKECMDGOALS))
 format:
 	clang-format -i $(C_FILES)
 
-lint: lint-format lint-python lint-structure reference $(ALONE) $(OPTIMISED) $(TIDY)
+lint: lint-format lint-python lint-structure lint-mpi reference $(ALONE) $(OPTIMISED) $(TIDY)
 
 lint-format:
 	@clang-format --dry-run --Werror $(C_FILES)
 
 lint-structure:
 	@$(PYTHON) .ci/structure.py
+
+lint-mpi:
+	@for compiler in gcc clang; do \
+	  $$compiler -std=c11 -fopenmp $(STRICT) $(PETSC_FLAGS) -DWITH_PETSC -fsyntax-only examples/programs/solve.c || exit; done
 
 lint-python:
 
@@ -44,7 +49,7 @@ $(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h $(BUILD)/lib/functions.h
 # The library is analysed once, in .package/library.c; programs that link it see only its declarations.
 LINKED = examples/% tests/soak.c $(LINKED_TESTS:$(BUILD)/%=%.c)
 LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) -I$(BUILD)/lib $(if $(filter $(LINKED),$*),-DKARST_COMPILED) \
-  $(if $(findstring petsc,$*),$(PETSC_FLAGS))
+  $(if $(findstring petsc,$*)$(findstring ranks,$*),$(PETSC_FLAGS))
 
 # Some warnings only come from the optimiser.
 $(OPTIMISED): optimised/%:

@@ -7,7 +7,8 @@ FILL_IN = sed 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(VERSION)|'
 
 .PHONY: dist install install-library reference uninstall
 
-INSTALLED_PROGRAMS = $(BUILD)/portable/karst-solve $(BUILD)/portable/karst-converge
+INSTALLED_PROGRAMS = $(BUILD)/portable/karst-solve $(BUILD)/portable/karst-converge \
+  $(if $(HAS_PETSC),$(BUILD)/karst-solve-mpi)
 
 install: install-library library $(INSTALLED_PROGRAMS)
 	install -d '$(ROOT)/bin' '$(ROOT)/lib'
@@ -29,6 +30,7 @@ install-library:
 uninstall:
 	rm -rf '$(ROOT)/include/karst' '$(ROOT)/share/karst' '$(ROOT)/share/cmake/karst'
 	rm -f '$(ROOT)/share/pkgconfig/karst.pc' '$(ROOT)/bin/karst-solve' '$(ROOT)/bin/karst-converge'
+	rm -f '$(ROOT)/bin/karst-solve-mpi'
 	rm -f '$(ROOT)/share/pkgconfig/karst-compiled.pc' '$(ROOT)/lib/libkarst.a' '$(ROOT)'/lib/libkarst.so*
 
 # Of the last commit.

@@ -41,13 +41,6 @@ static karst_status restart(const job *j, run *r) {
   return KARST_BAD_INPUT;
 }
 
-/* Error control cannot see what data do between its steps, so it gets a hundred at least. */
-static void limit_steps(job *j, const formula *formulas) {
-  for (const formula *f = formulas; f; f = f->next)
-    if (f->in_time && j->stop_count > 0 && j->options.max_dt == 0)
-      j->options.max_dt = fmax(j->stops[j->stop_count - 1] / 100, j->options.dt);
-}
-
 /* The settings are read on the mesh of the file, whose cells its data refer to. */
 static karst_status load(command *c, job *j, run *r) {
   karst_status status = karst_mesh_read_gmsh(j->mesh, &r->mesh, &r->error);
@@ -58,12 +51,13 @@ static karst_status load(command *c, job *j, run *r) {
   /* A refinement that is too large fails below, and needs no room for its data. */
   const bool fits =
       ldexp(r->mesh->cell_count, r->mesh->dim * (int)fmin(j->refine, 99)) <= KARST_MAX_CELLS;
-  r->reader = (reader){c, j->mesh, r->mesh, fits ? r->mesh->dim * j->refine : 0, NULL, NULL};
+  r->reader = (reader){c,    j->mesh, r->mesh, fits && !ACROSS_RANKS ? r->mesh->dim * j->refine : 0,
+                       NULL, NULL};
   state_problem(&r->reader, j, &r->stated);
   r->boundaries = hold(&r->reader, (size_t)r->mesh->group_count, sizeof *r->boundaries);
   check_time(c, j);
-  limit_steps(j, r->reader.formulas);
-  return c->wrong ? KARST_BAD_INPUT : karst_mesh_refine(&r->mesh, j->refine, &r->error);
+
+  return c->wrong ? KARST_BAD_INPUT : refine_whole(&r->mesh, j->refine, &r->error);
 }
 
 /* One search of the mesh for each side that probes ask for. */
@@ -72,9 +66,9 @@ static karst_status read_probes(run *r) {
   const size_t dim = (size_t)r->mesh->dim;
   double *points = calloc((size_t)s->probe_count + 1, dim * sizeof *points);
   karst_sample *samples = calloc((size_t)s->probe_count + 1, sizeof *samples);
-  karst_status status = points && samples ? KARST_OK : KARST_OUT_OF_MEMORY;
-  for (karst_medium medium = KARST_EITHER_MEDIUM; status == KARST_OK && medium <= KARST_IN_ROCK;
-       medium++) {
+  karst_status status = agree(points && samples ? KARST_OK : KARST_OUT_OF_MEMORY, &r->error);
+  for (karst_medium medium = KARST_EITHER_MEDIUM;
+       points && samples && status == KARST_OK && medium <= KARST_IN_ROCK; medium++) {
     size_t count = 0;
     for (int k = 0; k < s->probe_count; k++)
       if (s->probes[k].medium == medium)
@@ -105,12 +99,14 @@ static karst_status try_outputs(const job *j, run *r) {
       j->vtu ? karst_series_create(r->flow, j->vtu, &r->series, &r->error) : KARST_OK;
   for (int k = 0; k < 3 && status == KARST_OK; k++) {
     for (int other = k + 1; other < (k == 0 ? 4 : 5); other++)
-      if (same_file(files[k], files[other])) {
+      if (on_any_rank(same_file(files[k], files[other]))) {
         snprintf(r->error.message, sizeof r->error.message,
                  "'%.900s' is named for two purposes, and would be overwritten", files[k]);
         return KARST_BAD_INPUT;
       }
-    status = files[k] ? karst_check_writable(files[k], &r->error) : KARST_OK;
+    status =
+        agree(files[k] && own_rank() == 0 ? karst_check_writable(files[k], &r->error) : KARST_OK,
+              &r->error);
   }
   return status;
 }
@@ -118,7 +114,7 @@ static karst_status try_outputs(const job *j, run *r) {
 /* Whatever can be wrong with the job shows here, before the first step. */
 static karst_status set_up(const job *j, run *r) {
   karst_status status =
-      karst_flow_create(r->mesh, &r->stated.problem, &j->options, &r->flow, &r->error);
+      make_flow(r->mesh, j->refine, &r->stated.problem, &j->options, &r->flow, &r->error);
   print_new_warnings(r);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
@@ -131,8 +127,8 @@ static karst_status set_up(const job *j, run *r) {
   const int64_t sealed = status == KARST_OK ? karst_flow_statistics(r->flow).sealed_parts : 0;
   if (sealed > 0)
     fprintf(stderr,
-            "karst-solve: note: nothing fixes the level of the pressure or head in %lld connected "
-            "part%s; the free constant is fixed by a mean of zero\n",
+            PROGRAM ": note: nothing fixes the level of the pressure or head in %lld connected "
+                    "part%s; the free constant is fixed by a mean of zero\n",
             (long long)sealed, sealed > 1 ? "s" : "");
   return status;
 }
@@ -141,7 +137,7 @@ static karst_status set_up(const job *j, run *r) {
  * told unless the last write of its kind failed too, and decides the exit status. */
 static bool written(run *r, output kind, karst_status status, const karst_error *error) {
   if (status != KARST_OK && !r->failing[kind])
-    fprintf(stderr, "karst-solve: %s\n", error->message);
+    fprintf(stderr, PROGRAM ": %s\n", error->message);
   r->failing[kind] = status != KARST_OK;
   r->failed_writes += status != KARST_OK;
   return status == KARST_OK;
@@ -158,16 +154,25 @@ static bool save(const job *j, run *r) {
 }
 
 static karst_status add_row(const job *j, run *r, karst_error *error) {
-  if (!r->log && !(r->log = open_log(j->log, j->restart != NULL, r->flow, &r->stated))) {
-    const bool other = errno == EEXIST;
-    (void)cannot_write(j->log, error);
+  karst_status status = KARST_OK;
+  if (!r->log) { /* Every rank takes part in measuring, but only the first keeps the rows. */
+    r->log =
+        open_log(own_rank() == 0 ? j->log : "/dev/null", j->restart != NULL, r->flow, &r->stated);
+    const bool other = !r->log && errno == EEXIST;
+    status = r->log ? KARST_OK : cannot_write(j->log, error);
     if (other)
       snprintf(error->message, sizeof error->message,
                "the log '%.900s' has other columns than this run; name another file", j->log);
-    return KARST_WRITE_FAILED;
+    status = agree(status, error);
   }
+  if (status != KARST_OK && r->log) {
+    fclose(r->log);
+    r->log = NULL;
+  }
+  if (!r->log)
+    return status;
   log_line(r->log, false, r->flow, &r->stated);
-  return fflush(r->log) == 0 ? KARST_OK : cannot_write(j->log, error);
+  return agree(fflush(r->log) == 0 ? KARST_OK : cannot_write(j->log, error), error);
 }
 
 static karst_status log_step(const job *j, run *r) {
@@ -191,8 +196,8 @@ static void record(const job *j, run *r, bool at_stop, double *saved_at) {
   const int64_t step = steps_taken(r);
   if (r->series && (at_stop || (j->every && step % j->every == 0)))
     write_frame(r);
-  if (!j->checkpoint ||
-      (j->checkpoint_every ? step % j->checkpoint_every != 0 : seconds() < *saved_at + 600))
+  if (!j->checkpoint || (j->checkpoint_every ? step % j->checkpoint_every != 0
+                                             : !on_any_rank(seconds() >= *saved_at + 600)))
     return;
   *saved_at = seconds();
   (void)save(j, r);
@@ -204,8 +209,19 @@ static void conclude(const job *j, run *r, bool failed, bool complete) {
   if (r->series && !failed)
     write_frame(r);
   if (saved && !complete)
-    fprintf(stderr, "karst-solve: step %lld is saved; continue with --restart %s\n",
+    fprintf(stderr, PROGRAM ": step %lld is saved; continue with --restart %s\n",
             (long long)steps_taken(r), j->checkpoint);
+}
+
+/* A turn of the data that all but falls on the stop is left to that. */
+static karst_status step_towards(const job *j, run *r, double stop) {
+  const double last = j->stops[j->stop_count - 1], time = karst_flow_time(r->flow);
+  double end = stop;
+  for (formula *f = r->reader.formulas; f; f = f->next) {
+    const double turn = next_turn(f, r->mesh, time + 2 * ldexp(last, -20), last);
+    end = turn < stop - 2 * ldexp(last, -20) ? fmin(end, turn) : end;
+  }
+  return karst_flow_step_towards(r->flow, end, &r->error);
 }
 
 static bool is_complete(const job *j, const run *r, int64_t last) {
@@ -219,10 +235,9 @@ static karst_status march(const job *j, run *r) {
   progress line = progress_start(first, last);
   double saved_at = seconds();
   handle_signals(interrupt);
-  while (status == KARST_OK && !is_complete(j, r, last) && !interrupted) {
+  while (status == KARST_OK && !is_complete(j, r, last) && !on_any_rank(interrupted != 0)) {
     const double stop = next_stop(j, r);
-    status = stop > 0 ? karst_flow_step_towards(r->flow, stop, &r->error)
-                      : karst_flow_step(r->flow, &r->error);
+    status = stop > 0 ? step_towards(j, r, stop) : karst_flow_step(r->flow, &r->error);
     print_new_warnings(r);
     if (status == KARST_OK && j->log)
       status = log_step(j, r);
@@ -259,8 +274,9 @@ static int solve(command *c, job *j, run *r) {
   karst_status status = load(c, j, r);
   r->mesh_seconds = seconds() - started;
 
-  if (c->wrong)
+  if (on_any_rank(c->wrong))
     return EXIT_BAD_INPUT;
+  status = agree(status, &r->error);
   if (status == KARST_OK)
     status = set_up(j, r);
   r->setup_seconds = seconds() - started;
@@ -286,19 +302,21 @@ static int solve(command *c, job *j, run *r) {
 
 int main(int argc, char **argv) {
 
-  command c = {"karst-solve", argv + (argc > 0), NULL, false};
+  if (!start_ranks(argc, argv))
+    return EXIT_FAILED;
+  command c = {PROGRAM, argv + (argc > 0), NULL, false};
   job j = {.problem = karst_problem_defaults(),
            .options = karst_options_defaults(),
            .settings = calloc((size_t)argc + 1, sizeof(setting))};
   run r = {.error = {KARST_OUT_OF_MEMORY, "out of memory"}};
   int exit_status = EXIT_BAD_INPUT;
   signal(SIGXFSZ, SIG_IGN); /* A file past its size limit is then an error like a full disk. */
-  if (!j.settings) {
+  if (on_any_rank(!j.settings) || !j.settings) {
     exit_status = finish(c.program, KARST_OUT_OF_MEMORY, &r.error);
   } else {
     read_job(&c, &j);
     if (!c.wrong && j.help)
-      printf("%s%s", help, more_help);
+      printf("%s%s%s", help, more_help, ACROSS_RANKS ? "PETSc's own options follow a --.\n" : "");
     if (!c.wrong)
       exit_status = j.help ? finish(c.program, KARST_OK, NULL) : solve(&c, &j, &r);
   }
@@ -309,5 +327,6 @@ int main(int argc, char **argv) {
     fclose(r.log);
   end_reader(&r.reader);
   free(j.settings);
+  end_ranks();
   return exit_status;
 }

@@ -2,11 +2,13 @@
 #ifndef EXAMPLES_PROGRAMS_SOLVE_FLAGS_H
 #define EXAMPLES_PROGRAMS_SOLVE_FLAGS_H
 
+#include "solve_ranks.h"
+
 #include "command.h"
 
 /* In two parts, since C promises strings of 4095 characters only. */
 static const char help[] =
-    "usage: karst-solve MESH.msh [options]\n"
+    "usage: " PROGRAM " MESH.msh [options]\n"
     "Solves coupled Stokes-Darcy flow on a Gmsh mesh. A GROUP is a physical name or number, and\n"
     "flags that take one can repeat. Defaults are in brackets. Threads follow OMP_NUM_THREADS.\n"
     "Pressures are piezometric and divided by the density; gravity turns a head into one.\n"
@@ -33,7 +35,7 @@ static const char help[] =
     "  --flow-rate GROUP=Q      this outward flow, at one unknown pressure or head\n"
     "  --periodic [DROP]        join the mesh's periodic sides; the pressure falls along the first "
     "(0)\n"
-    "  --pair FROM=TO           also join these two groups\n"
+    "  --pair FROM=TO           join these two groups in their place; can repeat\n"
     "Parameters\n"
     "  --viscosity NU  --gravity G0  --penalty GAMMA   (1)\n"
     "  --storativity [GROUP=]S0 a number or @NAME (0)\n"
@@ -45,7 +47,7 @@ static const char help[] =
     "  --until T[,T...]         coupled BDF2 with error control, which meets each of these times.\n"
     "                           --dt is then the first and shortest step (1e-6 of the first T)\n"
     "  --time-tolerance E       its error, relative to how far each medium has moved (1e-2)\n"
-    "  --max-dt DT              its longest step (none; with data in t, 1e-2 of the last T)\n"
+    "  --max-dt DT              its longest step (none)\n"
     "  --initial-head H  --initial-velocity ux,uy[,uz]   (0)\n";
 
 static const char more_help[] =

@@ -41,7 +41,7 @@ static inline const char *warning(const run *r, int number, char text[512]) {
 static inline void print_new_warnings(run *r) {
   char text[512];
   for (const char *next; (next = warning(r, r->warned, text)); r->warned++)
-    fprintf(stderr, "karst-solve: warning: %s\n", next);
+    fprintf(stderr, PROGRAM ": warning: %s\n", next);
 }
 
 /* The upper triangle of a region's conductivity, row by row. Returns its length. */
@@ -120,6 +120,21 @@ static inline void print_json_boundaries(const run *r) {
   }
 }
 
+/* The direction of the first is what the sign of a drop refers to. */
+static inline void print_periods(const run *r, bool json) {
+  double shift[3];
+  fputs(json ? " \"periods\": [" : "", stdout);
+  for (int k = 0; r->stated.problem.periodic && karst_mesh_period(r->mesh, k, shift); k++) {
+    const double size = fabs(shift[0]) + fabs(shift[1]) + fabs(shift[2]);
+    for (int c = 0; c < 3; c++) /* Hides the rounding of the mesh. */
+      shift[c] = fabs(shift[c]) < 1e-9 * size ? 0 : shift[c];
+    fputs(!json ? "Period along (" : k > 0 ? ", [" : "[", stdout);
+    print_numbers(json ? "%.17g" : "%.6g", r->mesh->dim, shift);
+    fputs(json ? "]" : ")\n", stdout);
+  }
+  fputs(json ? "],\n" : "", stdout);
+}
+
 static inline void print_json(const job *j, const run *r) {
   const karst_statistics s = karst_flow_statistics(r->flow);
   const int dim = r->mesh->dim;
@@ -142,11 +157,14 @@ static inline void print_json(const job *j, const run *r) {
     printf("], \"pressure\": %.17g, \"head\": %.17g}", r->stated.probes[k].sample.pressure,
            r->stated.probes[k].sample.head);
   }
-  printf("],\n \"time\": %.17g, \"steps\": %lld, \"cells\": %d, \"unknowns\": %lld, "
+  printf("],\n \"time\": %.17g, \"steps\": %lld, \"cells\": %lld, \"unknowns\": %lld, "
          "\"sealed_parts\": %lld,\n",
-         karst_flow_time(r->flow), (long long)s.steps, r->mesh->cell_count, (long long)s.unknowns,
-         (long long)s.sealed_parts);
+         karst_flow_time(r->flow), (long long)s.steps, (long long)s.fluid_cells + s.porous_cells,
+         (long long)s.unknowns, (long long)s.sealed_parts);
   print_json_input(r);
+  print_periods(r, true);
+  if (ACROSS_RANKS)
+    printf(" \"ranks\": %d,\n", rank_count());
   if (j->growth)
     printf(" \"growth\": %.17g,\n", r->growth);
   printf(" \"iterations\": {\"mean\": %.17g, \"max\": %d, \"max_fluid\": %d, \"max_rock\": %d, "
@@ -173,26 +191,14 @@ static inline void print_boundaries(const run *r) {
     }
 }
 
-/* The direction of the first is what the sign of a drop refers to. */
-static inline void print_periods(const run *r) {
-  double shift[3];
-  for (int k = 0; r->stated.problem.periodic && karst_mesh_period(r->mesh, k, shift); k++) {
-    const double size = fabs(shift[0]) + fabs(shift[1]) + fabs(shift[2]);
-    for (int c = 0; c < 3; c++) /* Hides the rounding of the mesh. */
-      shift[c] = fabs(shift[c]) < 1e-9 * size ? 0 : shift[c];
-    printf("Period %d: along (", k + 1);
-    print_numbers("%.6g", r->mesh->dim, shift);
-    printf(")\n");
-  }
-}
-
 static inline void print_text(const job *j, const run *r) {
   const karst_statistics s = karst_flow_statistics(r->flow);
   const int dim = r->mesh->dim;
-  printf("%d cells (%lld fluid, %lld porous), %lld unknowns\n", r->mesh->cell_count,
-         (long long)s.fluid_cells, (long long)s.porous_cells, (long long)s.unknowns);
+  printf("%lld cells (%lld fluid, %lld porous), %lld unknowns\n",
+         (long long)s.fluid_cells + s.porous_cells, (long long)s.fluid_cells,
+         (long long)s.porous_cells, (long long)s.unknowns);
   print_conductivities(&r->stated, dim);
-  print_periods(r);
+  print_periods(r, false);
   if (j->options.scheme != KARST_STEADY)
     printf("%lld steps to t = %.9g\n", (long long)s.steps, karst_flow_time(r->flow));
   printf("%.3g s to set up, %.3g s to solve; %.3g iterations per solve, at most %d\n\n",
@@ -248,18 +254,26 @@ static inline karst_status cannot_write(const char *path, karst_error *error) {
   return KARST_WRITE_FAILED;
 }
 
-static inline karst_status write_interface(const char *path, run *r) {
-  FILE *file = fopen(path, "w");
+static inline karst_status write_own_faces(const char *path, run *r) {
+  FILE *file = fopen(path, own_rank() == 0 ? "w" : "a");
   if (!file)
     return cannot_write(path, &r->error);
-  fputs("x,y,z,nx,ny,nz,area,flux\n", file);
-  for (karst_index k = 0; k < karst_flow_statistics(r->flow).interface_faces; k++) {
+  fputs(own_rank() == 0 ? "x,y,z,nx,ny,nz,area,flux\n" : "", file);
+  for (karst_index k = 0; karst_flow_interface_face(r->flow, k).face >= 0; k++) {
     const karst_interface_face f = karst_flow_interface_face(r->flow, k);
     fprintf(file, "%.17g,%.17g,%.17g,%.17g,%.17g,%.17g,%.17g,%.17g\n", f.centre[0], f.centre[1],
             f.centre[2], f.normal[0], f.normal[1], f.normal[2], f.area, f.flux);
   }
   const bool failed = ferror(file) != 0;
   return fclose(file) == 0 && !failed ? KARST_OK : cannot_write(path, &r->error);
+}
+
+/* The ranks take turns. */
+static inline karst_status write_interface(const char *path, run *r) {
+  karst_status status = KARST_OK;
+  for (int rank = 0; status == KARST_OK && rank < rank_count(); rank++)
+    status = agree(rank == own_rank() ? write_own_faces(path, r) : KARST_OK, &r->error);
+  return status;
 }
 
 #endif

@@ -2,8 +2,9 @@
 #ifndef EXAMPLES_PROGRAMS_SOLVE_VALUES_H
 #define EXAMPLES_PROGRAMS_SOLVE_VALUES_H
 
-#include "formula.h"
 #include "solve_flags.h"
+
+#include "formula.h"
 
 /* One of a list of allocations that last as long as the run. */
 typedef union holding {
