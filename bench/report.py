@@ -164,6 +164,18 @@ def scaling(rows: list[Row], machine: list[Row], folder: Path) -> str:
                    f"{1 - r['shared'] / r['seconds']:.1%}" if r["shared"] else ""] for r in rows))
 
 
+def ranks(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    serial = rows[0]
+    return table(["ranks", "unknowns", "iterations", "seconds", "of them set-up", "over serial",
+                  "largest rank, MB", "less an idle one", "head differs by"],
+                 ([r["ranks"] or "serial, 2 threads", r["unknowns"], r["iterations"]["max"],
+                   *([r["seconds"], r["setup"], r["seconds"] / serial["seconds"]]
+                     if r["ranks"] <= 2 else [""] * 3),
+                   r["bytes"] / 1e6, (r["bytes"] - r["idle"]) / 1e6,
+                   f"{abs(r['l2_norm']['head'] / serial['l2_norm']['head'] - 1):.0e}"]
+                  for r in rows))
+
+
 def busy(rows: list[Row], machine: list[Row], folder: Path) -> str:
     return table(["beside a busy core", "1 thread, s", "2 threads, s", "ratio", "norms differ by"],
                  ([name, one["seconds"], two["seconds"], two["seconds"] / one["seconds"],

@@ -16,11 +16,14 @@ from typing import Any, Optional
 import report
 from report import Row
 
-PARTS = ("kernels", "runs", "rock", "textures", "scaling", "busy", "sweep", "reading")
+PARTS = ("kernels", "runs", "rock", "textures", "scaling", "ranks", "busy", "sweep", "reading")
 PEER_SECONDS = 600
 # Two ranks on this machine need no transport but shared memory.
 MPIRUN = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
-          "-n", "2")
+          "--oversubscribe", "--bind-to", "none", "-n")
+CONDUIT = ("--scheme steady --fluid conduit --porous sandstone=0.1 --viscosity 0.5 --gravity 2 "
+           "--porous limestone=0.05,0.02,0.01 --alpha 0.7 --penalty 1.5 --pressure inlet=10 "
+           "--pressure outlet=0 --head top=4 --json").split()
 # PETSc's own smoother, which is slower on rock than the one in petsc.c.
 PETSC_SMOOTHER = ("-rock_pc_hypre_boomeramg_no_CF", "0",
                   "-rock_pc_hypre_boomeramg_relax_type_down", "symmetric-SOR/Jacobi",
@@ -57,7 +60,7 @@ class Suite:
     def call(self, program: str, *arguments: Any, threads: int = 2,
              timeout: Optional[float] = None) -> list[Row]:
         print(program, *arguments, f"({threads} threads)", file=sys.stderr, flush=True)
-        command = [*(MPIRUN if program == "petsc" else ()), str(self.folder / program)]
+        command = [*((*MPIRUN, "2") if program == "petsc" else ()), str(self.folder / program)]
         if timeout:  # It passes its signal on to mpirun, which then ends its ranks.
             command = ["timeout", f"{timeout:g}", *command]
         done = subprocess.run([*command, *map(str, arguments)], check=True,
@@ -173,6 +176,30 @@ class Suite:
         return rows + [self.whole_run("conduit, steady", "karst",
                                       {"case": "conduit", "mesh": self.mesh("conduit", 0.054),
                                        "refine": 3 if self.full else 1})]
+
+    def solve(self, ranks: int, threads: int, *arguments: str) -> Row:
+        """By karst-solve-mpi, or with 0 ranks by karst-solve. The memory is the largest rank's."""
+        print(f"karst-solve on {ranks} ranks", *arguments[:3], file=sys.stderr, flush=True)
+        program = str(self.folder.parent / "karst-solve")
+        command = [*MPIRUN, str(ranks), program + "-mpi"] if ranks else [program]
+        with subprocess.Popen([*command, *arguments], stdout=subprocess.PIPE,
+                              env={**peer_environment(), "OMP_NUM_THREADS": str(threads)}) as child:
+            got = json.load(child.stdout or sys.stdin)
+            peak = os.wait4(child.pid, 0)[2].ru_maxrss
+        return {**got, "ranks": ranks, "threads": threads, "bytes": 1024 * peak,
+                "seconds": sum(got["seconds"].values()), "setup": got["seconds"]["setup"]}
+
+    def ranks(self) -> list[Row]:
+        """Past two ranks the cores are oversubscribed, so only iterations and memory count."""
+        job = [self.mesh("conduit", 0.089), "--refine", "2" if self.full else "1", *CONDUIT]
+        rows = []
+        for ranks in (0, 1, 2, 4, 8, 16):
+            row = fastest([self.solve(ranks, 1 if ranks else 2, *job)
+                           for _ in range(2 if ranks <= 2 else 1)])
+            idle = self.solve(ranks, 1, "tests/data/cube.msh", "--fluid", "1", "--porous", "2=1",
+                              "--pressure", "top=1", "--scheme", "steady", "--json")
+            rows.append({**row, "idle": idle["bytes"]})
+        return rows
 
     def busy(self) -> list[Row]:
         """Beside a program that keeps one core busy."""
