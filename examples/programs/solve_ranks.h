@@ -39,6 +39,8 @@ static inline bool start_ranks(int argc, char **argv) {
   int own = 1, provided;
   while (own < argc && strcmp(argv[own], "--") != 0)
     own++;
+  for (int k = own + 1; k < argc; k++) /* It is one of karst's flags, which then refuse the "--". */
+    own = strncmp(argv[k], "--", 2) == 0 ? argc : own;
   static char *none[] = {PROGRAM, NULL};
   int count = own < argc ? argc - own : 1;
   char **rest = own < argc ? argv + own : none;
@@ -56,7 +58,16 @@ static inline bool start_ranks(int argc, char **argv) {
          (freopen("/dev/null", "w", stdout) && freopen("/dev/null", "w", stderr));
 }
 
+/* A misspelt option would otherwise be lost without a word. */
 static inline void end_ranks(void) {
+  PetscInt count = 0;
+  char **names, **values;
+  if (PetscOptionsLeftGet(NULL, &count, &names, &values) == 0) {
+    for (PetscInt k = 0; k < count; k++)
+      if (strncmp(names[k], "karst_", 6) == 0)
+        fprintf(stderr, PROGRAM ": warning: no solver has used the option -%s\n", names[k]);
+    (void)PetscOptionsLeftRestore(NULL, &count, &names, &values);
+  }
   (void)PetscFinalize();
   MPI_Finalize();
 }

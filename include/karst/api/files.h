@@ -28,7 +28,8 @@ KARST_API karst_status karst_check_writable(const char *path, karst_error *error
  * are the means `velocity` and `head` of both media, the flag `porous`, and `region`, which counts
  * the problem's regions from 0.
  * @param flow The flow.
- * @param path The file. An existing one is replaced only once the new one is complete.
+ * @param path The file, which across ranks ends in `.pvtu`. An existing one is replaced only once
+ * the new one is complete.
  * @param error Receives the cause of a failure.
  * @return KARST_WRITE_FAILED.
  */

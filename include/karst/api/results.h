@@ -170,7 +170,8 @@ KARST_API double karst_flow_interface_flux(const karst_flow *flow);
 /**
  * Describes one face of the interface.
  * @param flow The flow.
- * @param number From 0, and below karst_statistics::interface_faces.
+ * @param number From 0, and below karst_statistics::interface_faces. Across ranks it counts this
+ * rank's faces only.
  * @return The face, in the present state; for any other number, face -1 with zeros.
  */
 KARST_API karst_interface_face karst_flow_interface_face(const karst_flow *flow,

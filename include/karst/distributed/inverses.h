@@ -9,7 +9,7 @@
 
 static inline const char *karst__prefix_of(karst__role role) {
   static const char *const prefixes[] = {"karst_velocity_", "karst_pressure_", "karst_mass_",
-                                         "karst_wall_"};
+                                         "karst_wall_",     "karst_velocity_", "karst_pressure_"};
   return prefixes[role];
 }
 
@@ -115,7 +115,8 @@ static inline PetscErrorCode karst__sum_matrix(karst__engine *e, const karst__in
   }
   PetscCall(MatAssemblyBegin(e->matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(e->matrix, MAT_FINAL_ASSEMBLY));
-  return MatSetOption(e->matrix, in->role == KARST__WALLS ? MAT_SYMMETRIC : MAT_SPD, PETSC_TRUE);
+  return MatSetOption(e->matrix, in->role == KARST__WALLS ? MAT_SYMMETRIC : MAT_SPD,
+                      in->role == KARST__CONVECTED ? PETSC_FALSE : PETSC_TRUE);
 }
 
 /* The wall's velocities and constraints lie many decades apart, so its matrix is scaled to a unit
@@ -166,7 +167,12 @@ static inline PetscErrorCode karst__lend_options(const char *prefix, const char 
   return 0;
 }
 
-static inline const char *const *karst__usual_options(karst__role role) {
+/* Below the first count of rows, a factor on each rank is many times faster than one across them.
+ * Above the second, a factor of a whole region would outgrow memory. */
+enum { KARST__SMALL_FACTOR = 10000, KARST__LARGE_FACTOR = 1000000 };
+
+static inline const char *const *karst__usual_options(karst__role role, PetscInt rows) {
+  static const char *const copied[] = {"ksp_type", "preonly", "pc_type", "redundant", NULL};
   /* Sparse coarsening with interpolation over two edges is what hypre's authors advise in 3D. */
   static const char *const cycle[] = {"ksp_type",
                                       "preonly",
@@ -194,7 +200,7 @@ static inline const char *const *karst__usual_options(karst__role role) {
                                      "0.3,4",         "ksp_max_it", "3",
                                      "ksp_norm_type", "none",       "pc_type",
                                      "jacobi",        NULL};
-  static const char *const wall[] = {
+  static const char *const factor[] = {
       "ksp_type", "preonly",
 #ifdef PETSC_HAVE_MUMPS
       "pc_type",  "cholesky", "pc_factor_mat_solver_type", "mumps", "mat_mumps_icntl_14", "200",
@@ -202,7 +208,9 @@ static inline const char *const *karst__usual_options(karst__role role) {
       "pc_type", "redundant",
 #endif
       NULL};
-  return role == KARST__WALLS ? wall : role == KARST__SHORT_WAVES ? mass : cycle;
+  if (role == KARST__WALLS || (role == KARST__SKEWED && rows < KARST__LARGE_FACTOR))
+    return rows < KARST__SMALL_FACTOR ? copied : factor;
+  return role == KARST__SHORT_WAVES ? mass : cycle;
 }
 
 static inline PetscErrorCode karst__set_up_solver(karst__engine *e, karst__role role) {
@@ -230,11 +238,11 @@ static inline PetscErrorCode karst__build_inverse(karst__engine *e, const karst_
     return 0;
   if (in->role == KARST__WALLS)
     PetscCall(karst__scale_wall(e));
-  PetscCall(
-      karst__lend_options(karst__prefix_of(in->role), karst__usual_options(in->role), true, &lent));
+  PetscCall(karst__lend_options(karst__prefix_of(in->role), karst__usual_options(in->role, size),
+                                true, &lent));
   const PetscErrorCode code = karst__set_up_solver(e, in->role);
-  PetscCall(karst__lend_options(karst__prefix_of(in->role), karst__usual_options(in->role), false,
-                                &lent));
+  PetscCall(karst__lend_options(karst__prefix_of(in->role), karst__usual_options(in->role, size),
+                                false, &lent));
   return code;
 }
 

@@ -100,6 +100,16 @@ static inline bool karst__sample_point(const karst_flow *flow, karst_index cell,
   return true;
 }
 
+/* Ranks that asked for different points would get one another's answers. */
+static inline bool karst__are_common(karst__ranks *ranks, karst_size count, const double *values) {
+  double sums[2] = {(double)count, 0};
+  for (karst_size i = 0; ranks && values && i < count; i++)
+    sums[0] += karst__finite(values[i]) ? values[i] * sqrt((double)i + 2) : 0;
+  sums[1] = -sums[0];
+  karst__total(ranks, KARST__MOST, 2, sums);
+  return sums[0] == -sums[1];
+}
+
 KARST__DEFINE karst_status karst_flow_probe_in(const karst_flow *flow, karst_medium medium,
                                                karst_index count, const double *points,
                                                karst_sample *samples, karst_error *error) {
@@ -107,6 +117,10 @@ KARST__DEFINE karst_status karst_flow_probe_in(const karst_flow *flow, karst_med
   KARST__TRY(karst__check_build(flow, error));
   KARST__TRY(karst__check_choice("medium", (int)medium, KARST_IN_ROCK, error));
   const karst__domain *d = &flow->model.domain;
+  if (!karst__are_common(d->ranks, (karst_size)count * d->mesh->dim, points))
+    return KARST__REFUSE(
+        error,
+        "every rank must probe the same points; for one of its own, call karst_flow_sample()");
   const int rock = medium == KARST_IN_ROCK;
   const karst__cell_list among = {medium == KARST_EITHER_MEDIUM ? d->mesh->cell_count
                                                                 : d->count[rock],

@@ -29,7 +29,9 @@ typedef enum karst__role {
   KARST__VELOCITIES,
   KARST__PRESSURES,
   KARST__SHORT_WAVES,
-  KARST__WALLS
+  KARST__WALLS,
+  KARST__CONVECTED, /* Velocities again, but not symmetric. */
+  KARST__SKEWED     /* Pressures again, in rock on which a cycle is weak. */
 } karst__role;
 
 /* A partial matrix to be inverted, approximately. */
