@@ -8,9 +8,11 @@
 #include "classical.h"
 #include "cycle.h"
 #include "reduction.h"
+#include "upwind.h"
 
 typedef enum karst__coarsening {
   KARST__BY_AGGREGATES,
+  KARST__UPWIND,     /* By aggregates too, for a matrix with convection. Each level is upwinded. */
   KARST__CLASSICALLY /* For single values, after exact elimination. */
 } karst__coarsening;
 
@@ -70,15 +72,18 @@ static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst
                                   karst__multigrid_input in) {
   karst__sparse a = *in.matrix, p = KARST__ZERO, r = KARST__ZERO, coarse;
   for (karst__reduction reduction;; a = coarse) {
+    karst__sparse symmetric = a;
+    if (in.coarsening == KARST__UPWIND && !karst__upwind(&a, &symmetric, scratch, &a))
+      return false;
     if (!karst__add_level(mg, pool, scratch, &a, &p, &r, &reduction))
       return false;
     if (!reduction.kept && mg->level[mg->levels - 1].slices * KARST__SLICE <= KARST__COARSEST)
       return karst__invert_coarsest(mg, pool, &a);
-    if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&a))
+    if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&symmetric))
       p = *in.prolongation;
-    else if (!reduction.kept &&
-             !(in.coarsening == KARST__CLASSICALLY ? karst__split_rows(&p, scratch, &a, false)
-                                                   : karst__coarsen_by_aggregates(&p, scratch, &a)))
+    else if (!reduction.kept && !(in.coarsening == KARST__CLASSICALLY
+                                      ? karst__split_rows(&p, scratch, &a, false)
+                                      : karst__coarsen_by_aggregates(&p, scratch, &symmetric)))
       return false;
     if (!reduction.kept && (p.columns == 0 || mg->levels == KARST__MAX_LEVELS))
       return true;

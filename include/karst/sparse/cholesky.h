@@ -6,6 +6,9 @@
  * are then L S L^T with signs S. Each supernode takes what it needs from earlier ones, and writes
  * only its own panel. So threads share out each wave, and the result does not depend on how many
  * there are.
+ *
+ * A matrix whose symmetric part is positive definite needs no pivoting either. It gets a second set
+ * of panels, for the transpose of its upper factor.
  */
 #ifndef KARST_SPARSE_CHOLESKY_H
 #define KARST_SPARSE_CHOLESKY_H
@@ -14,9 +17,11 @@
 
 typedef struct karst__cholesky {
   karst__supernodes shape;
-  double *panels;        /* Column by column. A diagonal entry is stored as its inverse. */
-  double *sign;          /* [size] */
-  double *work, *pushed; /* Scratch: [size], and [rows below]. */
+  double *panels;             /* Column by column. A diagonal entry is stored as its inverse. */
+  double *upper;              /* Likewise; the same panels if the matrix is symmetric. */
+  const karst__sparse *sides; /* Otherwise it and its transpose, until it is factored. */
+  double *sign;               /* [size] */
+  double *work, *pushed;      /* Scratch: [size], and [rows below]. */
   int parts;
   /* The solve under way. */
   const karst_index *position;
@@ -90,16 +95,20 @@ KARST__INLINE void karst__multiply_tile(int depth, const double *a, karst_size s
 /* Subtracts an earlier supernode's share from a panel. squares[2][width] gains what it takes from
  * each diagonal entry with a positive sign, and with a negative one. */
 static inline void karst__apply_update(const karst__cholesky *f, const karst__supernode *node,
-                                       karst__update u, double squares[2][KARST__WIDEST]) {
+                                       karst__update u, int side,
+                                       double squares[2][KARST__WIDEST]) {
+  double *const panels[2] = {f->panels, f->upper};
   const karst__supernode *source = &f->shape.node[u.source];
   const karst_index *place = f->shape.below + source->below, columns = u.end - u.first;
   const karst_size stride = (karst_size)source->width + source->height,
                    own = (karst_size)node->width + node->height;
-  const double *from = f->panels + source->panel + source->width, *sign = f->sign + source->first;
+  const double *from = panels[side] + source->panel + source->width,
+               *across = panels[!side] + source->panel + source->width,
+               *sign = f->sign + source->first;
   double signed_rows[KARST__WIDEST * KARST__WIDEST], tile[KARST__TILE_COLUMNS][KARST__TILE_ROWS];
   for (int k = 0; k < source->width; k++) {
     for (int j = 0; j < columns; j++) {
-      const double entry = from[k * stride + u.first + j];
+      const double entry = across[k * stride + u.first + j];
       signed_rows[k * KARST__WIDEST + j] = sign[k] * entry;
       squares[sign[k] < 0][place[u.first + j] - node->first] += entry * entry;
     }
@@ -115,7 +124,8 @@ static inline void karst__apply_update(const karst__cholesky *f, const karst__su
          left += KARST__TILE_COLUMNS) {
       karst__multiply_tile(source->width, from + first, stride, signed_rows + left, tile);
       for (int j = 0; j < KARST__TILE_COLUMNS && left + j < columns; j++) {
-        double *column = f->panels + node->panel + (place[u.first + left + j] - node->first) * own;
+        double *column =
+            panels[side] + node->panel + (place[u.first + left + j] - node->first) * own;
         for (int i = 0; i < rows; i++)
           column[row[i]] -= tile[j][i];
       }
@@ -125,35 +135,45 @@ static inline void karst__apply_update(const karst__cholesky *f, const karst__su
 
 static inline void karst__factor_supernode(const karst__cholesky *f, karst_index n) {
   const karst__supernodes *s = &f->shape;
-  const karst__sparse *a = &s->matrix;
   const karst__supernode *node = &s->node[n];
   const karst_size rows = (karst_size)node->width + node->height;
+  const int sides = f->sides ? 2 : 1;
   const double *sign = f->sign + node->first;
-  double *panel = f->panels + node->panel, squares[2][KARST__WIDEST] = {{0}},
-         diagonal[KARST__WIDEST], factors[KARST__WIDEST];
-  for (int j = 0; j < node->width; j++) {
-    const karst_index i = s->order[node->first + j];
-    for (karst_size e = a->start[i]; e < a->end[i]; e++)
-      if (s->place[a->column[e]] >= node->first + j)
-        panel[j * rows + karst__panel_row(s, node, s->place[a->column[e]], 0)] = a->value[e];
-    diagonal[j] = panel[j * rows + j];
-  }
-  for (karst_size k = s->updates.start[n]; k < s->updates.start[n + 1]; k++)
-    karst__apply_update(f, node, s->update[s->updates.item[k]], squares);
-  for (int j = 0; j < node->width; j++) {
-    double *column = panel + j * rows;
-    for (int k = 0; k < j; k++) {
-      factors[k] = sign[k] * panel[k * rows + j];
-      squares[sign[k] < 0][j] += factors[k] * factors[k];
+  double *const panel[2] = {f->panels + node->panel, f->upper + node->panel};
+  double squares[2][KARST__WIDEST] = {{0}}, diagonal[KARST__WIDEST], factors[KARST__WIDEST];
+  for (int side = 0; side < sides; side++) {
+    const karst__sparse *a = f->sides ? &f->sides[!side] : &s->matrix;
+    for (int j = 0; j < node->width; j++) {
+      const karst_index i = s->order[node->first + j];
+      for (karst_size e = a->start[i]; e < a->end[i]; e++)
+        if (s->place[a->column[e]] >= node->first + j)
+          panel[side][j * rows + karst__panel_row(s, node, s->place[a->column[e]], 0)] =
+              a->value[e];
+      diagonal[j] = panel[side][j * rows + j];
     }
-    karst__subtract_columns(rows - j, j, panel + j, rows, factors, column + j);
+    for (karst_size k = s->updates.start[n]; k < s->updates.start[n + 1]; k++)
+      karst__apply_update(f, node, s->update[s->updates.item[k]], side, squares);
+  }
+  for (int j = 0; j < node->width; j++) {
+    for (int side = 0; side < sides; side++) {
+      for (int k = 0; k < j; k++) {
+        factors[k] = sign[k] * panel[!side][k * rows + j];
+        squares[sign[k] < 0][j] += factors[k] * factors[k];
+      }
+      karst__subtract_columns(rows - j, j, panel[side] + j, rows, factors,
+                              panel[side] + j * rows + j);
+    }
     /* A pivot lost in rounding is raised, which keeps the factor a usable preconditioner. A
      * multiplier's is raised sooner, since the later rows grow as its inverse. */
-    const double pivot = sign[j] > 0 ? fmax(column[j], 1e-14 * (diagonal[j] + squares[1][j]))
-                                     : fmax(-column[j], 1e-9 * squares[0][j]);
-    column[j] = pivot > 0 ? 1 / sqrt(pivot) : 0;
-    for (karst_size i = j + 1; i < rows; i++)
-      column[i] *= sign[j] * column[j];
+    const double pivot = sign[j] > 0
+                             ? fmax(panel[0][j * rows + j], 1e-14 * (diagonal[j] + squares[1][j]))
+                             : fmax(-panel[0][j * rows + j], 1e-9 * squares[0][j]);
+    for (int side = 0; side < sides; side++) {
+      double *column = panel[side] + j * rows;
+      column[j] = pivot > 0 ? 1 / sqrt(pivot) : 0;
+      for (karst_size i = j + 1; i < rows; i++)
+        column[i] *= sign[j] * column[j];
+    }
   }
 }
 
@@ -163,6 +183,7 @@ static inline bool karst__cholesky_factor(karst__cholesky *f, karst__pool *pool,
                                           karst__pool *scratch) {
   karst__supernodes *s = &f->shape;
   f->panels = KARST__NEW(pool, double, s->entries);
+  f->upper = f->sides ? KARST__NEW(pool, double, s->entries) : f->panels;
   f->sign = KARST__NEW(pool, double, s->size);
   f->work = KARST__NEW(pool, double, s->size);
   f->pushed = KARST__NEW(pool, double, s->rows_below);
@@ -199,6 +220,27 @@ static inline bool karst__cholesky_init(karst__cholesky *f, karst__pool *pool,
   return done;
 }
 
+static inline void karst__pattern_row(const void *context, karst_index i, karst__row *row) {
+  const karst__sparse *a = (const karst__sparse *)context;
+  for (karst_size e = a->start[i]; e < a->end[i]; e++)
+    karst__row_add(row, a->column[e], 1);
+}
+
+/* The same for a matrix of which only the symmetric part is positive definite. */
+static inline bool karst__lu_init(karst__cholesky *f, karst__pool *pool, const karst__sparse *a,
+                                  const karst__budget *budget) {
+  karst__pool scratch = KARST__ZERO;
+  karst__sparse sides[2] = {*a, KARST__ZERO}, pattern;
+  f->sides = sides;
+  const bool done =
+      karst__sparse_transpose(&sides[1], &scratch, a) &&
+      karst__sparse_by_rows(&pattern, &scratch, a->rows, a->rows, karst__pattern_row, a) &&
+      karst__cholesky_init(f, pool, &pattern, a->rows, budget);
+  f->sides = NULL;
+  karst__release(&scratch);
+  return done;
+}
+
 static inline karst_index karst__place_position(const karst__cholesky *f, karst_index place) {
   return f->position ? f->position[f->shape.order[place]] : f->shape.order[place];
 }
@@ -230,7 +272,7 @@ static inline void karst__solve_forward(const karst__cholesky *f, karst_index n)
 static inline void karst__solve_backward(const karst__cholesky *f, karst_index n) {
   const karst__supernode *node = &f->shape.node[n];
   const karst_size rows = (karst_size)node->width + node->height;
-  const double *panel = f->panels + node->panel;
+  const double *panel = f->upper + node->panel;
   double *y = f->work + node->first, *known = f->pushed + node->below;
   for (karst_index i = 0; i < node->height; i++)
     known[i] = f->work[f->shape.below[node->below + i]];

@@ -115,4 +115,10 @@ static inline bool karst__sparse_by_blocks(karst__sparse *a, karst__pool *pool, 
   return done;
 }
 
+/* The mean of a matrix and its transpose, which the context holds in turn. */
+static inline void karst__symmetric_row(const void *context, karst_index i, karst__row *row) {
+  for (int side = 0; side < 2; side++)
+    karst__row_add_row(row, (const karst__sparse *)context + side, i, 0.5);
+}
+
 #endif

@@ -108,12 +108,6 @@ static inline void karst__trace_rows(const karst__supernodes *s, const karst__sp
     }
 }
 
-/* Rounding may leave an entry on one side of the diagonal only. */
-static inline void karst__symmetric_row(const void *context, karst_index i, karst__row *row) {
-  for (int side = 0; side < 2; side++)
-    karst__row_add_row(row, (const karst__sparse *)context + side, i, 0.5);
-}
-
 /* Finds the order, and how large and costly the factor would be. `scratch` must last until it is
  * factored. False if memory ran out. */
 static inline bool karst__size_supernodes(karst__supernodes *s, karst__pool *pool,
