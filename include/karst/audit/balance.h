@@ -111,12 +111,6 @@ static inline void karst__book_borders(const karst__audit *a) {
   }
 }
 
-static inline karst_simd karst__magnitude(karst_simd x) {
-  KARST__EACH (lane, KARST_LANES)
-    x[lane] = fabs(x[lane]);
-  return x;
-}
-
 /* Sums a weight (x - y) - z, and the sizes of its two terms. */
 static inline void karst__storage_range(const karst__stream *s, karst_size i, karst_size end,
                                         double *sums) {

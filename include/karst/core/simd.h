@@ -48,6 +48,16 @@ KARST__INLINE double karst__lane_sum(karst_simd v) {
   return sum;
 }
 
+KARST__INLINE karst_simd karst__magnitude(karst_simd x) {
+  KARST__EACH (lane, KARST_LANES)
+    x[lane] = fabs(x[lane]);
+  return x;
+}
+
+KARST__INLINE karst_simd karst__positive_part(karst_simd x) {
+  return 0.5 * (x + karst__magnitude(x));
+}
+
 typedef uint64_t karst__bits __attribute__((vector_size(8 * KARST_LANES)));
 
 static inline bool karst__are_finite(karst_size n, const double *x) {

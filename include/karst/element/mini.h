@@ -37,17 +37,9 @@ KARST__INLINE karst__mini_layout karst__mini_layout_of(int dim) {
  */
 KARST__INLINE int karst_mini_coefficient_count(int dim) { return karst__mini_layout_of(dim).count; }
 
-/**
- * Prepares a batch of cells for karst_mini_kernel().
- * @param dim 2 or 3, a constant.
- * @param form The coefficients of the equation.
- * @param geometry [dim * dim + 1], as described in fluid.h.
- * @param coefficients Receives the gradients times |T|; viscosity / |T|; the off-diagonal entry of
- * the linear mass matrix, times the rate; and the lower triangle of the inverse of the bubble's
- * block.
- */
-KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_simd *geometry,
-                                    karst_simd *coefficients) {
+/* As karst_mini_setup(), with more on the diagonal of the bubble's block, per unit volume. */
+KARST__INLINE void karst__damped_mini_setup(int dim, karst_fluid_form form, karst_simd damping,
+                                            const karst_simd *geometry, karst_simd *coefficients) {
   const karst__mini_layout at = karst__mini_layout_of(dim);
   const double eta = karst__bubble_stiffness(dim);
   const karst_simd volume = geometry[karst__volume_entry(dim)];
@@ -63,7 +55,7 @@ KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_
   KARST__EACH (i, dim + 1)
     trace += karst__inner(dim, g[i], g[i]);
   const karst_simd inverse =
-      1 / (form.rate * karst__bubble_mass(dim) + form.viscosity * eta * trace);
+      1 / (damping + form.rate * karst__bubble_mass(dim) + form.viscosity * eta * trace);
   /* The block is scaled to I + k G, whose determinant lies between 1 and 3 in any units. */
   KARST__EACH (a, dim)
     KARST__EACH (c, dim) {
@@ -82,6 +74,20 @@ KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_
   KARST__EACH (a, dim)
     KARST__EACH (c, a + 1)
       coefficients[at.bubble_inverse + karst__packed(a, c)] = scale * cofactor[a][c];
+}
+
+/**
+ * Prepares a batch of cells for karst_mini_kernel().
+ * @param dim 2 or 3, a constant.
+ * @param form The coefficients of the equation.
+ * @param geometry [dim * dim + 1], as described in fluid.h.
+ * @param coefficients Receives the gradients times |T|; viscosity / |T|; the off-diagonal entry of
+ * the linear mass matrix, times the rate; and the lower triangle of the inverse of the bubble's
+ * block.
+ */
+KARST__INLINE void karst_mini_setup(int dim, karst_fluid_form form, const karst_simd *geometry,
+                                    karst_simd *coefficients) {
+  karst__damped_mini_setup(dim, form, karst_splat(0), geometry, coefficients);
 }
 
 /** What a time step adds to the MINI operator. */

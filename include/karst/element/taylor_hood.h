@@ -43,6 +43,19 @@ KARST__INLINE void karst__quadratic_mass(int dim, karst_simd factor, const karst
                                  around[karst__edge_end(e, 1)]);
 }
 
+/* du[r][c] = d u_r / d x_c at corner a. */
+KARST__INLINE void karst__quadratic_gradient(int dim, karst_simd g[4][3], karst_simd x[][4], int a,
+                                             karst_simd du[3][3]) {
+  KARST__EACH (r, dim)
+    KARST__EACH (k, dim) {
+      const int b = karst__face_corner(a, k);
+      const karst_simd slope =
+          4 * (x[dim + 1 + karst__edge_between(a, b)][r] - x[a][r]) + (x[a][r] - x[b][r]);
+      KARST__EACH (c, dim)
+        du[r][c] = k == 0 ? slope * g[b][c] : du[r][c] + slope * g[b][c];
+    }
+}
+
 /**
  * Applies the Stokes operator on a batch of cells:
  *
@@ -67,14 +80,7 @@ KARST__INLINE void karst_taylor_hood_kernel(int dim, karst_fluid_form form,
 
   KARST__EACH (a, dim + 1) {
     karst_simd du[3][3];
-    KARST__EACH (r, dim)
-      KARST__EACH (k, dim) {
-        const int b = karst__face_corner(a, k);
-        const karst_simd slope =
-            4 * (x[dim + 1 + karst__edge_between(a, b)][r] - x[a][r]) + (x[a][r] - x[b][r]);
-        KARST__EACH (c, dim)
-          du[r][c] = k == 0 ? slope * g[b][c] : du[r][c] + slope * g[b][c];
-      }
+    karst__quadratic_gradient(dim, g, x, a, du);
     karst__viscous_stress(dim, form, du, stress[a]);
     KARST__EACH (r, dim) {
       energy += karst__inner(dim, stress[a][r], du[r]);

@@ -22,7 +22,7 @@ typedef struct karst__sweep {
   double *spill; /* [spills][width] */
   karst__stretch_function run;
   const void *context;
-  const double *start; /* What the results are added to; NULL for zero. */
+  const double *start; /* What the results are added to; NULL for zero. It may be y. */
   double *y, *sums;
 } karst__sweep;
 
@@ -32,10 +32,10 @@ static inline void karst__prepare_rows(const karst__sweep *s, karst_index *ready
                                        karst_index reach) {
   const karst_size at = (karst_size)*ready * s->width;
   const size_t bytes = (size_t)(reach - *ready) * (size_t)s->width * sizeof(double);
-  if (s->start)
-    memcpy(s->y + at, s->start + at, bytes);
-  else
+  if (!s->start)
     memset(s->y + at, 0, bytes);
+  else if (s->start != s->y)
+    memcpy(s->y + at, s->start + at, bytes);
   *ready = reach;
 }
 
