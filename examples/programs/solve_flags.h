@@ -112,6 +112,8 @@ static inline bool take_problem_flag(command *c, job *j) {
   p->periodic = p->periodic || flag_is(c, "--periodic") || flag_is(c, "--pair");
   if (waits)
     j->settings[j->setting_count++] = (setting){c->flag, take_text(c)};
+  else if (flag_is(c, "--convection"))
+    p->convection = true;
   else if (flag_is(c, "--viscosity"))
     p->viscosity = take_number(c);
   else if (flag_is(c, "--gravity"))

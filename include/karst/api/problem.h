@@ -133,6 +133,8 @@ typedef struct karst_problem {
   /** Then, by how much the pressure falls along the first period. Its value is taken at one point.
    */
   karst_field periodic_drop;
+  /** Add (u . grad) u to the fluid's equation, which makes it Navier-Stokes; default false. */
+  bool convection;
 } karst_problem;
 
 /** How the fluid and the rock advance in time. */

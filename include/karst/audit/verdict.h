@@ -29,6 +29,12 @@ static inline const char *karst__likely_cause(const karst__subsystem *s, bool ho
   const bool coupled = s->plain.media[0] && s->plain.media[1];
   if (!hopeless && m->options.max_iterations < karst_options_defaults().max_iterations)
     return "the limit on iterations is likely too low; raise it";
+  if (s->sequence.nonlinearity.follow)
+    return m->options.scheme == KARST_STEADY
+               ? "at this Reynolds number there may be no steady flow, or the mesh is too coarse "
+                 "for it; "
+                 "follow the flow in time"
+               : "convection is too strong for a step this long; take a shorter one";
   if (s->users.apply)
     return "the preconditioner that was set may not suit this system or method; try karst's own";
   if (coupled && !karst__has_mortar(m) &&
@@ -62,9 +68,12 @@ static inline karst_status karst__verdict(const karst__subsystem *s, karst__requ
                                           karst_status status, karst_error *error) {
   const karst__model *m = s->equations->model;
   if (status == KARST_NOT_CONVERGED && error)
-    return KARST__FAIL(error, status, "%s, in %s; %s", error->message,
+    return KARST__FAIL(error, status, "%s, in %s; %s%s", error->message,
                        karst__name_body(m, s->sequence.culprit / KARST__ZONE_KINDS).text,
-                       karst__likely_cause(s, s->sequence.hopeless));
+                       karst__likely_cause(s, s->sequence.hopeless),
+                       m->domain.ranks ? "; across ranks the solvers are weaker, so also try it "
+                                         "alone, and without options of PETSc's"
+                                       : "");
   if (status != KARST_OK || !request.audited ||
       s->audit.unexplained <= karst__imbalance_limit(request.rtol))
     return status;

@@ -114,7 +114,7 @@ static inline void karst__finish_rock(const karst__equations *e, double sign, co
 
 static inline void karst__stokes_matrix(void *context, const double *x, double *y) {
   const karst__model *m = ((const karst__equations *)context)->model;
-  karst__stokes_apply(&m->stokes, x, y);
+  karst__apply_fluid(m, x, y);
   karst__interface_add(&m->interface, 1, x, NULL, y);
   karst__add_outer_terms(m, 1, x, y);
   karst__constrain(m, y);
@@ -142,7 +142,7 @@ static inline void karst__coupled_product(const karst__equations *e, const doubl
                                           const double *levels, double *y) {
   const karst__model *m = e->model;
   const double *rock = karst__with_tied(e, levels, NULL, x + m->at.rock);
-  karst__stokes_apply(&m->stokes, x, y);
+  karst__apply_fluid(m, x, y);
   karst__apply_rock(m, -1, rock, y + m->at.rock);
   if (karst__has_mortar(m)) {
 

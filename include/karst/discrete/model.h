@@ -5,12 +5,14 @@
 #ifndef KARST_DISCRETE_MODEL_H
 #define KARST_DISCRETE_MODEL_H
 
+#include "../boundary/backflow.h"
 #include "../boundary/leaks.h"
 #include "../boundary/ports.h"
 #include "../boundary/seams.h"
 #include "../boundary/shear.h"
 #include "../boundary/slip.h"
 #include "../core/spans.h"
+#include "../operator/convection.h"
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
 #include "../operator/mortar.h"
@@ -60,6 +62,13 @@ typedef struct karst__turning {
                         its own. */
 } karst__turning;
 
+/* The convection of Navier-Stokes. */
+typedef struct karst__inertia {
+  karst__convection cells;
+  karst__backflow backflow;
+  double *wind, *bubbles; /* The latter only while it is explicit. */
+  bool implicit;          /* The fluid's operator is now Oseen's, under that wind. */
+} karst__inertia;
 typedef struct karst__model {
   karst__domain domain;
   karst__sampling sampling;
@@ -87,6 +96,7 @@ typedef struct karst__model {
   karst__seams seams;
   karst__leaks leaks;
   karst__turning turning;
+  karst__inertia *inertia; /* NULL without convection. */
 } karst__model;
 
 static inline bool karst__has_mortar(const karst__model *m) { return m->mortar.shut != NULL; }
@@ -123,6 +133,11 @@ static inline int karst__fluid_side_nodes(const karst__model *m, karst__side sid
   return karst__side_nodes(&m->stokes, m->slot[side.cell], side.corner, nodes);
 }
 
+static inline void karst__drop_held(const karst__model *m, int count, karst_index *nodes) {
+  for (int k = 0; k < count; k++)
+    nodes[k] = m->fixed.held_by[nodes[k]] < 0 ? nodes[k] : -1;
+}
+
 static inline karst_index karst__rock_side_node(const karst__model *m, karst__side side) {
   return karst__slot_node(&m->darcy.partition, m->slot[side.cell], side.corner);
 }
@@ -146,11 +161,25 @@ static inline bool karst__can_cross(const karst__model *m, karst_index node,
   return m->fixed.held_by[node] < 0 && (!along || square > 0.3 * 0.3);
 }
 
+static inline bool karst__is_oseen(const karst__model *m) {
+  return m->inertia && m->inertia->implicit;
+}
+
+/* y = the operator of the fluid's cells times x. */
+static inline void karst__apply_fluid(const karst__model *m, const double *x, double *y) {
+  if (karst__is_oseen(m))
+    (void)karst__oseen(&m->inertia->cells, m->inertia->wind, NULL, NULL, x, y);
+  else
+    karst__stokes_apply(&m->stokes, x, y);
+}
+
 /* y += factor times the terms of the fluid's outer faces. */
 static inline void karst__add_outer_terms(const karst__model *m, double factor, const double *x,
                                           double *y) {
   karst__add_shear(&m->shear, factor, x, y);
   karst__add_seams(&m->seams, factor, x, y);
+  if (karst__is_oseen(m))
+    karst__add_backflow(&m->inertia->backflow, factor, x, y);
 }
 
 /* Leaves of the fluid's load y what the conditions leave free. */

@@ -82,7 +82,10 @@ static inline double karst__fluid_residual(const karst__step *step, const double
   const karst__stokes_step sweep = {step->past, step->past + m->at.bubbles,
                                     step->data + m->at.bubbles, step->next + m->at.bubbles,
                                     step->energy[0]};
-  const double energy = karst__stokes_residual(&m->stokes, &sweep, step->data, x, r);
+  const double energy =
+      karst__is_oseen(m)
+          ? karst__oseen(&m->inertia->cells, m->inertia->wind, &sweep, step->data, x, r)
+          : karst__stokes_residual(&m->stokes, &sweep, step->data, x, r);
   karst__interface_add(&m->interface, -1, x, step->rock_pressure, r);
   karst__add_mortar_force(&m->mortar, -1, x + karst__first_multiplier(m), r);
   karst__add_outer_terms(m, -1, x, r);

@@ -71,6 +71,7 @@ static inline karst_status karst__flow_prepare(karst_flow *flow, const karst_mes
   flow->lanes = KARST_LANES;
   flow->now = KARST__NEW(&flow->pool, double, m->at.size);
   flow->next = KARST__NEW(&flow->pool, double, m->at.size);
+  flow->convected = m->inertia ? KARST__NEW(&flow->pool, double, karst__data_size(m)) : NULL;
   if (options->time_order == 2) {
     flow->before = KARST__NEW(&flow->pool, double, m->at.size);
     flow->past = KARST__NEW(&flow->pool, double, m->at.fluxes);
@@ -112,6 +113,9 @@ static inline karst_status karst__check_job(const karst_mesh *mesh, const karst_
                                     : "set of options");
   KARST__TRY(karst__check_problem(mesh->dim, problem, error));
   KARST__TRY(karst__check_options(options, error));
+  if (problem->convection && options->scheme == KARST_STEADY && options->method == KARST_MINRES)
+    return KARST__REFUSE(
+        error, "steady convection is not symmetric, so MINRES cannot solve it; use GMRES");
   if (*mesh->karst__seam && !options->allow_slits)
     return KARST__REFUSE(
         error,

@@ -43,6 +43,7 @@ struct karst_flow {
   karst_flow_seconds seconds;
   double *now, *next;    /* States. */
   double *before, *past; /* Only for BDF2: the state one step back, and scratch. */
+  double *convected;     /* The data less the extrapolated convection, if the flow has any. */
   const double
       *last_past;   /* What the last step's time derivative started from, while that is kept; */
   double last_rate; /* and its factor. */

@@ -5,7 +5,7 @@
 #define KARST_FLOW_STEP_H
 
 #include "../api/flow.h"
-#include "guard.h"
+#include "navier_stokes.h"
 
 /* The rate that most steps of this size have. */
 static inline double karst__usual_rate(const karst_options *options) {
@@ -90,7 +90,8 @@ static inline karst_status karst__try_step(karst_flow *flow, karst_error *error)
   karst__drop_trials(flow);
   karst_status status = karst__open_step(flow, &stage, error);
   if (status == KARST_OK)
-    status = karst__advance(flow->stepper, stage, error);
+    status = flow->model.inertia ? karst__advance_convected(flow, stage, error)
+                                 : karst__advance(flow->stepper, stage, error);
   if (status == KARST_OK || flow->model.options.scheme == KARST_STEADY)
     return status;
   (void)snprintf(where, sizeof where, "step %lld, time %g", (long long)flow->steps + 1,

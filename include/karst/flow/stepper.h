@@ -8,6 +8,7 @@
 #include "../audit/verdict.h"
 #include "../precondition/darcy_block.h"
 #include "../precondition/preconditioner.h"
+#include "../solver/anderson.h"
 
 typedef struct karst__stepper {
   karst__pool pool;
@@ -20,9 +21,13 @@ typedef struct karst__stepper {
   karst__preconditioner preconditioner;
   karst__darcy_preconditioner darcy_preconditioner;
   karst__subsystem systems[2]; /* Of each karst_system_kind. */
+  karst__anderson anderson;    /* Only under convection. */
+  bool unguarded;              /* The wind has changed much since the guard last ran. */
 } karst__stepper;
 
 static inline void karst__stepper_destroy(karst__stepper *s) {
+  if (s)
+    karst__drop_windward(&s->preconditioner);
   if (s && s->ranks)
     s->ranks->release(s->ranks, &s->pool);
   if (s)
@@ -55,7 +60,8 @@ static inline karst__short_cycle karst__choose_short_cycle(const karst__stepper 
                                                            bool anisotropic) {
   const karst__model *m = s->equations.model;
   const bool allowed = m->options.restart <= KARST__SHORT_CYCLE && !anisotropic &&
-                       m->fixed.ports.count == 0 && !s->preconditioner.velocity.sliding.share;
+                       !(m->inertia && m->stokes.form.rate == 0) && m->fixed.ports.count == 0 &&
+                       !s->preconditioner.velocity.sliding.share;
   bool plain = true;
   for (const karst__body *body = m->bodies.body; body < m->bodies.body + m->bodies.count; body++)
     plain = plain && !karst__is_lens(body) && (!body->water || body->anchored || !s->coupled);
@@ -148,8 +154,14 @@ static inline karst_status karst__stepper_init(karst__stepper *s, const karst__m
   if (!karst__equations_init(&s->equations, &s->pool, m, s->coupled) ||
       !karst__step_init(&s->step, &s->pool, &s->equations) ||
       (karst__has_medium(m, 0) && !karst__set_up_fluid(s, history)) ||
-      (karst__has_medium(m, 1) && !s->coupled && !karst__set_up_rock(s, history)))
+      (karst__has_medium(m, 1) && !s->coupled && !karst__set_up_rock(s, history)) ||
+      (m->inertia &&
+       !karst__anderson_init(&s->anderson, &s->pool,
+                             s->systems[KARST_FLUID_SYSTEM].sequence.system.size, m->stokes.size)))
     return KARST__NO_MEMORY(error);
+  s->anderson.ranks = s->ranks;
+  for (karst_size i = 0; i < s->anderson.measured; i++)
+    s->anderson.weights[i] = i % (m->dim + 1) < m->dim && karst__owns(s->ranks, 0, i);
   return KARST_OK;
 }
 

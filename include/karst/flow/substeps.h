@@ -35,6 +35,8 @@ static inline karst_status karst__substep(karst_flow *flow, karst_system_kind ki
   KARST__TRY(karst__check_alone(flow, "sub-steps", error));
   if (m->options.scheme != KARST_DECOUPLED)
     return KARST__REFUSE(error, "sub-steps need the decoupled scheme");
+  if (m->inertia)
+    return KARST__REFUSE(error, "sub-steps are for Stokes flow, without convection");
   for (karst_index f = 0; f < m->interface.count; f++)
     if (!karst__finite(in[f]))
       return KARST__REFUSE(error, "the %s of interface face %d is not finite",

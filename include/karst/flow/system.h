@@ -14,6 +14,8 @@ static inline karst__subsystem *karst__system_of(const karst_flow *flow, karst_s
 static inline karst_status karst__check_system(const karst_flow *flow, karst_system_kind kind,
                                                karst_error *error) {
   KARST__TRY(karst__check_alone(flow, "open systems; PETSc's options choose its solvers", error));
+  if (flow->model.inertia)
+    return KARST__REFUSE(error, "a flow with convection has no one linear system");
   KARST__TRY(karst__check_choice("kind of system", (int)kind, KARST_ROCK_SYSTEM, error));
   if (karst__system_of(flow, kind)->plain.size > 0)
     return KARST_OK;

@@ -10,6 +10,7 @@
 #include "../velocity/drift.h"
 #include "../velocity/rates.h"
 #include "pressures.h"
+#include "windward.h"
 
 /* Tuned: the true Schur complement lies below the mass matrix that stands in for it. */
 #define KARST__SHORT_WAVE_WEIGHT 1.8
@@ -23,7 +24,8 @@ typedef struct karst__preconditioner {
   karst__choked choked;
   karst__drift drift;
   karst__rates rates;
-  bool cramped;             /* Some rank has such pressures. */
+  karst__windward *windward; /* NULL while the wind does not matter. */
+  bool cramped;              /* Some rank has such pressures. */
   double *constraints;      /* Scratch for the residual of each one that is solved with the wall. */
   double *waves, *momentum; /* Scratch: [fluid's vector] and [size]. */
 } karst__preconditioner;
@@ -62,6 +64,31 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   return done;
 }
 
+static inline void karst__drop_windward(karst__preconditioner *p) {
+  karst__ranks *ranks = p->windward ? p->equations->model->domain.ranks : NULL;
+
+  if (ranks)
+    ranks->release(ranks, &p->windward->pool);
+  if (p->windward)
+    karst__release(&p->windward->pool);
+  p->windward = NULL;
+}
+
+/* Builds what depends on the wind anew. After a failure it has none of that. */
+static inline karst_status karst__face_wind(karst__preconditioner *p, karst_error *error) {
+  karst__pool scratch = KARST__ZERO;
+  karst__drop_windward(p);
+  p->windward = (karst__windward *)karst__new_owner(sizeof *p->windward);
+  const bool done = p->windward && karst__windward_init(p->windward, &scratch, &p->velocity,
+                                                        p->pressure.conductivity, p->size);
+  const karst_status status = karst__agree(p->equations->model->domain.ranks,
+                                           done ? KARST_OK : KARST__NO_MEMORY(error), error);
+  karst__release(&scratch);
+  if (status != KARST_OK)
+    karst__drop_windward(p);
+  return status;
+}
+
 /* Sets the pressures of z, which must be zero, to `sign` times the long waves of the inverse. */
 static inline void karst__long_waves(karst__preconditioner *p, double sign, const double *r,
                                      double *z) {
@@ -83,6 +110,13 @@ static inline void karst__long_waves(karst__preconditioner *p, double sign, cons
   karst__add_choked(&p->choked, m, sign, r, z);
 }
 
+static inline void karst__invert_mass(karst__preconditioner *p, const double *r) {
+  if (p->pressure.remote_waves.apply)
+    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
+  else
+    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
+}
+
 /* Sets `waves` to the inverse mass times the fluid's imbalance: its own in r, and what it takes of
  * that of the multipliers. */
 static inline void karst__short_waves(karst__preconditioner *p, const double *r,
@@ -92,11 +126,7 @@ static inline void karst__short_waves(karst__preconditioner *p, const double *r,
     karst__copy(m->stokes.size, r, p->momentum);
   for (karst_index i = 0; i < m->mortar.count; i++)
     p->momentum[karst__pressure_beside(m, i)] += p->velocity.mortar.passed[i] * multipliers[i];
-  r = m->mortar.count > 0 ? p->momentum : r;
-  if (p->pressure.remote_waves.apply)
-    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
-  else
-    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
+  karst__invert_mass(p, m->mortar.count > 0 ? p->momentum : r);
 }
 
 /* Sets the velocities of z from `momentum`, which it overwrites. */
@@ -104,10 +134,12 @@ static inline void karst__solve_momentum(karst__preconditioner *p, const double 
                                          double *z) {
   if (p->drift.modes)
     karst__weigh_drift(&p->drift, p->equations->model, p->momentum);
-  karst__velocity_block_apply(&p->velocity, p->momentum, constraints, z);
+  karst__velocity_block_apply(p->windward ? &p->windward->velocity : &p->velocity, p->momentum,
+                              constraints, z);
   if (p->drift.modes)
     karst__add_drift(&p->drift, p->equations->model, z);
-  karst__keep_rates(&p->rates, &p->velocity, constraints != NULL, z);
+  karst__keep_rates(p->windward ? &p->windward->rates : &p->rates, &p->velocity,
+                    constraints != NULL, z);
 }
 
 /* The two diagonal blocks. Each fills in its own unknowns of z, which must be zero. */
@@ -200,7 +232,10 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   const bool contacts = p->coupled && !karst__has_mortar(m);
   double *rock = z + m->at.rock;
   karst__clear(p->size, z);
-  karst__long_waves(p, -1, r, z);
+  if (p->windward)
+    karst__invert_mass(p, r);
+  karst__long_waves(
+      p, -1, p->windward ? karst__add_push(p->windward, m->dim, p->size, r, p->waves) : r, z);
   if (p->coupled) {
     karst__centre_insides(&e->levels, 0, z);
     karst__fill_tied(m, z + m->at.levels, NULL, rock);
@@ -209,7 +244,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   karst__load_cramped(p, r);
   karst__short_waves(p, r, p->constraints);
   karst__add(m->stokes.size, -KARST__SHORT_WAVE_WEIGHT * form.viscosity, p->waves, z);
-  karst__stokes_apply(&m->stokes, z, p->momentum);
+  karst__apply_fluid(m, z, p->momentum);
   karst__add_mortar_force(&m->mortar, 1, z + karst__first_multiplier(m), p->momentum);
   if (contacts) {
     karst__relax_contacts(&m->darcy, NULL, r + m->at.rock, rock);

@@ -21,6 +21,8 @@ typedef struct karst__pressure_block {
   karst__cholesky factor;
   karst_index *factor_position;
   karst__stretched stretched;
+  const double
+      *conductivity; /* [fluid slots]: the Laplacian's, which is kept only under convection. */
   /* Across ranks, in place of the multigrid and of the next. */
   karst__remote remote, remote_waves;
   karst_index cuts; /* The last rows below the face level are the faces that other ranks share. */

@@ -53,8 +53,11 @@ static inline bool karst__invert_across(karst__pressure_block *b, karst__pool *p
   karst_index *position = KARST__NEW(scratch, karst_index, rows),
               *entry = KARST__NEW(scratch, karst_index, rows);
   karst__sparse matrix;
+  const bool skewed = karst__on_any(l->model->domain.ranks,
+                                    l->rock && l->model->texture.cycles > KARST__CYCLES_TO_ORDER);
   const karst__inversion across = {
-      KARST__PRESSURES, &matrix, 1, position, entry, KARST__NEW(scratch, bool, rows), pool};
+      skewed ? KARST__SKEWED : KARST__PRESSURES, &matrix, 1, position, entry,
+      KARST__NEW(scratch, bool, rows),           pool};
   level->position = KARST__NEW(pool, karst_index, level->coarse);
   if (!across.present || !level->position ||
       !(space ? karst__sparse_by_rows(&matrix, scratch, rows, rows, karst__vertex_row, space)
@@ -98,12 +101,13 @@ static inline bool karst__pressure_block_init(karst__pressure_block *b, karst__p
   karst__vertex_space space;
   const bool uneven = texture.layered || texture.cycles > 0;
   l.averaging = l.fluid && uneven && !karst__has_mortar(m) ? &averaging : NULL;
-  l.conductivity =
-      KARST__NEW(scratch, double, l.fluid ? karst__slot_count(&m->stokes.partition) : 0);
+  b->conductivity = l.conductivity = KARST__NEW(
+      m->inertia ? pool : scratch, double, l.fluid ? karst__slot_count(&m->stokes.partition) : 0);
   l.rock_row = KARST__NEW(scratch, karst_index, l.rock ? rock->nodes : 0);
   l.side = (karst_index(*)[2])karst__new_unset(scratch, l.rock ? 2 * (karst_size)rock->nodes : 0);
   l.plain = KARST__NEW(scratch, bool, l.rock ? karst__slot_count(rock) : 0);
-  if (scratch->failed || (l.rock && m->domain.ranks && !karst__add_cut_rows(&l, scratch)))
+  if (scratch->failed || pool->failed ||
+      (l.rock && m->domain.ranks && !karst__add_cut_rows(&l, scratch)))
     return false;
   if (l.fluid)
     karst__find_conductivities(&l);

@@ -127,6 +127,22 @@ static inline karst_status karst__weigh_source(const karst__weighing *w, const k
   return KARST_OK;
 }
 
+/* Takes off the convection at the group's nodes. False if memory ran out. */
+static inline bool karst__weigh_convection(const karst__weighing *w, karst__pool *scratch) {
+  const karst__model *m = &w->flow->model;
+  const double *now = w->flow->now;
+  const karst__convection_call call = {
+      &m->inertia->cells, now, now, now + m->at.bubbles, -1, NULL, NULL};
+  double *load = KARST__NEW(scratch, double, m->stokes.size);
+  if (!load)
+    return false;
+  karst__add_convection(call, load);
+  for (karst_size node = 0; node < m->stokes.partition.nodes; node++)
+    for (int c = 0; w->on_node[node] && c < m->dim; c++)
+      w->force[c] += load[node * (m->dim + 1) + c];
+  return true;
+}
+
 /* Marks the faces and the nodes of a group, and the cells at its faces. False if it has none. */
 static inline bool karst__mark_weighed(const karst__weighing *w, const karst_group *group,
                                        bool *cells) {
@@ -175,7 +191,7 @@ static inline karst_status karst__weigh_group(const karst_flow *flow, const kars
   (void)karst__list_marked(&cells, scratch, d->mesh->cell_count, touched);
   karst_index *own = KARST__NEW(scratch, karst_index, cells.count);
   double *moments = KARST__NEW(scratch, double, (karst_size)cells.count * p->corners * m->dim);
-  if (scratch->failed)
+  if (scratch->failed || (m->inertia && !karst__weigh_convection(&w, scratch)))
     return KARST__NO_MEMORY(error);
   for (karst_index i = 0; i < cells.count; i++)
     karst__weigh_cell(&w, cells.index[i]);

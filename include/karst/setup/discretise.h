@@ -11,6 +11,7 @@
 #include "../problem/lenses.h"
 #include "constraints.h"
 #include "coupling.h"
+#include "inertia.h"
 #include "openings.h"
 #include "turning.h"
 #include "tying.h"
@@ -312,7 +313,10 @@ static inline karst_status karst__model_init(karst__model *m, karst__pool *pool,
   m->options = m->domain.ranks ? karst__whole(m)->options : *options;
   m->options.coupling = karst__choose_coupling(&m->domain, 0, &m->options);
   karst__sampling_init(&m->sampling, mesh, options->serial_callbacks);
-  const karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);
+  karst_status status = karst__discretise(m, pool, &scratch, &problem->initial.head, error);
+  if (status == KARST_OK && problem->convection && karst__has_medium(m, 0) &&
+      !karst__set_up_inertia(m, pool, &scratch))
+    status = KARST__NO_MEMORY(error);
   karst__release(&scratch);
   return status;
 }

@@ -28,12 +28,21 @@ typedef struct karst__system {
   double (*audit)(void *context, double rtol);
 } karst__system;
 
+/* Makes a system nonlinear. `follow` linearises it about x. Given the step of a Krylov run that led
+ * there, it may first improve both. With NULL, a new solve starts. */
+typedef struct karst__nonlinearity {
+  karst_status (*follow)(void *context, double *x, double *step, karst_error *error);
+  void *context;
+} karst__nonlinearity;
 typedef struct karst__sequence {
   karst__system system;
   karst_krylov krylov;
   karst__history history;
   karst__zones zones;
   double *weights;
+  karst__nonlinearity nonlinearity; /* Or NULL in it. */
+  const double *bias;               /* Further factors on the first `biased` weights. */
+  karst_size biased;
   double *step, *correction; /* What one Krylov run adds to x, and what all of a solve's do. */
   bool several;              /* More than one zone is present. */
   bool insists;              /* Set by an audit that would fail this solve as it stands. */
@@ -64,7 +73,9 @@ static inline void karst__set_weights(karst__sequence *s) {
     const double factor = pow(s->zones.zone[span.label].weight, 2);
     KARST__PARALLEL_FOR(span.end - span.first)
     for (karst_size i = span.first; i < span.end; i++)
-      s->weights[i] = s->system.diagonal[i] > 0 ? factor / s->system.diagonal[i] : 0;
+      s->weights[i] = s->system.diagonal[i] > 0
+                          ? factor * (i < s->biased ? s->bias[i] : 1) / s->system.diagonal[i]
+                          : 0;
   }
   s->stale = true;
 }
@@ -174,29 +185,47 @@ static inline karst_status karst__give_up(karst__sequence *s, const char *verb, 
                      s->zones.zone[s->culprit].target);
 }
 
-/* Runs the Krylov method until the targets are met, summing its changes to x in `correction`. It
- * gives up when three runs in a row have stalled. A breakdown only
- * ends a run, since rounding can bring one about near the end. */
-static inline karst_status karst__converge(karst__sequence *s, double *x, karst__request request,
+/* Each linearisation is solved until its residual has fallen by this factor. More is wasted, and
+ * less misleads the acceleration. */
+#define KARST__FORCING 0.02
+
+/* One run of the Krylov method, down to `forcing` of its residual at most, which moves x and sums
+ * that in `correction`. *before receives the
+ * residual that it started from, and *sound whether it did not break down. */
+static inline karst_status karst__run_once(karst__sequence *s, double *x, karst__request request,
+                                           double forcing, double *before, bool *sound,
                                            karst_error *error) {
+  karst_krylov *k = &s->krylov;
+  karst__ranks *ranks = s->system.ranks;
+  double target = karst__aim(s, request),
+         *step = request.remembers && k->iterations > 0 ? s->step : s->correction;
+  *before = karst__weighted_residual(&s->zones);
+  target = fmax(target, forcing * *before);
+  karst__clear(k->size, step);
+  *sound = ranks ? ranks->iterate(ranks, k, *before, target, step)
+                 : karst__krylov_run(k, *before, target, step);
+  karst__add(k->size, 1, step, x);
+  s->system.settle(s->system.context, x);
+  if (s->nonlinearity.follow)
+    KARST__TRY(s->nonlinearity.follow(s->nonlinearity.context, x, step, error));
+  if (step != s->correction)
+    karst__add(k->size, 1, step, s->correction);
+  return karst__assess(s, x, error);
+}
+
+/* Runs the Krylov method until the targets are met. It gives up when three runs in a row have
+ * stalled. A breakdown only ends a run, since rounding can bring one about near the end. */
+static inline karst_status karst__converge_linearly(karst__sequence *s, double *x,
+                                                    karst__request request, karst_error *error) {
   karst_krylov *k = &s->krylov;
   bool slow = false, sound = true;
   for (int stalls = 0; !karst__on_target(s, x, request, slow);) {
+    double before;
     if (stalls == 3)
       return karst__give_up(s, sound ? "stalled" : "broke down", true, error);
     if (k->iterations >= k->options.max_iterations)
       return karst__give_up(s, "reached its limit", false, error);
-    const double target = karst__aim(s, request), before = karst__weighted_residual(&s->zones);
-    double *step = request.remembers && k->iterations > 0 ? s->step : s->correction;
-    karst__clear(k->size, step);
-    karst__ranks *ranks = s->system.ranks;
-    sound = ranks ? ranks->iterate(ranks, k, before, target, step)
-                  : karst__krylov_run(k, before, target, step);
-    karst__add(k->size, 1, step, x);
-    s->system.settle(s->system.context, x);
-    if (step != s->correction)
-      karst__add(k->size, 1, step, s->correction);
-    KARST__TRY(karst__assess(s, x, error));
+    KARST__TRY(karst__run_once(s, x, request, 0, &before, &sound, error));
     const double after = karst__weighted_residual(&s->zones);
     slow = after > KARST__SLOW_RUN * before;
     stalls = after > KARST__STALLED_RUN * before ? stalls + 1 : 0;
@@ -204,6 +233,41 @@ static inline karst_status karst__converge(karst__sequence *s, double *x, karst_
         k->narrow.vectors) /* Its rounding may be the cause, so from now on it is not used. */
       k->narrow.vectors = NULL, slow = false, stalls = 0;
   }
+  return KARST_OK;
+}
+
+/* A nonlinear residual need not fall at every run. It has stalled once it has not halved in this
+ * many. Its Krylov runs together may take this many times the iterations of a linear solve. */
+enum { KARST__PATIENCE = 30, KARST__NONLINEAR_ALLOWANCE = 10 };
+
+static inline karst_status karst__converge_nonlinearly(karst__sequence *s, double *x,
+                                                       karst__request request, karst_error *error) {
+  double best = DBL_MAX, before;
+  bool sound;
+  for (int idle = 0; !karst__on_target(s, x, request, idle >= 3); idle++) {
+    const karst__zone *worst = &s->zones.zone[karst__worst_zone(&s->zones)];
+    if (worst->residual / best < 0.5 * worst->target)
+      best = worst->residual / worst->target, idle = 0;
+    if (idle == KARST__PATIENCE)
+      return karst__give_up(s, "stalled", true, error);
+    if (s->krylov.iterations >= s->krylov.options.max_iterations)
+      return karst__give_up(s, "reached its limit", false, error);
+    KARST__TRY(karst__run_once(s, x, request, KARST__FORCING, &before, &sound, error));
+  }
+  return KARST_OK;
+}
+
+static inline karst_status karst__converge(karst__sequence *s, double *x, karst__request request,
+                                           karst_error *error) {
+  karst_krylov *k = &s->krylov;
+  const int limit = k->options.max_iterations;
+  if (s->nonlinearity.follow && limit < INT32_MAX / KARST__NONLINEAR_ALLOWANCE)
+    k->options.max_iterations *= KARST__NONLINEAR_ALLOWANCE;
+  const karst_status status =
+      (s->nonlinearity.follow ? karst__converge_nonlinearly
+                              : karst__converge_linearly)(s, x, request, error);
+  k->options.max_iterations = limit;
+  KARST__TRY(status);
   s->culprit = k->iterations > 0 ? karst__runaway_zone(&s->zones) : -1;
   s->hopeless = true;
   if (s->culprit < 0)
@@ -233,9 +297,11 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
   if (request.remembers) {
     karst__update_history(s);
     karst__history_guess(&s->history, s->krylov.work, x);
-    if (s->history.count > 0)
-      KARST__TRY(karst__assess(s, x, error));
   }
+  if (s->nonlinearity.follow)
+    KARST__TRY(s->nonlinearity.follow(s->nonlinearity.context, x, NULL, error));
+  if (s->nonlinearity.follow || (request.remembers && s->history.count > 0))
+    KARST__TRY(karst__assess(s, x, error));
   for (int audits = 0; audits < 8; audits++) {
     KARST__TRY(karst__converge(s, x, request, error));
     const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;

@@ -278,12 +278,33 @@ static inline void karst__invert_wall(const karst__velocity_block *v, double *x)
     karst__cholesky_solve(&v->factor, NULL, x, x);
 }
 
+/* Sets `factor` or `remote` from a symmetric scalar matrix. False on a failure. */
+static inline bool karst__factor_wall(karst__velocity_block *v, karst__pool *pool,
+                                      karst__pool *scratch, const karst__sparse *scalar) {
+  const karst__interface_block_source source = {v, scalar};
+  const karst_index velocities = v->interface_nodes.count * v->model->dim,
+                    size = velocities + karst__constraint_count(v);
+  karst__sparse matrix;
+  return karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
+                                 &source) &&
+         (v->model->domain.ranks
+              ? karst__invert_wall_across(v, pool, scratch, &matrix)
+              : karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
+                    (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix)));
+}
+
+/* The rows of a scalar matrix from the wall to all other nodes. False if memory ran out. */
+static inline bool karst__find_inward(const karst__velocity_block *v, karst__sparse *inward,
+                                      karst__pool *pool, const karst__sparse *scalar) {
+  const karst__interface_block_source source = {v, scalar};
+  return karst__sparse_by_rows(inward, pool, v->interface_nodes.count, scalar->rows,
+                               karst__inward_row, &source);
+}
+
 static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst__pool *pool,
                                                  karst__pool *scratch, const karst__sparse *scalar,
                                                  double *diagonal) {
-  const karst__interface_block_source source = {v, scalar};
   const karst_index nodes = scalar->rows;
-  karst__sparse matrix;
   bool *marked = KARST__NEW(scratch, bool, nodes);
   if (!marked)
     return false;
@@ -306,13 +327,10 @@ static inline bool karst__set_up_interface_block(karst__velocity_block *v, karst
     return false;
   for (karst_index k = 0; k < v->interface_nodes.count; k++)
     v->interface_place[v->interface_nodes.index[k]] = k;
-  return karst__sparse_by_rows(&v->inward, pool, v->interface_nodes.count, nodes, karst__inward_row,
-                               &source) &&
-         karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
-                                 &source) &&
-         (ranks ? karst__invert_wall_across(v, pool, scratch, &matrix)
-                : karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
-                      (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix)));
+  const bool done = karst__find_inward(v, &v->inward, pool, scalar) &&
+                    karst__factor_wall(v, pool, scratch, scalar);
+  v->outward = v->inward;
+  return done;
 }
 
 #endif

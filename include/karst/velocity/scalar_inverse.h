@@ -19,6 +19,7 @@ typedef struct karst__scalar_inverse {
   karst__remote remote;   /* In place of both, across ranks. */
   int components;
   const karst_index *position;
+
 } karst__scalar_inverse;
 
 /* A cell's squared gradients times its longest edge squared sum to 4 to 18 on regular meshes, and
@@ -45,18 +46,26 @@ static inline karst__budget karst__fluid_budget(karst_index nodes) {
   return budget;
 }
 
-/* False if memory ran out. */
+/* With `exact`, a factor if that is affordable. False on a failure. */
 static inline bool karst__scalar_inverse_init(karst__scalar_inverse *s, karst__pool *pool,
-                                              karst__ranks *ranks, const karst__fluid_cells *cells,
+                                              karst__ranks *ranks, bool exact,
                                               karst__multigrid_input in) {
-  const karst__inversion across = {KARST__VELOCITIES, in.matrix, in.components, in.position,
-                                   in.position,       NULL,      pool};
+  const bool convected = in.coarsening == KARST__UPWIND;
+  karst__sparse upwinded;
+  const karst__inversion across = {convected ? KARST__CONVECTED : KARST__VELOCITIES,
+                                   convected ? &upwinded : in.matrix,
+                                   in.components,
+                                   in.position,
+                                   in.position,
+                                   NULL,
+                                   pool};
   if (ranks)
-    return ranks->invert(ranks, across, &s->remote);
+    return (!convected || karst__upwind(&upwinded, NULL, pool, in.matrix)) &&
+           ranks->invert(ranks, across, &s->remote);
   const karst_index nodes = in.matrix->rows;
   const karst__budget budget = karst__fluid_budget(nodes);
-  if (cells->stokes->element != KARST_MINI && karst__has_flat_cells(cells) &&
-      !karst__cholesky_init(&s->factor, pool, in.matrix, nodes, &budget))
+  if (exact && !(convected ? karst__lu_init(&s->factor, pool, in.matrix, &budget)
+                           : karst__cholesky_init(&s->factor, pool, in.matrix, nodes, &budget)))
     return false;
   if (!s->factor.panels)
     return karst__multigrid_init(&s->multigrid, pool, in);
@@ -67,6 +76,7 @@ static inline bool karst__scalar_inverse_init(karst__scalar_inverse *s, karst__p
 
 /* Sets the free velocities of z from those of r. The arrays may be the same. */
 static inline void karst__invert_scalar(karst__scalar_inverse *s, const double *r, double *z) {
+
   if (s->remote.apply)
     s->remote.apply(s->remote.context, r, z);
   else if (!s->factor.panels)

@@ -121,11 +121,11 @@ static inline void karst__find_resistances(const karst__velocity_block *v) {
   }
 }
 
-/* Sets up the cycle or cycles, and finds `scalar` and mobility[nodes]. False if memory ran out. */
-static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *pool,
-                                        karst__pool *scratch, const karst__fluid_cells *cells,
-                                        karst__sparse *scalar, double *mobility) {
-  const karst__model *m = v->model;
+/* Fills in what both cycles are built from, but for the matrix. `linear` receives any first coarse
+ * space. False if memory ran out. */
+static inline bool karst__describe_cycle(const karst__model *m, karst__pool *scratch,
+                                         const karst__fluid_cells *cells, karst__sparse *linear,
+                                         karst__multigrid_input *in) {
   const karst_index nodes = m->stokes.partition.nodes;
   /* Halving every edge does not suit flat cells. */
   const karst__row_function coarse_space =
@@ -134,31 +134,47 @@ static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *p
       : m->stokes.stencils.levels > 0 && !karst__has_flat_cells(cells) ? karst__parent_space_row
                                                                        : NULL;
   const karst__cell_sum free_nodes = {cells, 0, NULL, NULL, m->fixed.held_by, NULL};
-  double *springs = KARST__NEW(scratch, double, m->fixed.slip.nodes.count);
-  v->stiffness = KARST__NEW(pool, double, m->fixed.slip.nodes.count);
-  if (!springs || !v->stiffness)
-    return false;
-  karst__find_springs(v, springs);
-  const karst__frictions usual = {v, karst__scalar_friction, v->stiffness},
-                         low = {v, v->slippery ? karst__sliding_friction : karst__scalar_friction,
-                                springs};
-  karst__sparse linear, sliding;
   karst_index *position = KARST__NEW(scratch, karst_index, nodes);
-  karst__multigrid_input in = {scalar, coarse_space ? &linear : NULL, position, m->dim,
-                               KARST__BY_AGGREGATES};
-  if (!karst__scalar_matrix(scalar, scratch, cells, usual) ||
-      (coarse_space &&
-       !karst__sparse_by_rows(&linear, scratch, nodes, nodes, coarse_space, &free_nodes)))
-    return false;
-  for (karst_index i = 0; i < nodes; i++)
+  const karst__multigrid_input made = {NULL, coarse_space ? linear : NULL, position, m->dim,
+                                       KARST__BY_AGGREGATES};
+  *in = made;
+  for (karst_index i = 0; position && i < nodes; i++)
     position[i] = i * (m->dim + 1);
-  if (!karst__scalar_inverse_init(&v->inverse, pool, m->domain.ranks, cells, in))
+  return position && (!coarse_space || karst__sparse_by_rows(linear, scratch, nodes, nodes,
+                                                             coarse_space, &free_nodes));
+}
+
+/* Of the first cycle, or of the one for sliding. */
+static inline karst__frictions karst__cycle_frictions(const karst__velocity_block *v,
+                                                      bool sliding) {
+  const karst__frictions frictions = {
+      v, sliding && v->slippery ? karst__sliding_friction : karst__scalar_friction,
+      sliding ? v->sliding.springs : v->stiffness};
+  return frictions;
+}
+
+/* Sets up the cycle or cycles, and finds `scalar` and mobility[nodes]. False if memory ran out. */
+static inline bool karst__set_up_cycles(karst__velocity_block *v, karst__pool *pool,
+                                        karst__pool *scratch, const karst__fluid_cells *cells,
+                                        karst__sparse *scalar, double *mobility) {
+  const karst__model *m = v->model;
+  const bool exact = m->stokes.element != KARST_MINI && karst__has_flat_cells(cells);
+  karst__sparse linear, sliding;
+  karst__multigrid_input in;
+  v->sliding.springs = KARST__NEW(pool, double, m->fixed.slip.nodes.count);
+  v->stiffness = KARST__NEW(pool, double, m->fixed.slip.nodes.count);
+  if (pool->failed || !karst__describe_cycle(m, scratch, cells, &linear, &in))
+    return false;
+  karst__find_springs(v, v->sliding.springs);
+  in.matrix = scalar;
+  if (!karst__scalar_matrix(scalar, scratch, cells, karst__cycle_frictions(v, false)) ||
+      !karst__scalar_inverse_init(&v->inverse, pool, m->domain.ranks, exact, in))
     return false;
   if (!v->slippery && !karst__on_any(m->domain.ranks, m->fixed.slip.nodes.count > 0))
     return karst__find_mobility(m, cells, scratch, &v->inverse, scalar, mobility);
   in.matrix = &sliding;
-  return karst__scalar_matrix(&sliding, scratch, cells, low) &&
-         karst__scalar_inverse_init(&v->sliding.inverse, pool, m->domain.ranks, cells, in) &&
+  return karst__scalar_matrix(&sliding, scratch, cells, karst__cycle_frictions(v, true)) &&
+         karst__scalar_inverse_init(&v->sliding.inverse, pool, m->domain.ranks, exact, in) &&
          karst__find_shares(v, pool, scratch, scalar) &&
          karst__find_mobility(m, cells, scratch, &v->sliding.inverse, &sliding, mobility);
 }
@@ -215,7 +231,7 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
   karst__slide(&v->model->fixed.slip, r);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->solution[first + i] = v->load[first + i] = constraints ? constraints[i] : 0;
-  const karst__sparse *inward = &v->inward;
+  const karst__sparse *outward = &v->outward;
   const karst_size dim = v->model->dim, width = dim + 1;
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++) {
@@ -224,9 +240,9 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
     }
   karst__invert_wall(v, v->solution);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
-    for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
+    for (karst_size e = outward->start[k]; e < outward->end[k]; e++)
       for (int c = 0; c < dim; c++)
-        r[inward->column[e] * width + c] -= inward->value[e] * v->solution[k * dim + c];
+        r[outward->column[e] * width + c] -= outward->value[e] * v->solution[k * dim + c];
   karst__cycle_velocity(v, r, z);
   karst__solve_interface_block(v, z);
   karst__slide(&v->model->fixed.slip, z);

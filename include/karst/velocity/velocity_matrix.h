@@ -13,7 +13,8 @@ typedef struct karst__sliding {
   karst__scalar_inverse inverse;
   /* [nodes]: what takes a vector to either cycle and back; NULL if there is only the one. */
   float (*share)[2][3][3];
-  double *vector; /* Scratch. */
+  double *springs; /* [slip nodes]: what holds each back in this cycle. */
+  double *vector;  /* Scratch. */
 } karst__sliding;
 
 typedef struct karst__velocity_block {
@@ -28,6 +29,7 @@ typedef struct karst__velocity_block {
   karst__entries interface_nodes; /* Its free nodes; none if it is not needed. */
   karst_index *interface_place;   /* [nodes]: the place in that list, or -1. */
   karst__sparse inward;           /* The scalar matrix from those nodes to all others. */
+  karst__sparse outward;          /* The same of its transpose. */
   karst__mortar_block mortar;     /* The multipliers are solved with those nodes. */
   /* So are Taylor-Hood's pressures in cramped places, with all the nodes that they act on. */
   karst__entries cramped;
@@ -130,11 +132,6 @@ static inline void karst__quadratic_velocity_row(const void *context, karst_inde
     values[l] =
         metric->volume * (s->form.rate * p->mass[corner][l] + s->form.viscosity * stiffness);
   }
-}
-
-static inline void karst__drop_held(const karst__model *m, int count, karst_index *nodes) {
-  for (int k = 0; k < count; k++)
-    nodes[k] = m->fixed.held_by[nodes[k]] < 0 ? nodes[k] : -1;
 }
 
 /* The friction that each face of the interface has, and each node of a slip wall. */
