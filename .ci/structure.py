@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Iterator
 
 LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "operator", "boundary",
-          "problem", "discrete", "setup", "audit", "velocity", "precondition", "flow", "results",
-          "io", "distributed")
+          "problem", "discrete", "setup", "audit", "velocity", "precondition", "transport", "flow",
+          "results", "io", "distributed")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"
                       r"\s+([\w\s*]*?)\b(karst_\w+)\(([^{;]*?)\)\s*[{;]", re.S | re.M)

@@ -24,12 +24,36 @@ static inline double karst__fluid_side_flux(const karst__model *m, karst__side s
   return facet.area * mean;
 }
 
+/* The flow out of a fluid face, weighted by the function of its vertex k. */
+static inline double karst__vertex_outflow(const karst__model *m, const double *state,
+                                           karst__side side, int k) {
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  const int count = karst__fluid_side_nodes(m, side, nodes);
+  double sum = 0;
+  for (int ij = 0; ij < count * count; ij++)
+    for (int c = 0; c < karst__dimension(m->dim); c++)
+      sum += karst__linear_share(m->dim, k, ij / count) *
+             m->interface.form.mass[ij / count][ij % count] *
+             state[(karst_size)nodes[ij % count] * (m->dim + 1) + c] * facet.normal[c];
+  return facet.area * sum;
+}
+
 /* The conserved flux of a state from the fluid into the rock, through an interface face. */
 static inline double karst__passage_flux(const karst__model *m, const double *state,
                                          karst_index f) {
   return karst__has_mortar(m)
              ? state[m->at.inflows + f]
              : karst__fluid_side_flux(m, karst__nth_side(&m->domain.fluid_side, f), state);
+}
+
+/* The fluxes out of a rock cell that balance its mass. */
+static inline void karst__conserved_fluxes(const karst__model *m, const double *state,
+                                           karst_index cell, double flux[4]) {
+  for (karst__side side = {cell, 0}; side.corner <= karst__dimension(m->dim); side.corner++) {
+    const karst_index f = m->domain.interface[karst__side_face(m->domain.mesh, side)];
+    flux[side.corner] = f < 0 ? state[karst__flux_entry(m, side)] : -state[m->at.inflows + f];
+  }
 }
 
 /* What a state's pressures in a cell are relative to. */

@@ -8,19 +8,6 @@
 
 #include "../setup/discretise.h"
 
-/* same[vertices] receives the lowest copy of each vertex of the fluid across the periods. */
-static inline void karst__find_copies(const karst__domain *d, karst_index *same) {
-  const karst_mesh *mesh = d->mesh;
-  karst__start_sets(mesh->vertex_count, same);
-  for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++)
-    for (int k = 0; karst__is_seam(d, b) && !karst__is_rock(d, b->from.cell) && k < mesh->dim; k++)
-      karst__join_sets(
-          same, karst__cell_vertices(mesh, b->from.cell)[karst__face_corner(b->from.corner, k)],
-          karst__cell_vertices(mesh, b->to.cell)[b->corner[k]]);
-  for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++)
-    same[vertex] = karst__find_set(same, vertex);
-}
-
 typedef struct karst__gluing {
   const karst__model *whole;
   const karst_index *same;
@@ -107,7 +94,7 @@ static inline karst_index karst__find_clusters(const karst__model *whole, int re
   for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++)
     if (karst__is_seam(d, b))
       karst__join_sets(cluster, b->from.cell, b->to.cell);
-  karst__find_copies(d, same);
+  karst__find_copies(d, 0, same);
   karst__mark_walls(&g);
   if (whole->options.element == KARST_MINI && whole->options.coupling == KARST_MORTAR)
     karst__glue_rims(&g, refinements);

@@ -94,7 +94,7 @@ static inline karst_status karst__list_shared_pieces(karst__pieces_of_cuts *p,
   p->shared = KARST__NEW(scratch, bool, mesh->vertex_count);
   if (scratch->failed)
     return KARST__NO_MEMORY(error);
-  karst__find_copies(d, p->same);
+  karst__find_copies(d, 0, p->same);
   for (const karst_index *cell = d->cells[0]; cell < d->cells[0] + d->count[0]; cell++)
     for (int k = 0; k <= mesh->dim; k++) {
       const karst_index vertex = p->same[karst__cell_vertices(mesh, *cell)[k]];

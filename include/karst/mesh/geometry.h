@@ -130,6 +130,18 @@ static inline void karst__barycentric(const karst_mesh *mesh, karst_index cell, 
     lambda[i] = (i == 0) + karst__dot3(shape.gradient[i], offset);
 }
 
+/* The same for a point that the cell holds but for rounding: none is negative, and they sum to 1.
+ */
+static inline void karst__point_weights(const karst_mesh *mesh, karst_index cell,
+                                        const double *point, double lambda[4]) {
+  double sum = 0;
+  karst__barycentric(mesh, cell, point, lambda);
+  for (int i = 0; i < 4; i++)
+    sum += lambda[i] = lambda[i] > 1e-9 ? lambda[i] : 0;
+  for (int i = 0; i < 4; i++)
+    lambda[i] /= sum;
+}
+
 /* An axis-aligned box. */
 typedef struct karst__bounds {
   double lower[3], upper[3];

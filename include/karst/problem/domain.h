@@ -70,6 +70,10 @@ static inline karst_index karst__side_face(const karst_mesh *mesh, karst__side s
   return karst__cell_faces(mesh, side.cell)[side.corner];
 }
 
+static inline karst_index karst__side_vertex(const karst_mesh *mesh, karst__side side, int k) {
+  return karst__cell_vertices(mesh, side.cell)[karst__face_corner(side.corner, k)];
+}
+
 /* The cell on the other side of a face, or -1. */
 static inline karst_index karst__neighbour(const karst_mesh *mesh, karst__side side) {
   const karst_index *pair = karst__face_cells(mesh, karst__side_face(mesh, side));
@@ -158,6 +162,20 @@ static inline karst_size karst__end_if(const karst__domain *d, int c, bool rock,
 static inline bool karst__is_open_to(const karst__domain *d, int c, bool rock) {
   const karst__traits traits = karst__boundary_traits(d, c, rock);
   return traits.on_rock == rock && traits.anchors;
+}
+
+/* same[vertices] receives the lowest copy of each vertex of a medium across the periods. */
+static inline void karst__find_copies(const karst__domain *d, int medium, karst_index *same) {
+  const karst_mesh *mesh = d->mesh;
+  karst__start_sets(mesh->vertex_count, same);
+  for (const karst__bond *b = d->bonds; b < d->bonds + d->bond_count; b++)
+    for (int k = 0;
+         karst__is_seam(d, b) && karst__is_rock(d, b->from.cell) == medium && k < mesh->dim; k++)
+      karst__join_sets(
+          same, karst__cell_vertices(mesh, b->from.cell)[karst__face_corner(b->from.corner, k)],
+          karst__cell_vertices(mesh, b->to.cell)[b->corner[k]]);
+  for (karst_index vertex = 0; vertex < mesh->vertex_count; vertex++)
+    same[vertex] = karst__find_set(same, vertex);
 }
 
 #endif

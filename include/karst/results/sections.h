@@ -57,19 +57,10 @@ static inline double karst__weighted_mismatch(const karst_flow *flow, karst_inde
                                               const double *weight) {
   const karst__model *m = &flow->model;
   const karst__side side = karst__nth_side(&m->domain.fluid_side, f);
-  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
-  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
-  const int count = karst__fluid_side_nodes(m, side, nodes);
   double sum = 0;
-  for (int k = 0; k < m->dim; k++) {
-    double own = -flow->now[m->at.inflows + f] / m->dim;
-    for (int ij = 0; ij < count * count; ij++)
-      for (int c = 0; c < karst__dimension(m->dim); c++)
-        own += facet.area * karst__linear_share(m->dim, k, ij / count) *
-               m->interface.form.mass[ij / count][ij % count] *
-               flow->now[(karst_size)nodes[ij % count] * (m->dim + 1) + c] * facet.normal[c];
-    sum += weight[karst__face_corner(side.corner, k)] * own;
-  }
+  for (int k = 0; k < m->dim; k++)
+    sum += weight[karst__face_corner(side.corner, k)] *
+           (karst__vertex_outflow(m, flow->now, side, k) - flow->now[m->at.inflows + f] / m->dim);
   return sum;
 }
 
