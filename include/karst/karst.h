@@ -12,6 +12,7 @@
 
 #include "api/files.h"
 #include "api/results.h"
+#include "api/solute.h"
 #include "api/substeps.h"
 #include "api/system.h"
 #include "core/version.h"
@@ -26,6 +27,7 @@
 #ifndef KARST_COMPILED
 #include "flow/control.h"
 #include "flow/create.h"
+#include "flow/solute.h"
 #include "flow/substeps.h"
 #include "io/checkpoint.h"
 #include "io/gmsh.h"

@@ -8,10 +8,11 @@
 
 /** The flow at one place. */
 typedef struct karst_sample {
-  bool porous;        /**< Whether it lies in the rock. */
-  double velocity[3]; /**< The fluid's velocity, or the Darcy velocity that balances mass. */
-  double pressure;    /**< In the rock, gravity times the head. */
-  double head;        /**< In the fluid, the pressure over gravity. It is linear in each cell. */
+  bool porous;          /**< Whether it lies in the rock. */
+  double velocity[3];   /**< The fluid's velocity, or the Darcy velocity that balances mass. */
+  double pressure;      /**< In the rock, gravity times the head. */
+  double head;          /**< In the fluid, the pressure over gravity. It is linear in each cell. */
+  double concentration; /**< Of the flow's solute, or 0. It is linear in each cell too. */
 } karst_sample;
 
 /** Which side a point on the interface is taken on. */

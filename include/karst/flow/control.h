@@ -180,7 +180,11 @@ KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
     /* The error goes as the step squared. Aiming 10% short saves most rejections. */
     wanted = dt * fmin(fmax(0.9 / sqrt(fmax(j.excess, j.haste) + DBL_MIN), 0.2), 2);
   } while (j.excess > 1 && karst__fit_step(flow, wanted, left) < dt);
-  karst__close_step(flow);
+  KARST__TRY(karst__close_step(flow, error));
+  if (flow->solute) /* Its error only shortens the next step. */
+    wanted = fmin(wanted, dt * fmax(0.9 * sqrt(flow->model.options.time_tolerance /
+                                               (flow->solute->error + DBL_MIN)),
+                                    0.2));
   c->end = end, c->dt = wanted, c->travel[0] = j.travel[0], c->travel[1] = j.travel[1];
   if (dt == left)
     flow->epoch = flow->steps, flow->epoch_time = end;

@@ -7,6 +7,7 @@
 #include "../api/flow.h"
 #include "../setup/discretise.h"
 #include "../setup/loads.h"
+#include "../transport/solute.h"
 #include "stepper.h"
 #include "warnings.h"
 
@@ -63,12 +64,17 @@ struct karst_flow {
   karst_solve_counts counts[2];
   karst_operator preconditioners[2]; /* The user's. */
   karst__view views[2];
+  karst__solute *solute; /* Or NULL. */
+  /* Carries that through a step. As a pointer it costs a program without one no compiling. */
+  karst_status (*carry)(karst_flow *flow, karst_error *error);
+  double data_time; /* At which the data of the last step were taken. */
 };
 
 KARST__DEFINE void karst_flow_destroy(karst_flow *flow) {
   if (!flow)
     return;
   karst__stepper_destroy(flow->stepper);
+  karst__solute_destroy(flow->solute);
   karst__ranks *ranks = flow->model.domain.ranks;
   karst__release(&flow->pool);
   if (ranks)
@@ -95,6 +101,11 @@ static inline double karst__time_after(const karst_flow *flow, int64_t steps) {
 
 KARST__DEFINE double karst_flow_time(const karst_flow *flow) {
   return karst__time_after(flow, flow->steps);
+}
+
+/* Whether frames go by the steps and the time of a solute. */
+static inline bool karst__follows_solute(const karst_flow *flow) {
+  return flow->solute && flow->model.options.scheme == KARST_STEADY;
 }
 
 /* Fills in the sizes of the statistics, for all ranks together. */

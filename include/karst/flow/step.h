@@ -55,13 +55,11 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   flow->open_past = next.past;
   if (!karst__finite(karst__time_after(flow, flow->steps + 1)))
     return KARST__REFUSE(error, "the time overflows; take a smaller step");
+  flow->data_time = karst__time_after(flow, flow->steps + 1) - flow->control.lead;
   if (flow->loads.varies && !flow->opened) {
     double mark = karst__seconds();
-    KARST__TRY(karst__agree(
-        m->domain.ranks,
-        karst__loads_update(&flow->loads, m,
-                            karst__time_after(flow, flow->steps + 1) - flow->control.lead, error),
-        error));
+    KARST__TRY(karst__agree(m->domain.ranks,
+                            karst__loads_update(&flow->loads, m, flow->data_time, error), error));
     KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
     karst__lap(&mark, &flow->seconds.data);
   }
@@ -69,7 +67,9 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   return KARST_OK;
 }
 
-static inline void karst__close_step(karst_flow *flow) {
+static inline karst_status karst__close_step(karst_flow *flow, karst_error *error) {
+  if (flow->solute)
+    KARST__TRY(flow->carry(flow, error));
   karst__fix_constants(&flow->stepper->equations.sealed, &flow->model, NULL, flow->next);
   karst__accept_next(flow);
   for (int kind = 0; kind < 2; kind++)
@@ -81,6 +81,7 @@ static inline void karst__close_step(karst_flow *flow) {
   flow->steps++;
   karst__warn_of_rims(&flow->warnings, &flow->model, flow->now, karst_flow_time(flow));
   flow->last_dt = flow->model.options.dt;
+  return KARST_OK;
 }
 
 /* Finds the next state, without accepting it. */
@@ -102,9 +103,9 @@ static inline karst_status karst__try_step(karst_flow *flow, karst_error *error)
 KARST__DEFINE karst_status karst_flow_step(karst_flow *flow, karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
   karst__pace_enter(&flow->stepper->pace);
-  const karst_status status = karst__try_step(flow, error);
+  karst_status status = karst__try_step(flow, error);
   if (status == KARST_OK)
-    karst__close_step(flow);
+    status = karst__close_step(flow, error);
   karst__pace_leave(&flow->stepper->pace);
   return status;
 }

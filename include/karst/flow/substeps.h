@@ -81,8 +81,7 @@ KARST__DEFINE karst_status karst_flow_accept(karst_flow *flow, karst_error *erro
   if (!flow->tried[0] || !flow->tried[1])
     return KARST__REFUSE(error, "the %s half of this step has not been tried",
                          flow->tried[KARST_ROCK_SYSTEM] ? "Stokes" : "Darcy");
-  karst__close_step(flow);
-  return KARST_OK;
+  return karst__close_step(flow, error);
 }
 
 #endif

@@ -166,7 +166,7 @@ KARST__DEFINE karst_status karst_flow_set_solution(karst_flow *flow, karst_syste
   flow->handed = status == KARST_OK;
   if (status == KARST_OK &&
       (kind == KARST_FLUID_SYSTEM || karst__system_of(flow, KARST_FLUID_SYSTEM)->plain.size == 0))
-    karst__close_step(flow);
+    return karst__close_step(flow, error);
   return status;
 }
 

@@ -23,11 +23,7 @@ static inline void karst__sample_rock(const karst_flow *flow, karst_index cell,
   const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
   const double share = 1.0 / (m->dim + 1), centre[4] = {share, share, share, share};
   double flux[4], mean[3], k[3][3], work[3];
-  karst__rock_cell_fluxes(flow, cell, flux);
-  for (int i = 0; i <= m->dim; i++) {
-    const karst_index f = m->domain.interface[karst__cell_faces(m->domain.mesh, cell)[i]];
-    flux[i] = f < 0 ? flux[i] : -flow->now[m->at.inflows + f];
-  }
+  karst__conserved_fluxes(m, flow->now, cell, flux);
   karst__rt0_velocity(m->dim, &shape, flux, lambda ? lambda : centre, sample->velocity);
   sample->pressure = flow->now[m->at.pressures + m->slot[cell]];
   if (!lambda)
@@ -45,7 +41,11 @@ static inline karst_sample karst__sample(const karst_flow *flow, karst_index cel
                                          const double *lambda) {
   const karst__model *m = &flow->model;
   const double share = 1.0 / (m->dim + 1);
-  karst_sample sample = {karst__is_rock(&m->domain, cell), {0, 0, 0}, 0, 0};
+  karst_sample sample = {karst__is_rock(&m->domain, cell),
+                         {0, 0, 0},
+                         0,
+                         0,
+                         flow->solute ? karst__concentration(flow->solute, cell, lambda) : 0};
   if (sample.porous) {
     karst__sample_rock(flow, cell, lambda, &sample);
   } else {
@@ -95,7 +95,8 @@ static inline bool karst__sample_point(const karst_flow *flow, karst_index cell,
   double values[6] = {s.velocity[0], s.velocity[1], s.velocity[2],
                       s.pressure,    s.head,        (double)s.porous};
   karst__total(ranks, KARST__SUM, 6, values);
-  const karst_sample all = {values[5] > 0, {values[0], values[1], values[2]}, values[3], values[4]};
+  const karst_sample all = {
+      values[5] > 0, {values[0], values[1], values[2]}, values[3], values[4], s.concentration};
   *sample = all;
   return true;
 }
