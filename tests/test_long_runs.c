@@ -165,10 +165,10 @@ START_TEST(a_damaged_or_foreign_checkpoint_is_refused) {
     bytes[at] ^= 0x10;
     assert_refused(karst_flow_restore(s->flow, bytes, at, &error), "damaged");
   }
-  bytes[8] = 5;
+  bytes[8] = 6;
   const uint64_t checksum = karst__little(karst__hash(KARST__HASH_START, bytes, length - 8));
   memcpy(bytes + length - 8, &checksum, 8);
-  assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "format version 5");
+  assert_refused(karst_flow_restore(s->flow, bytes, length, &error), "format version 6");
   assert_refused(karst_flow_load(s->flow, "tests/data/none.chk", &error), "cannot open");
   ck_assert(velocity_deviation(s, velocity) == 0 && karst_flow_statistics(s->flow).steps == 1);
   s->options.element = KARST_TAYLOR_HOOD;

@@ -93,6 +93,31 @@ static inline void karst__save_entry(void *context, karst_size entry, karst__sto
   karst__save_word(s, karst__stored_word(s->model, s->state, s->datum, entry, kind, body, turns));
 }
 
+enum { KARST__LEDGER_WORDS = sizeof(karst__ledger) / sizeof(double) };
+
+/* Its ledger, its concentrations, each face that some has crossed, and the count of all that. The
+ * ledger has the imbalance in place of the mass, which another porosity would change. */
+static inline void karst__save_solute(karst__saving *s, const karst__solute *solute) {
+  const karst_mesh *mesh = s->model->domain.mesh;
+  karst__ledger ledger = solute->ledger;
+  double reals[KARST__LEDGER_WORDS];
+  uint64_t count = KARST__LEDGER_WORDS;
+  ledger.expected -= karst__solute_mass(solute, solute->now);
+  memcpy(reals, &ledger, sizeof reals);
+  for (int k = 0; k < KARST__LEDGER_WORDS; k++)
+    karst__save_word(s, karst__real_word(reals[k]));
+  for (int medium = 0; medium < 2; medium++)
+    for (const karst_index *i = solute->volumes.of_vertex[medium];
+         i < solute->volumes.of_vertex[medium] + mesh->vertex_count; i++)
+      if (*i >= 0)
+        karst__save_word(s, karst__real_word(solute->now[*i])), count++;
+  for (karst_index face = 0; face < mesh->face_count; face++)
+    if (solute->outflow[face] != 0)
+      karst__save_word(s, (uint64_t)face),
+          karst__save_word(s, karst__real_word(solute->outflow[face])), count += 2;
+  karst__save_word(s, count);
+}
+
 KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *path,
                                            karst_error *error) {
   KARST__TRY(karst__check_build(flow, error));
@@ -101,8 +126,11 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
     return karst__save_by_cells(flow, path, error);
   const bool two = karst__saves_two(flow);
   uint64_t header[KARST__HEADER_WORDS + KARST__CONTROL_WORDS];
-  const double datum =
-      karst__fill_header(flow, flow->control.dt > 0 ? 3 : 2, karst__mesh_hash(&m->domain), header);
+  const double datum = karst__fill_header(flow,
+                                          flow->solute           ? KARST__WITH_SOLUTE
+                                          : flow->control.dt > 0 ? 3
+                                                                 : 2,
+                                          karst__mesh_hash(&m->domain), header);
   karst__saving s;
   s.model = m;
   s.datum = datum;
@@ -115,11 +143,13 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
     s.state = k == 0 ? flow->now : flow->before;
     karst__for_stored(m, karst__save_entry, &s);
   }
-  for (int k = 0; flow->control.dt > 0 && k < KARST__CONTROL_WORDS; k++)
+  for (int k = 0; (flow->solute || flow->control.dt > 0) && k < KARST__CONTROL_WORDS; k++)
     karst__save_word(&s, header[KARST__HEADER_WORDS + k]);
   for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
     if (m->domain.interface[face] >= 0)
       karst__save_word(&s, karst__real_word(flow->now[m->at.inflows + m->domain.interface[face]]));
+  if (flow->solute)
+    karst__save_solute(&s, flow->solute);
   karst__save_word(&s, s.hash);
   karst__flush_words(&s);
   return karst__writer_close(&s.writer, true, error);
@@ -142,9 +172,49 @@ static inline karst_status karst__check_envelope(const char *bytes, size_t lengt
   return KARST_OK;
 }
 
+/* How many words at the end belong to a solute, their count included. */
+static inline size_t karst__solute_words(const char *bytes, size_t length) {
+  return karst__word_at(bytes, KARST__WORD_VERSION) < KARST__WITH_SOLUTE
+             ? 0
+             : (size_t)KARST__MIN(karst__word_at(bytes, length / 8 - 2), (uint64_t)length / 8 - 2) +
+                   1;
+}
+
+/* Whether its words are sound. With `keep` it takes them over. */
+static inline bool karst__load_solute(karst__solute *s, const char *bytes, size_t words,
+                                      bool keep) {
+  const karst_mesh *mesh = s->volumes.domain->mesh;
+  size_t at = KARST__LEDGER_WORDS;
+  double reals[KARST__LEDGER_WORDS];
+  karst__ledger ledger;
+  for (size_t k = 0; k < words; k++)
+    if (!karst__finite(karst__real_at(bytes, k)))
+      return false;
+  for (int medium = 0; medium < 2; medium++)
+    for (const karst_index *i = s->volumes.of_vertex[medium];
+         i < s->volumes.of_vertex[medium] + mesh->vertex_count; at += *i++ >= 0)
+      if (keep && *i >= 0)
+        s->now[*i] = karst__real_at(bytes, at);
+  if (at > words || (words - at) % 2 != 0)
+    return false;
+  karst__clear(keep ? mesh->face_count : 0, s->outflow);
+  for (; at < words; at += 2)
+    if (karst__word_at(bytes, at) >= (uint64_t)mesh->face_count)
+      return false;
+    else if (keep)
+      s->outflow[karst__word_at(bytes, at)] = karst__real_at(bytes, at + 1);
+  for (size_t k = 0; k < KARST__LEDGER_WORDS; k++)
+    reals[k] = karst__real_at(bytes, k);
+  memcpy(&ledger, reals, sizeof reals);
+  ledger.expected += karst__solute_mass(s, s->now);
+  if (keep)
+    s->ledger = ledger;
+  return ledger.steps >= 0 && ledger.steps < 1e15 && ledger.low <= ledger.high;
+}
+
+/* `length` leaves out any solute. */
 static inline karst_status karst__check_checkpoint(const karst__model *m, const char *bytes,
                                                    size_t length, karst_error *error) {
-  KARST__TRY(karst__check_envelope(bytes, length, error));
   KARST__TRY(karst__check_header(m, bytes, karst__mesh_hash(&m->domain), error));
   const uint64_t states = karst__word_at(bytes, KARST__WORD_STATES);
   const size_t inflows =
@@ -181,7 +251,13 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
   if (m->domain.ranks ||
       (source.length >= 16 && karst__word_at(file, KARST__WORD_VERSION) == KARST__BY_CELLS))
     return karst__load_by_cells(flow, source, error);
-  KARST__TRY(karst__check_checkpoint(m, file, bytes ? length : 0, error));
+  KARST__TRY(karst__check_envelope(file, source.length, error));
+  const size_t words = karst__solute_words(file, length);
+  length -= 8 * words;
+  KARST__TRY(karst__check_checkpoint(m, file, length, error));
+  if (flow->solute && words > 0 &&
+      !karst__load_solute(flow->solute, file + length - 8, words - 1, false))
+    return karst__refuse_values(error);
   double drop;
   KARST__TRY(karst__drop_at(&flow->loads, m, karst__real_at(file, KARST__WORD_TIME), &drop, error));
   const bool two = flow->before && karst__word_at(file, KARST__WORD_STATES) == 2;
@@ -198,6 +274,8 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
     l.state[m->at.drop] = drop;
     karst__for_stored(m, karst__load_entry, &l);
   }
+  if (flow->solute && words > 0)
+    (void)karst__load_solute(flow->solute, file + length - 8, words - 1, true);
   karst__load_inflows(m, file, length, flow->now);
   const size_t control =
       KARST__HEADER_WORDS + karst__word_at(file, KARST__WORD_STATES) * karst__stored_count(m);

@@ -15,6 +15,13 @@ typedef struct karst__frame {
   bool divided; /* It is a PVTU file. */
 } karst__frame;
 
+static inline karst__frame karst__present_frame(const karst_flow *flow) {
+  const bool own = karst__follows_solute(flow);
+  const karst__frame frame = {own ? (int64_t)flow->solute->ledger.steps : flow->steps,
+                              own ? flow->solute->ledger.time : karst_flow_time(flow),
+                              flow->model.domain.ranks != NULL};
+  return frame;
+}
 struct karst_series {
   karst__pool pool;
   char folder[KARST__MAX_PATH];
@@ -95,12 +102,12 @@ KARST__DEFINE karst_status karst_series_create(const karst_flow *flow, const cha
   karst_series *made = (karst_series *)karst__new_owner(sizeof *made);
   if (made)
     memcpy(made->folder, folder, strlen(folder) + 1);
-  const karst_status status =
-      karst__agree(ranks,
-                   !made                 ? KARST__NO_MEMORY(error)
-                   : karst__leads(ranks) ? karst__open_series(made, flow->steps, error)
-                                         : KARST_OK,
-                   error);
+  const karst_status status = karst__agree(
+      ranks,
+      !made                 ? KARST__NO_MEMORY(error)
+      : karst__leads(ranks) ? karst__open_series(made, karst__present_frame(flow).step, error)
+                            : KARST_OK,
+      error);
   if (status == KARST_OK)
     *series = made;
   else
@@ -173,7 +180,7 @@ static inline karst_status karst__list_frame(karst_series *series, karst__frame 
 KARST__DEFINE karst_status karst_series_write(karst_series *series, const karst_flow *flow,
                                               karst_error *error) {
   karst__ranks *ranks = flow->model.domain.ranks;
-  const karst__frame frame = {flow->steps, karst_flow_time(flow), ranks != NULL};
+  const karst__frame frame = karst__present_frame(flow);
   karst__path path;
   (void)snprintf(path.text, sizeof path.text, "%s/flow-%06lld.%svtu", series->folder,
                  (long long)frame.step, frame.divided ? "p" : "");

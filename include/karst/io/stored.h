@@ -28,8 +28,14 @@ enum {
 };
 
 /* Version 1 lacks what the rock received through the interface. Version 3 adds the state of error
- * control, and is written only by a flow that has one. Version 4 is written across ranks. */
-enum { KARST__CHECKPOINT_VERSION = 4, KARST__BY_CELLS = 4, KARST__CONTROL_WORDS = 5 };
+ * control, and is written only by a flow that has one. Version 4 is written across ranks. Version
+ * 5 is version 3 with a solute. */
+enum {
+  KARST__CHECKPOINT_VERSION = 5,
+  KARST__WITH_SOLUTE = 5,
+  KARST__BY_CELLS = 4,
+  KARST__CONTROL_WORDS = 5
+};
 
 /* To little-endian, or back. */
 static inline uint64_t karst__little(uint64_t word) {

@@ -20,6 +20,7 @@ typedef enum karst__vtu_array {
   KARST__VTU_HEAD,
   KARST__VTU_POROUS,
   KARST__VTU_REGION,
+  KARST__VTU_CONCENTRATION, /* Only with a solute. */
   KARST__VTU_ARRAYS
 } karst__vtu_array;
 
@@ -41,7 +42,8 @@ static inline karst__vtu_form karst__vtu_form_of(int array) {
        24, false},
       {"", "head", "Float64", 1, 8, false},
       {"", "porous", "UInt8", 1, 1, false},
-      {"", "region", "Int32", 1, 4, false}};
+      {"", "region", "Int32", 1, 4, false},
+      {"", "concentration", "Float64", 1, 8, false}};
   return forms[array];
 }
 
@@ -86,6 +88,8 @@ static inline karst__vtu_item karst__vtu_cell_item(const karst_flow *flow, int a
     item.real[0] = (karst__cell_pressure(&flow->model, flow->now, cell) +
                     karst__cell_level(&flow->model, flow->now, cell)) /
                    d->problem.gravity;
+  } else if (array == KARST__VTU_CONCENTRATION) {
+    item.real[0] = karst__concentration(flow->solute, cell, NULL);
   } else if (array == KARST__VTU_POROUS) {
     item.byte = karst__is_rock(d, cell);
   } else {
@@ -123,6 +127,7 @@ static inline void karst__vtu_data(karst__writer *w, const karst_flow *flow, int
 static inline karst_status karst__write_piece(const karst_flow *flow, const char *path,
                                               karst_error *error) {
   const karst_mesh *mesh = karst_flow_mesh(flow);
+  const int arrays = KARST__VTU_ARRAYS - !flow->solute;
   karst__writer w;
   uint64_t offset = 0;
   size_t each;
@@ -134,7 +139,7 @@ static inline karst_status karst__write_piece(const karst_flow *flow, const char
                "<UnstructuredGrid>\n<Piece NumberOfPoints=\"%d\" NumberOfCells=\"%d\">\n",
                __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? "LittleEndian" : "BigEndian",
                mesh->vertex_count, mesh->cell_count);
-  for (int array = 0; array < KARST__VTU_ARRAYS; array++) {
+  for (int array = 0; array < arrays; array++) {
     const karst__vtu_form form = karst__vtu_form_of(array);
     karst__print(
         &w, "%s<DataArray type=\"%s\" Name=\"%s\"%s format=\"appended\" offset=\"%llu\"/>\n",
@@ -144,7 +149,7 @@ static inline karst_status karst__write_piece(const karst_flow *flow, const char
   }
   karst__print(&w,
                "</CellData>\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_");
-  for (int array = 0; array < KARST__VTU_ARRAYS; array++)
+  for (int array = 0; array < arrays; array++)
     karst__vtu_data(&w, flow, array);
   karst__print(&w, "\n</AppendedData>\n</VTKFile>\n");
   return karst__writer_close(&w, false, error);
