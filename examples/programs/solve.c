@@ -2,6 +2,7 @@
 #define _POSIX_C_SOURCE 200809L /* NOLINT(bugprone-reserved-identifier): for sigaction() */
 
 #include "solve_report.h"
+#include "solve_solute.h"
 
 #include <signal.h>
 #include <stdatomic.h>
@@ -22,11 +23,21 @@ static void handle_signals(void (*handler)(int)) {
       sigaction(numbers[k], &action, NULL);
 }
 
-static int64_t steps_taken(const run *r) { return karst_flow_statistics(r->flow).steps; }
+static int64_t steps_taken(const run *r) { return present(r->flow, &r->stated).step; }
+
+static bool carries(const job *j) { return j->has_solute && j->options.scheme == KARST_STEADY; }
 
 static karst_status restart(const job *j, run *r) {
   const karst_status status = karst_flow_load(r->flow, j->restart, &r->error);
-  const double time = karst_flow_time(r->flow);
+  const double time = present(r->flow, &r->stated).time;
+  if (status == KARST_OK && carries(j) &&
+      (steps_taken(r) < j->transport_steps) != (time < (1 - 1e-9) * j->transport_time)) {
+    snprintf(r->error.message, sizeof r->error.message,
+             "the checkpoint's solute is at step %lld and time %g; --transport-steps and "
+             "--transport-time count from its start, and must both lie ahead",
+             (long long)steps_taken(r), time);
+    return KARST_BAD_INPUT;
+  }
   if (status != KARST_OK || j->options.scheme == KARST_STEADY ||
       (j->stop_count > 0 ? time <= j->stops[j->stop_count - 1] : steps_taken(r) <= j->steps))
     return status;
@@ -54,6 +65,9 @@ static karst_status load(command *c, job *j, run *r) {
   r->reader = (reader){c,    j->mesh, r->mesh, fits && !ACROSS_RANKS ? r->mesh->dim * j->refine : 0,
                        NULL, NULL};
   state_problem(&r->reader, j, &r->stated);
+  r->stated.steady = j->options.scheme == KARST_STEADY;
+  if (j->has_solute && !c->wrong)
+    state_solute(&r->reader, j, &r->stated);
   r->boundaries = hold(&r->reader, (size_t)r->mesh->group_count, sizeof *r->boundaries);
   check_time(c, j);
 
@@ -116,6 +130,8 @@ static karst_status set_up(const job *j, run *r) {
   karst_status status =
       make_flow(r->mesh, j->refine, &r->stated.problem, &j->options, &r->flow, &r->error);
   print_new_warnings(r);
+  if (status == KARST_OK && r->stated.solute)
+    status = karst_flow_add_solute(r->flow, r->stated.solute, &r->error);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
   if (status == KARST_OK)
@@ -224,26 +240,40 @@ static karst_status step_towards(const job *j, run *r, double stop) {
   return karst_flow_step_towards(r->flow, end, &r->error);
 }
 
+/* Equal steps, which rounding does not make differ; or after a restart those that are left. */
+static karst_status carry(const job *j, run *r) {
+  const moment now = present(r->flow, &r->stated);
+  const double usual = j->transport_time / j->transport_steps,
+               left = (j->transport_time - now.time) / (double)(j->transport_steps - now.step);
+  return karst_flow_carry(
+      r->flow,
+      fabs(left - usual) < 1e-6 * usual && now.step + 1 < j->transport_steps ? usual : left,
+      &r->error);
+}
+
 static bool is_complete(const job *j, const run *r, int64_t last) {
   return j->stop_count > 0 ? next_stop(j, r) == 0 : steps_taken(r) >= last;
 }
 
 static karst_status march(const job *j, run *r) {
-  const int64_t first = steps_taken(r),
-                last = j->options.scheme == KARST_STEADY ? first + 1 : j->steps;
-  karst_status status = KARST_OK;
+  const int64_t first = steps_taken(r), last = carries(j) ? j->transport_steps
+                                               : j->options.scheme == KARST_STEADY ? first + 1
+                                                                                   : j->steps;
+  karst_status status = carries(j) ? karst_flow_step(r->flow, &r->error) : KARST_OK;
   progress line = progress_start(first, last);
   double saved_at = seconds();
   handle_signals(interrupt);
   while (status == KARST_OK && !is_complete(j, r, last) && !on_any_rank(interrupted != 0)) {
     const double stop = next_stop(j, r);
-    status = stop > 0 ? step_towards(j, r, stop) : karst_flow_step(r->flow, &r->error);
+    status = carries(j) ? carry(j, r)
+             : stop > 0 ? step_towards(j, r, stop)
+                        : karst_flow_step(r->flow, &r->error);
     print_new_warnings(r);
     if (status == KARST_OK && j->log)
       status = log_step(j, r);
     if (status == KARST_OK && !is_complete(j, r, last)) {
       record(j, r, next_stop(j, r) != stop, &saved_at);
-      progress_show(&line, steps_taken(r), karst_flow_time(r->flow));
+      progress_show(&line, steps_taken(r), present(r->flow, &r->stated).time);
     }
   }
   progress_end(&line);
@@ -252,7 +282,7 @@ static karst_status march(const job *j, run *r) {
   if (status != KARST_OK || is_complete(j, r, last))
     return status;
   snprintf(r->error.message, sizeof r->error.message, "interrupted after step %lld, at time %g%s",
-           (long long)steps_taken(r), karst_flow_time(r->flow),
+           (long long)steps_taken(r), present(r->flow, &r->stated).time,
            j->checkpoint ? "" : "; there is no --checkpoint to save to");
   return KARST_NOT_CONVERGED;
 }
@@ -307,6 +337,7 @@ int main(int argc, char **argv) {
   command c = {PROGRAM, argv + (argc > 0), NULL, false};
   job j = {.problem = karst_problem_defaults(),
            .options = karst_options_defaults(),
+           .solute = karst_solute_defaults(),
            .settings = calloc((size_t)argc + 1, sizeof(setting))};
   run r = {.error = {KARST_OUT_OF_MEMORY, "out of memory"}};
   int exit_status = EXIT_BAD_INPUT;
@@ -316,7 +347,8 @@ int main(int argc, char **argv) {
   } else {
     read_job(&c, &j);
     if (!c.wrong && j.help)
-      printf("%s%s%s", help, more_help, ACROSS_RANKS ? "PETSc's own options follow a --.\n" : "");
+      printf("%s%s%s%s", help, solute_help, more_help,
+             ACROSS_RANKS ? "PETSc's own options follow a --.\n" : "");
     if (!c.wrong)
       exit_status = j.help ? finish(c.program, KARST_OK, NULL) : solve(&c, &j, &r);
   }

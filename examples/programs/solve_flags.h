@@ -6,7 +6,7 @@
 
 #include "command.h"
 
-/* In two parts, since C promises strings of 4095 characters only. */
+/* In three parts, since C promises strings of 4095 characters only. */
 static const char help[] =
     "usage: " PROGRAM " MESH.msh [options]\n"
     "Solves coupled Stokes-Darcy flow on a Gmsh mesh. A GROUP is a physical name or number, and\n"
@@ -41,6 +41,7 @@ static const char help[] =
     "  --storativity [GROUP=]S0 a number or @NAME (0)\n"
     "  --alpha [GROUP=]A        likewise, of the rock at the interface (1)\n"
     "  --slip-law mean|tangential          the conductivity in the law of slip (mean)\n"
+    "  --convection             Navier-Stokes in the fluid\n"
     "  --stress symmetric|gradient         (symmetric)\n"
     "Time; unless steady, give --dt and --steps, or --until\n"
     "  --dt DT  --steps N\n"
@@ -49,6 +50,18 @@ static const char help[] =
     "  --time-tolerance E       its error, relative to how far each medium has moved (1e-2)\n"
     "  --max-dt DT              its longest step (none)\n"
     "  --initial-head H  --initial-velocity ux,uy[,uz]   (0)\n";
+
+static const char solute_help[] =
+    "A solute, or heat. Other water that enters is clean, and solute leaves freely\n"
+    "  --concentration GROUP=c  on a boundary or a drain; or of the water from a region's source, "
+    "or\n"
+    "                           from the wells at a group's points or at x,y[,z]\n"
+    "  --release GROUP=m        solute alone, per time and volume; or per time at such points\n"
+    "  --initial-concentration [GROUP=]c   (0)\n"
+    "  --porosity [GROUP=]n  --retardation [GROUP=]R   of the rock; a number or @NAME (1)\n"
+    "  --dispersivity [GROUP=]aL,aT        likewise, along and across the flow (0,0)\n"
+    "  --diffusion D  --decay L            (0)\n"
+    "  --transport-time T  --transport-steps N   on a steady flow (100 steps)\n";
 
 static const char more_help[] =
     "Mesh\n"
@@ -75,6 +88,7 @@ static const char more_help[] =
 typedef struct setting {
   const char *flag;
   char *text;
+  bool of_solute;
 } setting;
 
 enum { MOST_STOPS = 256 };
@@ -88,6 +102,10 @@ typedef struct job {
   double stops[MOST_STOPS]; /* The times of --until. */
   karst_problem problem;    /* But for the settings. */
   karst_options options;
+  bool has_solute;
+  karst_solute solute; /* But for the settings. */
+  double transport_time;
+  int transport_steps;
   int setting_count;
   setting *settings; /* With room for one per argument. */
 } job;
@@ -111,7 +129,7 @@ static inline bool take_problem_flag(command *c, job *j) {
     waits = waits || flag_is(c, settings[k]);
   p->periodic = p->periodic || flag_is(c, "--periodic") || flag_is(c, "--pair");
   if (waits)
-    j->settings[j->setting_count++] = (setting){c->flag, take_text(c)};
+    j->settings[j->setting_count++] = (setting){c->flag, take_text(c), false};
   else if (flag_is(c, "--convection"))
     p->convection = true;
   else if (flag_is(c, "--viscosity"))
@@ -127,6 +145,28 @@ static inline bool take_problem_flag(command *c, job *j) {
   else
     return flag_is(c, "--periodic");
   return true;
+}
+
+static inline bool take_solute_flag(command *c, job *j) {
+  static const char *const settings[] = {"--concentration",         "--release",
+                                         "--initial-concentration", "--porosity",
+                                         "--retardation",           "--dispersivity"};
+  bool waits = false;
+  for (size_t k = 0; k < sizeof settings / sizeof *settings; k++)
+    waits = waits || flag_is(c, settings[k]);
+  if (waits)
+    j->settings[j->setting_count++] = (setting){c->flag, take_text(c), true};
+  else if (flag_is(c, "--diffusion"))
+    j->solute.diffusion = take_number(c);
+  else if (flag_is(c, "--decay"))
+    j->solute.decay = take_number(c);
+  else if (flag_is(c, "--transport-time"))
+    j->transport_time = take_number(c);
+  else if (flag_is(c, "--transport-steps"))
+    j->transport_steps = take_count(c, 1);
+  else
+    return false;
+  return j->has_solute = true;
 }
 
 static inline bool take_time_flag(command *c, job *j) {
@@ -194,6 +234,11 @@ static inline void complete_control(command *c, job *j) {
 static inline void check_time(command *c, const job *j) {
   if (j->control_flag && j->stop_count == 0)
     complain(c, "%s needs --until", j->control_flag);
+  if (j->options.scheme != KARST_STEADY && (j->transport_time != 0 || j->transport_steps > 0))
+    complain(c, "a transient flow carries the solute through its own steps; drop --transport-time "
+                "and --transport-steps, or give --scheme steady");
+  if (j->options.scheme == KARST_STEADY && j->has_solute && j->transport_time <= 0)
+    complain(c, "a solute on a steady flow needs a positive --transport-time");
   if (j->options.scheme == KARST_STEADY || j->stop_count > 0)
     return;
   if (!j->has_dt || j->steps == 0)
@@ -204,7 +249,8 @@ static inline void check_time(command *c, const job *j) {
 
 static inline void read_job(command *c, job *j) {
   while (next_flag(c)) {
-    if (take_problem_flag(c, j) || take_time_flag(c, j) || take_run_flag(c, j))
+    if (take_problem_flag(c, j) || take_solute_flag(c, j) || take_time_flag(c, j) ||
+        take_run_flag(c, j))
       continue;
     if (take_solver_flag(c, &j->options)) {
       if ((flag_is(c, "--scheme") && j->options.scheme != KARST_COUPLED) ||
@@ -228,6 +274,8 @@ static inline void read_job(command *c, job *j) {
     complain(c, "--checkpoint-every needs --checkpoint");
   if (j->stop_count > 0)
     complete_control(c, j);
+  if (j->transport_time > 0 && j->transport_steps == 0)
+    j->transport_steps = 100;
 }
 
 #endif

@@ -6,19 +6,34 @@
 
 #include <sys/stat.h>
 
+/* Where a run is. On a steady flow it is the solute that moves on. */
+typedef struct moment {
+  int64_t step;
+  double time;
+} moment;
+
+static inline moment present(const karst_flow *flow, const statement *s) {
+  if (!s->solute || !s->steady)
+    return (moment){karst_flow_statistics(flow).steps, karst_flow_time(flow)};
+  const karst_solute_summary solute = karst_flow_solute(flow);
+  return (moment){solute.steps, solute.time};
+}
+
 /* What can be told of a boundary. */
 typedef struct boundary_values {
   bool has_flux, has_force; /* It has outer faces or drains, and it bounds the fluid. */
   double flux, pressure, force[3];
+  karst_breakthrough solute;
 } boundary_values;
 
 static inline boundary_values measure_boundary(const karst_flow *flow, const karst_group *group) {
-  boundary_values b = {false, false, 0, 0, {0, 0, 0}};
+  boundary_values b = {false, false, 0, 0, {0, 0, 0}, {0, 0, 0}};
   if (group->kind != KARST_FACES)
     return b;
   b.has_flux = karst_flow_boundary_flux(flow, group->name, &b.flux, NULL) == KARST_OK &&
                karst_flow_boundary_pressure(flow, group->name, &b.pressure, NULL) == KARST_OK;
   b.has_force = karst_flow_boundary_force(flow, group->name, b.force, NULL) == KARST_OK;
+  (void)karst_flow_breakthrough(flow, group->name, &b.solute, NULL);
   return b;
 }
 
@@ -42,14 +57,21 @@ static inline void log_line(FILE *file, bool heading, const karst_flow *flow, co
   if (heading)
     fputs("step,time,mass_balance", file);
   else
-    fprintf(file, "%lld,%.17g,%.3g", (long long)karst_flow_statistics(flow).steps,
-            karst_flow_time(flow), karst_flow_mass_balance(flow));
+    fprintf(file, "%lld,%.17g,%.3g", (long long)present(flow, s).step, present(flow, s).time,
+            karst_flow_mass_balance(flow));
   log_column(file, heading, "interface", "net_flux", 0, karst_flow_interface_flux(flow));
+  if (s->solute)
+    log_column(file, heading, "solute", "mass", 0, karst_flow_solute(flow).mass);
   for (const karst_group *g = mesh->groups; g < mesh->groups + mesh->group_count; g++) {
     const boundary_values b = measure_boundary(flow, g);
     if (b.has_flux) {
       log_column(file, heading, g->name, "flux", 0, b.flux);
       log_column(file, heading, g->name, "pressure", 0, b.pressure);
+    }
+    if (b.has_flux && s->solute) {
+      log_column(file, heading, g->name, "concentration", 0, b.solute.concentration);
+      log_column(file, heading, g->name, "solute_rate", 0, b.solute.rate);
+      log_column(file, heading, g->name, "solute_outflow", 0, b.solute.total);
     }
     for (int c = 0; b.has_force && c < mesh->dim; c++)
       log_column(file, heading, g->name, "force_", "xyz"[mesh->axes[c]], b.force[c]);
@@ -58,6 +80,8 @@ static inline void log_line(FILE *file, bool heading, const karst_flow *flow, co
     char name[32];
     snprintf(name, sizeof name, "probe%d", k + 1);
     log_column(file, heading, name, "head", 0, s->probes[k].sample.head);
+    if (s->solute)
+      log_column(file, heading, name, "concentration", 0, s->probes[k].sample.concentration);
     for (int c = 0; c < mesh->dim; c++)
       log_column(file, heading, name, "velocity_", "xyz"[mesh->axes[c]],
                  s -> probes[k].sample.velocity[c]);
@@ -99,7 +123,7 @@ static inline FILE *open_log(const char *path, bool continues, const karst_flow 
   struct stat status;
   FILE *old =
       continues && stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "r") : NULL;
-  const off_t kept = old ? kept_length(old, heading, karst_flow_statistics(flow).steps) : 0;
+  const off_t kept = old ? kept_length(old, heading, present(flow, s).step) : 0;
   if (old)
     fclose(old);
   errno = EEXIST;

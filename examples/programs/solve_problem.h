@@ -13,6 +13,8 @@ typedef struct probe {
 /* What the command line states. Each array has room for one entry per setting. */
 typedef struct statement {
   karst_problem problem;
+  const karst_solute *solute; /* Or NULL. */
+  bool steady;
   karst_region *regions;
   const char **conductivities; /* Of each region, as it was written. */
   karst_condition *conditions;
@@ -59,9 +61,9 @@ static inline bool state_condition(reader *r, statement *s, char *text) {
   return true;
 }
 
-static inline void state_wells(reader *r, statement *s, char *text) {
-  const karst_field rate = read_field(r, cut_value(r, text), 1, ANY_FORMULA);
-  const size_t dim = (size_t)r->mesh->dim, before = (size_t)s->problem.well_count;
+/* The points that are written out, or those of a group. Returns how many there are. */
+static inline size_t read_points(reader *r, const char *text, double (**points)[3]) {
+  const size_t dim = (size_t)r->mesh->dim;
   const karst_group *group = NULL;
   karst_error error;
   double point[3] = {0, 0, 0};
@@ -70,15 +72,24 @@ static inline void state_wells(reader *r, statement *s, char *text) {
     check_count(r, text, given, r->mesh->dim);
   else if (!succeeded(r, karst_mesh_find_group(r->mesh, KARST_VERTICES, text, &group, &error),
                       &error))
-    return;
+    return 0;
   const size_t count = group ? (size_t)group->count : 1;
+  *points = hold(r, count, sizeof **points);
+  for (size_t k = 0; *points && k < count; k++)
+    memcpy((*points)[k], group ? r->mesh->points + (size_t)group->members[k] * dim : point,
+           dim * sizeof *point);
+  return *points ? count : 0;
+}
+
+static inline void state_wells(reader *r, statement *s, char *text) {
+  const karst_field rate = read_field(r, cut_value(r, text), 1, ANY_FORMULA);
+  double(*at)[3] = NULL;
+  const size_t before = (size_t)s->problem.well_count, count = read_points(r, text, &at);
   karst_well *wells = hold(r, before + count, sizeof *wells);
-  for (size_t k = 0; wells && k < before + count; k++) {
-    if (group && k >= before)
-      memcpy(point, r->mesh->points + (size_t)group->members[k - before] * dim,
-             dim * sizeof *point);
-    wells[k] = k < before ? s->problem.wells[k] : karst_well_at(point[0], point[1], point[2], rate);
-  }
+  for (size_t k = 0; wells && k < before + count; k++)
+    wells[k] = k < before
+                   ? s->problem.wells[k]
+                   : karst_well_at(at[k - before][0], at[k - before][1], at[k - before][2], rate);
   s->problem.wells = wells, s->problem.well_count = wells ? (int)(before + count) : 0;
 }
 
@@ -133,14 +144,13 @@ static inline void state_source(reader *r, statement *s, char *text) {
 }
 
 /* Sets the value for all rock, or else those of some cells. */
-static inline void state_property(reader *r, statement *s, char *text, double *everywhere,
-                                  double **cells) {
-  const char *value = strchr(text, '=') ? cut_value(r, text) : text;
+static inline void state_value(reader *r, const statement *s, const char *group, const char *value,
+                               double *everywhere, double **cells) {
   const karst_tensor *data = *value == '@' ? read_cell_data(r, value + 1) : NULL;
   double number = 0;
   if (*value != '@')
-    (void)parse_numbers(r->command, value, 1, value == text ? everywhere : &number);
-  const bool *marked = value == text ? NULL : read_cells(r, text);
+    (void)parse_numbers(r->command, value, 1, group ? &number : everywhere);
+  const bool *marked = group ? read_cells(r, group) : NULL;
   karst_index rock = 0, count[2];
   if ((!marked && !data) || r->command->wrong)
     return;
@@ -149,7 +159,7 @@ static inline void state_property(reader *r, statement *s, char *text, double *e
     rock += s->regions[k].porous ? count[0] : 0;
   }
   if (marked && rock == 0)
-    complain(r->command, "%s belongs to the rock, but '%s' has none", r->command->flag, text);
+    complain(r->command, "%s belongs to the rock, but '%s' has none", r->command->flag, group);
   const bool fresh = !*cells;
   *cells = fresh ? hold(r, refined_cells(r), sizeof **cells) : *cells;
   for (size_t cell = 0; *cells && cell < refined_cells(r); cell++)
@@ -157,6 +167,12 @@ static inline void state_property(reader *r, statement *s, char *text, double *e
       (*cells)[cell] = fresh ? NAN : (*cells)[cell];
     else /* A cell that the data leave out must be refused, not filled in. */
       (*cells)[cell] = !data ? number : data[cell].xx == data[cell].yy ? data[cell].xx : INFINITY;
+}
+
+static inline void state_property(reader *r, const statement *s, char *text, double *everywhere,
+                                  double **cells) {
+  const char *value = strchr(text, '=') ? cut_value(r, text) : text;
+  state_value(r, s, value == text ? NULL : text, value, everywhere, cells);
 }
 
 static inline karst_property complete_property(const reader *r, double *cells, double everywhere) {
@@ -207,7 +223,7 @@ static inline void state_problem(reader *r, const job *j, statement *s) {
     for (const setting *next = j->settings; next < j->settings + room && !c->wrong; next++) {
       c->flag = next->flag;
       const bool region = flag_is(c, "--fluid") || flag_is(c, "--porous");
-      if (region == !later)
+      if (region == !later && !next->of_solute)
         (later ? state_setting : state_region)(r, s, next->text);
     }
   const karst_property storativity = complete_property(r, s->storativity, s->problem.storativity),

@@ -135,6 +135,41 @@ static inline void print_periods(const run *r, bool json) {
   fputs(json ? "],\n" : "", stdout);
 }
 
+static inline void print_json_solute(const run *r) {
+  const karst_solute_summary s = karst_flow_solute(r->flow);
+  printf(" \"solute\": {\"mass\": %.17g, \"min\": %.17g, \"max\": %.17g, \"balance\": %.17g,\n",
+         s.mass, s.min, s.max, s.balance);
+  for (int rate = 0; rate < 2; rate++) {
+    printf("  \"outflow%s\": {", rate ? "_rate" : "");
+    for (int g = 0, printed = 0; g < r->mesh->group_count; g++)
+      if (r->boundaries[g].has_flux) {
+        fputs(printed++ ? ", " : "", stdout);
+        print_json_text(r->mesh->groups[g].name);
+        printf(": %.17g", rate ? r->boundaries[g].solute.rate : r->boundaries[g].solute.total);
+      }
+    printf("},\n");
+  }
+  printf("  \"supplied\": %.17g, \"pumped\": %.17g, \"decayed\": %.17g, \"stored\": %.17g,\n",
+         s.supplied, s.pumped, s.decayed, s.stored);
+  printf("  \"time\": %.17g, \"steps\": %lld, \"iterations\": %lld},\n", s.time, (long long)s.steps,
+         (long long)s.iterations);
+}
+
+static inline void print_solute(const run *r) {
+  const karst_solute_summary s = karst_flow_solute(r->flow);
+  const char *const names[] = {"supplied", "pumped out", "decayed", "into storage"};
+  const double amounts[] = {s.supplied, s.pumped, s.decayed, s.stored};
+  printf("Solute at t = %.9g: from %.6g to %.6g\n  %-24s %.6g\n", s.time, s.min, s.max, "mass",
+         s.mass);
+  for (int k = 0; k < 4; k++)
+    if (amounts[k] != 0)
+      printf("  %-24s %.6g\n", names[k], amounts[k]);
+  for (int g = 0; g < r->mesh->group_count; g++)
+    if (r->boundaries[g].has_flux)
+      printf("  out by %-17s %.6g\n", r->mesh->groups[g].name, r->boundaries[g].solute.total);
+  printf("  %-24s %.1e\n", "imbalance", s.balance);
+}
+
 static inline void print_json(const job *j, const run *r) {
   const karst_statistics s = karst_flow_statistics(r->flow);
   const int dim = r->mesh->dim;
@@ -154,8 +189,10 @@ static inline void print_json(const job *j, const run *r) {
     printf("], \"porous\": %s, \"velocity\": [",
            r->stated.probes[k].sample.porous ? "true" : "false");
     print_numbers("%.17g", dim, r->stated.probes[k].sample.velocity);
-    printf("], \"pressure\": %.17g, \"head\": %.17g}", r->stated.probes[k].sample.pressure,
+    printf("], \"pressure\": %.17g, \"head\": %.17g", r->stated.probes[k].sample.pressure,
            r->stated.probes[k].sample.head);
+    printf(r->stated.solute ? ", \"concentration\": %.17g}" : "}",
+           r->stated.probes[k].sample.concentration);
   }
   printf("],\n \"time\": %.17g, \"steps\": %lld, \"cells\": %lld, \"unknowns\": %lld, "
          "\"sealed_parts\": %lld,\n",
@@ -163,6 +200,8 @@ static inline void print_json(const job *j, const run *r) {
          (long long)s.unknowns, (long long)s.sealed_parts);
   print_json_input(r);
   print_periods(r, true);
+  if (r->stated.solute)
+    print_json_solute(r);
   if (ACROSS_RANKS)
     printf(" \"ranks\": %d,\n", rank_count());
   if (j->growth)
@@ -213,6 +252,8 @@ static inline void print_text(const job *j, const run *r) {
     printf("%-26s %.6g, by the %s coupling\n", "Gross exchange",
            karst_flow_interface_exchange(r->flow), coupling_name(karst_flow_coupling(r->flow)));
   printf("%-26s %.1e\n", "Worst imbalance of mass", karst_flow_mass_balance(r->flow));
+  if (r->stated.solute)
+    print_solute(r);
   if (j->growth)
     printf("%-26s %.3g\n", "Growth per step", r->growth);
   for (int k = 0; k < r->stated.probe_count; k++) {
@@ -220,8 +261,10 @@ static inline void print_text(const job *j, const run *r) {
     print_numbers("%.9g", dim, r->stated.probes[k].point);
     printf("), in the %s: velocity (", r->stated.probes[k].sample.porous ? "rock" : "fluid");
     print_numbers("%.6g", dim, r->stated.probes[k].sample.velocity);
-    printf("), pressure %.9g, head %.9g\n", r->stated.probes[k].sample.pressure,
+    printf("), pressure %.9g, head %.9g", r->stated.probes[k].sample.pressure,
            r->stated.probes[k].sample.head);
+    printf(r->stated.solute ? ", concentration %.6g\n" : "\n",
+           r->stated.probes[k].sample.concentration);
   }
 }
 
