@@ -1,10 +1,10 @@
 /** @file
  * Keeps water that flows in through an open end or the interface from bringing unbounded energy.
  *
- * Convection leaves |u|^2 u . n / 2 there. Viscosity outweighs that where the mesh resolves the
- * layer viscosity / |u . n|, and then nothing is added. Elsewhere a drag takes up the rest. But an
- * opening through which water only enters is an inlet, and must pass Poiseuille flow. So the drag
- * spares the profile of a long duct, as far as no water leaves by the same opening.
+ * Convection leaves |u|^2 u . n / 2 there. Up to some speed viscosity outweighs that, and nothing
+ * is added. Beyond it a drag takes up the rest. But an opening through which water only enters is
+ * an inlet, and must pass Poiseuille flow. So the drag spares the profile of a long duct, as far as
+ * no water leaves by the same opening.
  */
 #ifndef KARST_BOUNDARY_BACKFLOW_H
 #define KARST_BOUNDARY_BACKFLOW_H
@@ -17,8 +17,8 @@ typedef struct karst__backflow_face {
   karst_index opening; /* Or -1 on the interface. */
   double normal[3], area;
   double profile[KARST__MAX_FACE_NODES];
-  double resolved; /* The speed up to which viscosity does. */
-  double drag;     /* Under the present wind. */
+  double resolved;     /* The speed up to which viscosity does. */
+  double inflow, drag; /* Under the present wind: its highest speed inward, and the drag. */
 } karst__backflow_face;
 
 /* A connected part of an open end. */
@@ -61,7 +61,7 @@ static inline void karst__find_backflow(const karst__backflow *b, const double *
       fastest = fmax(fastest, -karst__normal_speed(b, face, k, wind));
       flux += face->area * b->shape->form.mean[k] * karst__normal_speed(b, face, k, wind);
     }
-    face->drag = 0.5 * fmax(fastest - face->resolved, 0);
+    face->inflow = fastest, face->drag = 0.5 * fmax(fastest - face->resolved, 0);
     if (face->opening < 0)
       continue;
     karst__opening *o = &b->opening[face->opening];

@@ -89,6 +89,13 @@ static inline karst_status karst__face_wind(karst__preconditioner *p, karst_erro
   return status;
 }
 
+static inline void karst__invert_mass(karst__preconditioner *p, const double *r) {
+  if (p->pressure.remote_waves.apply)
+    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
+  else
+    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
+}
+
 /* Sets the pressures of z, which must be zero, to `sign` times the long waves of the inverse. */
 static inline void karst__long_waves(karst__preconditioner *p, double sign, const double *r,
                                      double *z) {
@@ -99,22 +106,19 @@ static inline void karst__long_waves(karst__preconditioner *p, double sign, cons
     karst__copy(p->size, r, p->momentum);
   for (karst_index i = 0; i < m->mortar.count; i++)
     karst__add_sparse_row(followed, i, r[first + i], p->momentum);
-  karst__invert_laplacian(&p->pressure, sign, p->size, m->mortar.count > 0 ? p->momentum : r, z);
-  karst__add_stretched(&p->pressure.stretched, m->dim, sign, m->mortar.count > 0 ? p->momentum : r,
-                       z);
+  const double *load = m->mortar.count > 0 ? p->momentum : r;
+  if (p->windward)
+    karst__invert_mass(p, r);
+  karst__invert_laplacian(
+      &p->pressure, sign, p->size,
+      p->windward ? karst__add_push(p->windward, m->dim, p->size, load, p->waves) : load, z);
+  karst__add_stretched(&p->pressure.stretched, m->dim, sign, load, z);
   KARST__PARALLEL_FOR(m->mortar.count)
   for (karst_index i = 0; i < m->mortar.count; i++)
     z[first + i] = karst__row_times(followed, i, z);
   if (karst__has_mortar(m))
     karst__hand_out(m->domain.ranks, 1, z + m->at.rock);
   karst__add_choked(&p->choked, m, sign, r, z);
-}
-
-static inline void karst__invert_mass(karst__preconditioner *p, const double *r) {
-  if (p->pressure.remote_waves.apply)
-    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
-  else
-    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
 }
 
 /* Sets `waves` to the inverse mass times the fluid's imbalance: its own in r, and what it takes of
@@ -232,10 +236,7 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   const bool contacts = p->coupled && !karst__has_mortar(m);
   double *rock = z + m->at.rock;
   karst__clear(p->size, z);
-  if (p->windward)
-    karst__invert_mass(p, r);
-  karst__long_waves(
-      p, -1, p->windward ? karst__add_push(p->windward, m->dim, p->size, r, p->waves) : r, z);
+  karst__long_waves(p, -1, r, z);
   if (p->coupled) {
     karst__centre_insides(&e->levels, 0, z);
     karst__fill_tied(m, z + m->at.levels, NULL, rock);

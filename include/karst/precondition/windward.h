@@ -88,7 +88,7 @@ static inline void karst__push_row(const void *context, karst_index slot,
                 (0.7 * along[j] / rate - 1.0 / (s->dim + 1));
 }
 
-/* The whole drag of each face on every component, which keeps the matrix positive. */
+/* A drag on all inflow, which keeps the matrix positive. */
 static inline void karst__emit_backflow(const void *context, karst__assembly *assembly) {
   const karst__model *m = (const karst__model *)context;
   const karst__backflow *b = &m->inertia->backflow;
@@ -99,7 +99,7 @@ static inline void karst__emit_backflow(const void *context, karst__assembly *as
     memcpy(nodes, face->node, sizeof nodes);
     karst__drop_held(m, n, nodes);
     for (int kl = 0; kl < n * n; kl++)
-      block[kl] = face->drag * face->area * m->interface.form.mass[kl / n][kl % n];
+      block[kl] = 0.5 * face->inflow * face->area * m->interface.form.mass[kl / n][kl % n];
     karst__assemble_block(assembly, n, nodes, n, nodes, block);
   }
 }

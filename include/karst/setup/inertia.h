@@ -60,6 +60,23 @@ static inline bool karst__add_openings(const karst__model *m, karst__pool *pool,
   return done;
 }
 
+/* An end that passes Poiseuille flow is a model of a duct, and must not depend on the mesh. Its
+ * drag starts at this Reynolds number. */
+#define KARST__DUCT_REYNOLDS 10
+
+/* For the faces from `first` on, which are those of one such condition. */
+static inline void karst__size_ducts(const karst__model *m, karst_index first) {
+  const karst__backflow *b = &m->inertia->backflow;
+  double area = 0;
+  for (karst_index f = first; f < b->count; f++)
+    area += b->face[f].area;
+  area = karst__total_of(b->ranks, KARST__SUM, area);
+  for (karst_index f = first; f < b->count; f++)
+    b->face[f].resolved =
+        fmin(b->face[f].resolved, KARST__DUCT_REYNOLDS * m->domain.problem.viscosity /
+                                      (m->dim == 2 ? area : sqrt(area)));
+}
+
 /* The Laplacian along a face. Its trace of mass settles the level between walls that all slip. */
 static inline void karst__emit_duct_face(const karst__model *m, karst__side side,
                                          karst__assembly *assembly) {
@@ -161,8 +178,12 @@ static inline bool karst__set_up_inertia(karst__model *m, karst__pool *pool, kar
   t->bubbles = KARST__NEW(pool, double, m->stokes.bubble_size);
   t->backflow.shape = &m->interface, t->backflow.ranks = d->ranks;
   bool done = !pool->failed;
-  for (int c = 0; c < d->problem.condition_count; c++)
-    done = done && (!karst__is_open_end(d, c) || karst__add_openings(m, pool, c, set));
+  for (int c = 0; done && c < d->problem.condition_count; c++) {
+    const karst_index first = t->backflow.count;
+    done = !karst__is_open_end(d, c) || karst__add_openings(m, pool, c, set);
+    if (done && d->traits[c].unsheared && !d->traits[c].on_rock)
+      karst__size_ducts(m, first);
+  }
   t->backflow.opening = KARST__NEW(pool, karst__opening, t->backflow.openings);
   done = done && t->backflow.opening &&
          (t->backflow.openings == 0 || karst__find_profiles(m, scratch));
