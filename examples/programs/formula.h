@@ -146,17 +146,21 @@ static inline double formula_pulse(formula *f, const karst_mesh *mesh, double ti
 }
 
 /* Error control sees data only at its steps, so one must end on each of their peaks, troughs and
- * pulses. Returns the first after `time`, or else `end`, from a million samples up to that. */
+ * jumps. Returns the first after `time`, or else `end`, from a million samples up to that. */
 static inline double next_turn(formula *f, const karst_mesh *mesh, double time, double end) {
   const double spacing = ldexp(end, -20);
   if (!f->in_time || f->turn > time)
     return f->in_time ? f->turn : end;
   double sample = floor(time / spacing + 1e-6), last = formula_pulse(f, mesh, sample * spacing);
-  for (double heading = 0; sample * spacing < end; sample++) {
+  for (double heading = 0, before = 0; sample * spacing < end; sample++) {
     const double value = formula_pulse(f, mesh, (sample + 1) * spacing), change = value - last;
+    const bool sudden = fabs(change) > 100 * fabs(before);
+    before = change;
     if (fabs(change) <= 1e-12 * fabs(value)) /* Rounding. */
       continue;
-    if (change * heading < 0)
+    if (change * heading < 0 ||
+        (sudden &&
+         100 * fabs(formula_pulse(f, mesh, (sample + 2) * spacing) - value) < fabs(change)))
       break;
     heading = change > 0 ? 1 : -1, last = value;
   }
