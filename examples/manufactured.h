@@ -23,6 +23,7 @@ typedef enum quantity {
   DIVERGENCE,
   NORMAL_FLUX,
   STORED,
+  CONVECTION,
   QUANTITIES
 } quantity;
 
@@ -44,7 +45,7 @@ typedef struct manufactured {
   karst_fields exact;
   karst_region regions[2];
   karst_condition conditions[4];
-  karst_field inertia, storage;
+  karst_field inertia, storage, convection;
   selection selections[QUANTITIES];
 } manufactured;
 
@@ -89,6 +90,21 @@ static inline exact_values general_solution(const manufactured *m, const double 
   return v;
 }
 
+static inline exact_values exact_solution(const manufactured *m, const double *x) {
+  return m->paper ? paper_solution(x) : general_solution(m, x);
+}
+
+/* (u . grad) u, by a central difference along u that is good to nine digits. */
+static inline void exact_convection(const manufactured *m, const double *x, const double *u,
+                                    double *out) {
+  const double step = 1e-5;
+  const double ahead[3] = {x[0] + step * u[0], x[1] + step * u[1], x[2] + step * u[2]},
+               behind[3] = {x[0] - step * u[0], x[1] - step * u[1], x[2] - step * u[2]};
+  const exact_values a = exact_solution(m, ahead), b = exact_solution(m, behind);
+  for (int c = 0; c < 3; c++)
+    out[c] = (a.velocity[c] - b.velocity[c]) / (2 * step);
+}
+
 static inline void evaluate_exact(void *context, const karst_points *at, double *out) {
   const manufactured *m = ((const selection *)context)->owner;
   const quantity wanted = ((const selection *)context)->wanted;
@@ -97,15 +113,18 @@ static inline void evaluate_exact(void *context, const karst_points *at, double 
     memcpy(x, at->x + i * at->dim, (size_t)at->dim * sizeof *x);
     if (wanted == NORMAL_FLUX && m->midpoint_faces > 0)
       x[1] = (floor(x[1] * m->midpoint_faces) + 0.5) / m->midpoint_faces;
-    const exact_values v = m->paper ? paper_solution(x) : general_solution(m, x);
-    double flux = 0;
+    const exact_values v = exact_solution(m, x);
+    double flux = 0, convection[3] = {0, 0, 0};
+    if (wanted == CONVECTION)
+      exact_convection(m, x, v.velocity, convection);
     for (int c = 0; wanted == NORMAL_FLUX && c < at->dim; c++)
       flux += v.porous_velocity[c] * at->normal[i * at->dim + c];
     const double stored = m->problem.storativity * v.head;
     const double *const values[QUANTITIES] = {v.velocity, &v.pressure,    v.porous_velocity,
                                               &v.head,    v.stress_force, &v.divergence,
-                                              &flux,      &stored};
-    const bool vector = wanted == VELOCITY || wanted == POROUS_VELOCITY || wanted == STRESS_FORCE;
+                                              &flux,      &stored,        convection};
+    const bool vector = wanted == VELOCITY || wanted == POROUS_VELOCITY || wanted == STRESS_FORCE ||
+                        wanted == CONVECTION;
     for (int c = 0; c < (vector ? at->dim : 1); c++)
       *out++ = values[wanted][c];
   }
@@ -157,6 +176,18 @@ static inline void manufactured_init(manufactured *m, bool paper, int dim, bool 
   p->region_count = 2, p->regions = m->regions;
   p->condition_count = 4, p->conditions = m->conditions;
   p->initial = m->exact;
+}
+
+static inline double its_square(void *context, double time) {
+  return pow(in_phase(context, time), 2);
+}
+
+/* Makes it a solution of Navier-Stokes. */
+static inline void manufactured_convect(manufactured *m) {
+  karst_field *force = &m->regions[0].source;
+  m->convection = exact_field(m, force->factor ? its_square : NULL, CONVECTION);
+  m->convection.plus = force->plus, force->plus = &m->convection;
+  m->problem.convection = true;
 }
 
 /* With n divisions per unit of length. */

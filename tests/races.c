@@ -62,9 +62,29 @@ START_TEST(threads_agree_with_one_on_hard_rock) {
 }
 END_TEST
 
+START_TEST(threads_agree_with_one_on_convection_and_a_solute) {
+  const karst_solute_term held = karst_solute_in(KARST_CONCENTRATION, "left", karst_constant(1));
+  karst_solute solute = karst_solute_defaults();
+  double mass[2];
+  solute.term_count = 1, solute.terms = &held, solute.diffusion = 1e-3;
+  for (int k = 0; k < 2; k++) {
+    use_threads(1 + 2 * k);
+    scene *s = channel(box_mesh(2, 8), KARST_COUPLED);
+    s->problem.convection = true, s->problem.viscosity = 0.02, s->options.dt = 1;
+    s->options.element = (karst_element)_i;
+    assert_ok(start(s));
+    assert_ok(karst_flow_add_solute(s->flow, &solute, &error));
+    advance(s, 2);
+    mass[k] = karst_flow_solute(s->flow).mass;
+    end_scene(s);
+  }
+  assert_near(mass[1], mass[0], 1e-4);
+}
+END_TEST
 int main(void) {
   const test_entry tests[] = {{threads_agree_with_one, 8},
                               {threads_agree_with_one_on_tight_rock, 4},
-                              {threads_agree_with_one_on_hard_rock, 4}};
+                              {threads_agree_with_one_on_hard_rock, 4},
+                              {threads_agree_with_one_on_convection_and_a_solute, 2}};
   return run_tests("races", COUNT(tests), tests);
 }

@@ -135,6 +135,32 @@ START_TEST(a_version_3_or_4_file_still_opens) {
 }
 END_TEST
 
+/* Version 5 is that flow after 3 steps with a solute. It never changes. */
+START_TEST(a_version_5_file_still_opens) {
+  const karst_solute_term held = karst_solute_in(KARST_CONCENTRATION, "inlet", karst_constant(1));
+  karst_solute solute = karst_solute_defaults();
+  karst_breakthrough entered[2];
+  double mass[2];
+  scene *s = stored_scene();
+  solute.term_count = 1, solute.terms = &held;
+  for (int k = 0; k < 2; k++) {
+    assert_ok(start(s));
+    assert_ok(karst_flow_add_solute(s->flow, &solute, &error));
+    assert_ok(k ? karst_flow_load(s->flow, "tests/data/version-5.chk", &error) : KARST_OK);
+    advance(s, k ? 2 : 5);
+    assert_ok(karst_flow_breakthrough(s->flow, "inlet", &entered[k], &error));
+    mass[k] = karst_flow_solute(s->flow).mass;
+  }
+  assert_near(mass[1], mass[0], 1e-8);
+  assert_near(entered[1].total, entered[0].total, 1e-8);
+  assert_ok(karst_flow_load(s->flow, "tests/data/version-1.chk", &error)); /* It has none. */
+  ck_assert(karst_flow_solute(s->flow).mass == mass[1]);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, "tests/data/version-5.chk", &error));
+  end_scene(s);
+}
+END_TEST
+
 /* tests/data/version-2.chk is that flow on tight rock after 3 steps. It never changes either. */
 START_TEST(a_version_2_file_still_opens) {
   scene *s = stored_scene();
@@ -345,11 +371,21 @@ static karst_status whole_job(int variant, scene *s, const char *folder, const c
   KARST__TRY(karst_mesh_merge_vertices(&s->mesh, &error));
   KARST__TRY(karst_mesh_refine(&s->mesh, 2, &error));
   KARST__TRY(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
+  const karst_solute_term terms[] = {
+      karst_solute_in(KARST_CONCENTRATION, "inlet", karst_constant(1)),
+      karst_solute_in(KARST_INITIAL_CONCENTRATION, "rock", karst_constant(2)),
+      karst_solute_at(KARST_RELEASE, 1, 0.2, 0, karst_constant(1))};
+  karst_solute solute = karst_solute_defaults();
+  solute.term_count = COUNT(terms), solute.terms = terms;
+  if (s->problem.convection)
+    KARST__TRY(karst_flow_add_solute(s->flow, &solute, &error));
   KARST__TRY(karst_flow_set_time_step(s->flow, s->options.dt / 3, &error));
   KARST__TRY(karst_flow_step(s->flow, &error));
   KARST__TRY(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
   KARST__TRY(karst_flow_save(s->flow, path, &error));
   KARST__TRY(karst_flow_load(s->flow, path, &error));
+  if (s->problem.convection)
+    return KARST_OK;
   KARST__TRY(karst_flow_system(s->flow, KARST_FLUID_SYSTEM, &(karst_system){0}, &error));
   KARST__TRY(karst_flow_write_matrix(s->flow, KARST_FLUID_SYSTEM, KARST_FIXED_UNKNOWN,
                                      KARST_ANY_UNKNOWN, path, &error));
@@ -368,7 +404,11 @@ START_TEST(failing_each_allocation_in_turn_gives_an_error_and_no_leak) {
   use_threads(1);
   add_region(s, karst_fluid("cave"));
   add_region(s, karst_porous("rock", _i == 1 ? karst_diagonal(1e-4, 1e-7, 0) : karst_isotropic(1)));
-  if (_i >= 3) { /* Tight rock holds the water, which slides in the last. */
+  if (_i == 5) { /* With a solute. */
+    s->problem.convection = true, s->problem.viscosity = 0.02, s->options.dt = 3;
+    prescribe(s, KARST_PRESSURE, "inlet", karst_constant(1));
+    prescribe(s, KARST_HEAD, "7", karst_constant(0));
+  } else if (_i >= 3) { /* Tight rock holds the water, which slides in the last. */
     s->regions[1].conductivity = karst_isotropic(1e-9);
     s->problem.alpha = _i == 3;
     s->options.dt = 1e3;
@@ -425,6 +465,7 @@ int main(void) {
   const test_entry tests[] = {{a_restart_continues_to_the_same_result_on_any_thread_count, 14},
                               {a_version_1_file_still_opens, 1},
                               {a_version_2_file_still_opens, 1},
+                              {a_version_5_file_still_opens, 1},
                               {a_version_3_or_4_file_still_opens, 2},
                               {a_damaged_or_foreign_checkpoint_is_refused, 1},
                               {a_full_disk_is_an_error_and_spoils_nothing, 1},
@@ -434,7 +475,7 @@ int main(void) {
                               {a_flow_of_another_simd_width_is_refused, 1},
                               {a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
-                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 5},
+                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 6},
                               {regions_that_touch_without_sharing_nodes_are_refused, 2}};
   return run_tests("long runs", COUNT(tests), tests);
 }

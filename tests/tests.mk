@@ -15,7 +15,7 @@ $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD
 
 # Suites that need only the public interface link one build of the library. In it, as in the others,
 # threads share out even small meshes.
-LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host robustness)
+LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host robustness transport)
 SMALL_GRAIN = -DKARST__GRAIN=256
 
 $(BUILD)/tests/library.o: .package/library.c $(HEADERS) | $(BUILD)/.ready

@@ -43,6 +43,8 @@ mesh cave-quads -setnumber quads 1
 mesh cube-prisms -setnumber layers 1
 mesh cube-hexahedra -setnumber layers 2 -bin
 
+gmsh -v 1 -2 cavity.geo -setnumber n 25
+
 # Water and rock in SI units.
 cd si
 for name in box cave fissure gap nested open-bed pond stream; do gmsh -v 1 -2 $name.geo; done
@@ -50,3 +52,4 @@ gmsh -v 1 -2 ripple.geo -setnumber h 0.05
 gmsh -v 1 -3 cube.geo
 gmsh -v 1 -3 layers.geo -setnumber t 100 -setnumber h 1500
 gmsh -v 1 -3 pipe-in-block.geo
+gmsh -v 1 -2 aquifer.geo -setnumber L 480 -setnumber W 320 -setnumber h 80

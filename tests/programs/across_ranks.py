@@ -46,6 +46,9 @@ HARD = (
     "--flow-rate feed=-1e-5 --open retentate=4 --leakage permeate=1e-4,0 " + STEADY,
     DATA + "pipe-in-block.msh --fluid conduit --porous rock=1e-5,1e-5,1e-10 --open outlet=0 "
     "--head west=20 " + STEADY,
+    "examples/meshes/filter.msh --fluid channel --porous wall=1e-7 --slip middle --convection "
+    "--flow-rate feed=-1e-4 --open retentate=4 --head permeate=0 --refine 1 " + STEADY,
+    PUMPED + "--steps 20 --convection --element taylor-hood",
     "tests/data/cube.msh --porous all=1,1,1e-5 --head bottom=1 --head top=0 --refine 2 " + STEADY)
 
 
@@ -146,6 +149,7 @@ class Ranks(Case):
                 (job + "--source 'rock=t>3e4 && x+y<9 ? ln(-x) : 0'", 2, "no finite value"),
                 (job + f"--checkpoint {self.folder}", 1, "cannot write"),
                 (job + "--probe 500,500", 2, "outside"),
+                (job + "--concentration top=1", 2, "has no solute"),
                 (job + "-- --vtu late", 2, "unknown option '--'"),
                 (job + "-- -karst_pressure_pc_type nonsense", 2, "nonsense")):
             self.assertIn(words, self.across(2, flags, status))

@@ -1,5 +1,4 @@
-// A strip of aquifer, in cells of h. MT3DMS's first problem has L = 1000 and W = 10, and its third
-// L = 460 and W = 310.
+// A rectangle of aquifer, in cells of h.
 DefineConstant[L = 1000, W = 10, h = 10];
 Point(1) = {0, 0, 0}; Point(2) = {L, 0, 0}; Point(3) = {L, W, 0}; Point(4) = {0, W, 0};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};

@@ -1,0 +1,20 @@
+/* Convection and solutes, against exact solutions and in SI units. */
+#include "topics/convection.h"
+#include "topics/solutes.h"
+
+int main(void) {
+  const test_entry tests[] = {{kovasznays_flow_has_the_orders_of_each_element, 2},
+                              {the_general_solution_keeps_its_orders, 6},
+                              {bdf2_stays_of_second_order, 2},
+                              {poiseuille_flow_passes_unchanged, 4},
+                              {backflow_brings_no_energy, 4},
+                              {a_long_step_reaches_the_steady_flow_or_is_refused, 1},
+                              {the_guard_holds_under_convection, 1},
+                              {a_column_follows_ogata_and_banks, 6},
+                              {a_front_stays_sharp_and_in_range, 2},
+                              {uniform_stays_uniform_and_a_front_in_range, 14},
+                              {a_doublet_recovers_what_is_injected, 2},
+                              {diffusion_crosses_the_interface, 1},
+                              {a_solute_that_cannot_be_is_refused, 1}};
+  return run_tests("transport", COUNT(tests), tests);
+}
