@@ -4,7 +4,7 @@ DEBIAN_BENCH = gmsh libsuitesparse-dev libmumps-seq-dev libopenblas-openmp-dev f
   libpetsc-real-dev openmpi-bin
 VARIANTS := $(basename $(notdir $(wildcard bench/variants/*.h)))
 BENCH_FLAGS = -I. -I$(BUILD)/bench -isystem /usr/include/suitesparse -DBUILD_FLAGS='"$(CFLAGS) $(ARCH) $(OPENMP)"'
-BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels petsc reading runs sweep) \
+BENCH_PROGRAMS := $(addprefix $(BUILD)/bench/,kernels petsc reading runs sweep transport) \
   $(BUILD)/karst-solve $(BUILD)/karst-solve-mpi
 
 .PHONY: bench bench-full deps-bench sweep

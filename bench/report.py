@@ -176,6 +176,19 @@ def ranks(rows: list[Row], machine: list[Row], folder: Path) -> str:
                   for r in rows))
 
 
+def transport(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    timed = grouped([r for r in rows if "kernel" in r], "element", "dim", "cells")
+    return (table(["element", "dim", "cells", "Stokes, ns/cell", "Oseen", "solute"],
+                  ([*key, *(1e9 * r["seconds"] / r["cells"] for r in group)]
+                   for key, group in timed.items())) +
+            table(["unknowns", "karst, s", "on 1 thread", "iterations", "FreeFem++, s",
+                   "over karst", "drag", "FreeFem++'s"],
+                  ([two["unknowns"], two["seconds"], one["seconds"], two["iterations"]["max"],
+                    peer["seconds"], peer["seconds"] / two["seconds"],
+                    f"{500 * two['boundary_force']['cylinder'][0]:.5f}", f"{peer['drag']:.5f}"]
+                   for (two, one), peer in ((r["karst"], r["peer"]) for r in rows if "peer" in r))))
+
+
 def busy(rows: list[Row], machine: list[Row], folder: Path) -> str:
     return table(["beside a busy core", "1 thread, s", "2 threads, s", "ratio", "norms differ by"],
                  ([name, one["seconds"], two["seconds"], two["seconds"] / one["seconds"],

@@ -16,7 +16,8 @@ from typing import Any, Optional
 import report
 from report import Row
 
-PARTS = ("kernels", "runs", "rock", "textures", "scaling", "ranks", "busy", "sweep", "reading")
+PARTS = ("kernels", "runs", "rock", "textures", "scaling", "ranks", "transport", "busy", "sweep",
+         "reading")
 PEER_SECONDS = 600
 # Two ranks on this machine need no transport but shared memory.
 MPIRUN = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
@@ -24,6 +25,8 @@ MPIRUN = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "--mca", "btl"
 CONDUIT = ("--scheme steady --fluid conduit --porous sandstone=0.1 --viscosity 0.5 --gravity 2 "
            "--porous limestone=0.05,0.02,0.01 --alpha 0.7 --penalty 1.5 --pressure inlet=10 "
            "--pressure outlet=0 --head top=4 --json").split()
+CYLINDER = ("--fluid water --viscosity 1e-3 --convection --scheme steady --element taylor-hood "
+            "--velocity inlet=1.2*y*(0.41-y)/0.41^2,0 --open outlet=0 --json").split()
 # PETSc's own smoother, which is slower on rock than the one in petsc.c.
 PETSC_SMOOTHER = ("-rock_pc_hypre_boomeramg_no_CF", "0",
                   "-rock_pc_hypre_boomeramg_relax_type_down", "symmetric-SOR/Jacobi",
@@ -49,9 +52,10 @@ class Suite:
         """A raw Gmsh mesh, made once. FreeFem++ reads only the text of format 2.2."""
         path = self.folder / f"{shape}-{h:g}.msh"
         if not path.exists():
-            form = ["-format", "msh22"] if shape == "well" and h >= 1 / 32 else ["-bin"]
+            form = ["-format", "msh22"] if shape == "cylinder" or (
+                shape == "well" and h >= 1 / 32) else ["-bin"]
             draft = path.with_name("draft.msh")
-            subprocess.run(["gmsh", "-v", "1", "-2" if shape == "well" else "-3", *form, "-o",
+            subprocess.run(["gmsh", "-v", "1", "-3" if shape == "conduit" else "-2", *form, "-o",
                             str(draft), "-setnumber", "h", str(h), f"examples/meshes/{shape}.geo"],
                            check=True)
             draft.rename(path)
@@ -199,6 +203,20 @@ class Suite:
             idle = self.solve(ranks, 1, "tests/data/cube.msh", "--fluid", "1", "--porous", "2=1",
                               "--pressure", "top=1", "--scheme", "steady", "--json")
             rows.append({**row, "idle": idle["bytes"]})
+        return rows
+
+    def transport(self) -> list[Row]:
+        """The kernels, and the steady cylinder against FreeFem++."""
+        sizes = {"well": 0.0055, "conduit": 0.021} if self.full else {"well": 1 / 64,
+                                                                      "conduit": 0.05}
+        rows = [row for shape, h in sizes.items() for element in ("mini", "taylor-hood")
+                for row in self.call("transport", element, self.mesh(shape, h))]
+        for h in (0.04, 0.02, 0.01)[:None if self.full else 2]:
+            mesh = self.mesh("cylinder", h)
+            own = [fastest([self.solve(0, threads, mesh, *CYLINDER) for _ in range(3)])
+                   for threads in (2, 1)]
+            peer = self.freefem("cylinder", "cylinder.edp", Path(mesh).resolve())
+            rows.append({"karst": own, "peer": peer})
         return rows
 
     def busy(self) -> list[Row]:
