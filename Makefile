@@ -104,6 +104,16 @@ pictures: $(PROGRAMS)
 	$(BUILD)/karst-solve examples/meshes/filter.msh --refine 1 --scheme steady --element taylor-hood \
 	  --viscosity 1e-6 --gravity 9.81 --fluid channel --porous wall=1e-7 --slip middle \
 	  --flow-rate feed=-1e-5 --open retentate=4 --head permeate=0 --vtu $(BUILD)/filter
+	$(BUILD)/karst-solve examples/meshes/spring.msh --refine 1 --scheme steady --convection \
+	  --viscosity 1e-6 --gravity 9.81 --fluid conduit --porous rock=1e-4 --flow-rate sinkhole=-1.5e-4 \
+	  --open spring=0 --porosity 0.1 --diffusion 1e-7 --concentration 'sinkhole=t<1200' \
+	  --transport-time 3e5 --transport-steps 1000 --log $(BUILD)/spring.csv --vtu $(BUILD)/spring --every 50
+	$(BUILD)/karst-solve examples/meshes/ripples.msh --scheme steady --convection --element taylor-hood \
+	  --viscosity 2e-5 --gravity 9.81 --fluid water --porous sand=1e-3 --slip surface --periodic 3e-4 \
+	  --vtu $(BUILD)/ripples
+	$(PYTHON) examples/draw.py $(BUILD)/spring/flow-000050.vtu --log -o docs/images/spring.png
+	$(PYTHON) examples/breakthrough.py $(BUILD)/spring.csv spring -o docs/images/breakthrough.png
+	$(PYTHON) examples/draw.py $(BUILD)/ripples/flow.pvd --log -o docs/images/ripples.png
 	$(PYTHON) examples/draw.py $(BUILD)/cell/flow.pvd -o docs/images/cell.png
 	$(PYTHON) examples/theis.py $(BUILD)/pumping.csv -o docs/images/pumping.png
 	$(PYTHON) examples/draw.py $(BUILD)/filter/flow.pvd --log -o docs/images/filter.png

@@ -1,4 +1,4 @@
-"""Draws the speed, streamlines and pressure of karst's VTU or PVD files.
+"""Draws the speed, streamlines and pressure or concentration of karst's VTU or PVD files.
 
 A 3D flow is drawn on the vertical plane through the middle of its y range. Several files are drawn
 side by side, as speeds on one scale.
@@ -25,7 +25,8 @@ class Section:
 
     corners: Reals  # [triangle, corner, axis]
     velocity: Reals  # [triangle, corner, 3]; the first two components lie in the plane
-    head: Reals  # [triangle, corner]
+    head: Reals  # [triangle, corner]; or the concentration, if there is a solute
+    solute: bool
     porous: NDArray[np.bool_]  # [triangle]
 
     def triangulation(self) -> Any:
@@ -73,7 +74,8 @@ def read_section(path: Path) -> Section:
     mesh = meshio.read(last_file(path))
     cells, data = mesh.cells[0].data, {name: v[0] for name, v in mesh.cell_data.items()}
     porous = data["porous"] == 1
-    means = corner_means(cells, porous, np.column_stack([data["velocity"], data["head"]]))
+    scalar = data.get("concentration", data["head"])
+    means = corner_means(cells, porous, np.column_stack([data["velocity"], scalar]))
     means[~porous, :, :3] = mesh.point_data["fluid_velocity"][cells[~porous]]
     values = np.concatenate([mesh.points[cells], means], axis=2)
     if cells.shape[1] == 4:
@@ -85,7 +87,8 @@ def read_section(path: Path) -> Section:
         flat = int(np.ptp(mesh.points, axis=0).argmin())
         axes = [axis for axis in range(3) if axis != flat] + [flat]
         values = values[:, :, axes + [3 + axis for axis in axes] + [6]]
-    return Section(values[:, :, :2], values[:, :, 3:6], values[:, :, 6], porous)
+    return Section(values[:, :, :2], values[:, :, 3:6], values[:, :, 6], "concentration" in data,
+                   porous)
 
 
 def draw_streamlines(axes: Any, section: Section) -> None:
@@ -137,7 +140,11 @@ def draw(sections: list[Section], titles: list[str], log: bool) -> Any:
                              cmap="turbo", norm=norm)
         draw_streamlines(panel, section)
     page.colorbar(picture, ax=axes[:len(sections)], label="speed")
-    if len(sections) == 1:
+    if len(sections) == 1 and sections[0].solute:
+        picture = draw_field(axes[1], sections[0], sections[0].head.ravel(), "Concentration",
+                             cmap="magma_r", norm=colors.PowerNorm(0.5, clip=True))
+        page.colorbar(picture, ax=axes[1])
+    elif len(sections) == 1:
         picture = draw_field(axes[1], sections[0], sections[0].head.ravel(),
                              "Pressure, as head", cmap="viridis")
         page.colorbar(picture, ax=axes[1], label="pressure / gravity")
