@@ -26,7 +26,7 @@ KARST_API karst_status karst_check_writable(const char *path, karst_error *error
  *
  * On the points are `fluid_velocity` and `pressure`, which are zero outside the fluid. On the cells
  * are the means `velocity` and `head` of both media, the flag `porous`, and `region`, which counts
- * the problem's regions from 0.
+ * the problem's regions from 0; and with a solute its mean `concentration`.
  * @param flow The flow.
  * @param path The file, which across ranks ends in `.pvtu`. An existing one is replaced only once
  * the new one is complete.
@@ -66,7 +66,7 @@ KARST_API karst_status karst_series_write(karst_series *series, const karst_flow
                                           karst_error *error);
 
 /**
- * Writes a checkpoint: the state, the time and the count of steps.
+ * Writes a checkpoint: the state, the time, the count of steps, and any solute.
  * @param flow The flow.
  * @param path The file. An existing one is replaced only once the new one is safely on the disk.
  * @param error Receives the cause of a failure.

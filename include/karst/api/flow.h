@@ -82,11 +82,13 @@ KARST_API karst_status karst_flow_create(const karst_mesh *mesh, const karst_pro
 KARST_API void karst_flow_destroy(karst_flow *flow);
 
 /**
- * Takes one time step, or with the steady scheme finds the solution. It allocates nothing.
+ * Takes one time step, or with the steady scheme finds the solution. Without convection and a
+ * solute it allocates nothing.
  * @param flow The flow. After a failure it keeps its last state and time.
  * @param error Receives the cause of a failure.
  * @return KARST_NOT_CONVERGED; KARST_NOT_FINITE; KARST_BAD_INPUT if a callback gives a value that
- * is not finite, or the data of a sealed part do not balance.
+ * is not finite, or the data of a sealed part do not balance. With those two also KARST_UNSTABLE
+ * and KARST_OUT_OF_MEMORY.
  */
 KARST_API karst_status karst_flow_step(karst_flow *flow, karst_error *error);
 
