@@ -5,7 +5,7 @@
 #define KARST_IO_VTU_H
 
 #include "../api/files.h"
-#include "../results/results.h"
+#include "../results/boundary.h"
 #include "file.h"
 
 /* The arrays of a file, in its order. */
