@@ -203,4 +203,42 @@ START_TEST(a_solute_that_cannot_be_is_refused) {
 }
 END_TEST
 
+static bool is_clay(const karst_mesh *mesh, karst_index cell) {
+  return fabs(cell_centre(mesh, cell, 1) - 5) < 1;
+}
+
+static void upper_aquifer(void *context, const karst_points *at, double *out) {
+  (void)context;
+  for (karst_size i = 0; i < at->count; i++)
+    out[i] = at->x[2 * i + 1] > 5;
+}
+
+/* Two aquifers with clay between. What overshoots in the upper one must not turn up in the lower.
+ */
+START_TEST(no_solute_jumps_an_aquitard) {
+  const karst_box box = {2, {40, 20}, 1, {0, 0}, {50, 10}};
+  const karst_solute_term held =
+      karst_solute_in(KARST_CONCENTRATION, "left", karst_varying(upper_aquifer, NULL));
+  const karst_solute solute = tracer(1, &held);
+  karst_mesh *mesh;
+  assert_ok(karst_mesh_box(&box, &mesh, &error));
+  divide_cells(mesh, is_clay);
+  scene *s = in_si_units(new_scene(mesh, KARST_STEADY, 0));
+  add_region(s, karst_porous("chosen", karst_isotropic(1e-12)));
+  add_region(s, karst_porous("rest", karst_isotropic(1e-3)));
+  prescribe(s, KARST_HEAD, "left", karst_constant(301));
+  prescribe(s, KARST_HEAD, "right", karst_constant(300));
+  run(s, 1);
+  assert_ok(karst_flow_add_solute(s->flow, &solute, &error));
+  for (int step = 0; step < 30; step++) {
+    carry(s, 1, 6e4);
+    for (int x = 0; x <= 50; x += 5)
+      ck_assert_double_lt(concentration_at(s, x, 3.9, 0) + concentration_at(s, x, 1, 0), 1e-8);
+  }
+  assert_near(concentration_at(s, 50, 8, 0), 1, 1e-2);
+  assert_budget(s, 0, (const char *[]){"left", "right", NULL});
+  end_scene(s);
+}
+END_TEST
+
 #endif

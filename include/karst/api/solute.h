@@ -27,7 +27,8 @@ typedef struct karst_solute_term {
   const char *group;      /**< A boundary or a region; NULL or "all" for all cells. */
   bool at_point;          /**< The point takes the place of the group. */
   double point[3];        /**< Where it lies. */
-  karst_field value;      /**< A scalar. Over a step it has the value of that step's middle. */
+  karst_field value; /**< A scalar. Over a step a factor has its mean, and a function the value of
+                        the middle. */
 } karst_solute_term;
 
 /** A solute. Start from karst_solute_defaults(). The properties are the rock's. */

@@ -57,11 +57,6 @@ static inline bool karst__advection_init(karst__advection *a, karst__pool *pool,
   return !pool->failed;
 }
 
-/* The flux out through one end of an edge. */
-static inline double karst__outflow_at(const karst__water *w, karst_index half) {
-  return (half & 1 ? -1 : 1) * w->flux[half / 2];
-}
-
 /* The coupling of first-order upwinding from one end of an edge to the other. It leaves out the
  * negative conductances of obtuse cells and of anisotropy, so that its factor is stable. */
 static inline double karst__upwind_pull(const karst__water *w, karst_index half) {
@@ -146,30 +141,38 @@ static inline void karst__set_stage(karst__advection *a, double step) {
   }
 }
 
-/* y = (rate capacity + A) x */
-static inline void karst__advect(const karst__advection *a, double rate, const double *x,
-                                 double *y) {
+/* The gradient and the value of x at a volume. */
+KARST__INLINE void karst__reconstruct(const karst__advection *a, karst_index i, const double *x) {
   const karst__volumes *v = a->water->volumes;
-  const karst_size *start = v->around.start;
-  KARST__OMP(parallel if (karst__parts(v->edges) > 1))
-  {
-KARST__OMP(for schedule(static))
-for (karst_index i = 0; i < v->count; i++) {
   karst__jet state = {0, 0, 0, x[i]};
-  for (karst_size k = start[i]; k < start[i + 1]; k++) {
+  for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++) {
     const karst__jet slope = {v->slope[k][0], v->slope[k][1], v->slope[k][2], v->slope[k][3]};
     state += slope * (x[v->neighbour[k]] - x[i]);
   }
   a->state[i] = state;
 }
-KARST__OMP(for schedule(static) nowait)
-for (karst_index i = 0; i < v->count; i++) {
-  const karst__jet base = {0, 0, 0, x[i]};
+
+KARST__INLINE double karst__advected(const karst__advection *a, karst_index i, double value) {
+  const karst__volumes *v = a->water->volumes;
+  const karst__jet base = {0, 0, 0, value};
   karst__jet sum = a->own[i] * a->state[i];
-  for (karst_size k = start[i]; k < start[i + 1]; k++)
+  for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++)
     sum += a->coupling[k] * (a->state[v->neighbour[k]] - base);
-  y[i] = (sum[0] + sum[1]) + (sum[2] + sum[3]) + rate * v->capacity[i] * x[i];
+  return (sum[0] + sum[1]) + (sum[2] + sum[3]);
 }
+
+/* y = (rate capacity + A) x */
+static inline void karst__advect(const karst__advection *a, double rate, const double *x,
+                                 double *y) {
+  const karst__volumes *v = a->water->volumes;
+  KARST__OMP(parallel if (karst__parts(v->edges) > 1))
+  {
+    KARST__OMP(for schedule(static))
+    for (karst_index i = 0; i < v->count; i++)
+      karst__reconstruct(a, i, x);
+    KARST__OMP(for schedule(static) nowait)
+    for (karst_index i = 0; i < v->count; i++)
+      y[i] = karst__advected(a, i, x[i]) + rate * v->capacity[i] * x[i];
   }
 }
 

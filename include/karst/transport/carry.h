@@ -65,12 +65,14 @@ static inline void karst__find_leaving(const karst__solute *s, bool all, double 
     s->leaving[tap->volume] += time * (fmax(tap->water, 0) + all * tap->conductance);
 }
 
-/* Sets `next`, `error`, and in `mean` the concentrations over the step. */
+/* Sets `next`, in `mean` the concentrations over the step, and in `error` the mass by which a step
+ * of first order would differ. */
 static inline karst_status karst__run_stages(karst__solute *s, karst_error *error) {
   const karst__water *w = &s->water;
   const karst_index count = s->volumes.count;
   const double onward = (1 - KARST__SDIRK) / KARST__SDIRK, *capacity = s->volumes.capacity;
-  double *first = s->change[0], *second = s->change[1], bend = 0, signal = 0;
+  double *first = s->change[0], *second = s->change[1];
+  s->error = 0;
   karst__find_leaving(s, true, 1);
   karst__advect(&s->advection, 0, s->now, s->load);
   karst__mix(count, 1, s->supply, -1, s->load, s->load);
@@ -87,17 +89,21 @@ static inline karst_status karst__run_stages(karst__solute *s, karst_error *erro
   for (karst_index i = 0; i < count; i++) {
     s->next[i] = s->now[i] + (first[i] + second[i]);
     s->mean[i] = s->now[i] + (first[i] + KARST__SDIRK * second[i]);
-    bend += capacity[i] * fabs(second[i] - onward * first[i]);
-    signal += capacity[i] * (fabs(s->next[i] - s->ledger.low) +
-                             1e-6 * (s->ledger.high - s->ledger.low + fabs(s->ledger.low)));
+    s->error += capacity[i] * fabs(second[i] - onward * first[i]);
   }
-  s->error = signal > 0 ? bend / signal : 0;
   return KARST_OK;
 }
 
 /* What dispersion takes out through a tap, per time. */
 static inline double karst__dispersed(const karst__tap *tap, const double *c) {
   return tap->conductance * (c[tap->volume] - tap->concentration);
+}
+
+static inline double karst__all_dispersed(const karst__solute *s, const double *c) {
+  double sum = 0;
+  for (karst_size k = 0; k < karst__tap_count(s->volumes.domain); k++)
+    sum += fabs(karst__dispersed(&s->water.tap[k], c));
+  return sum;
 }
 
 static inline double karst__carried(const karst__tap *tap, const double *c) {
@@ -111,7 +117,8 @@ static inline void karst__book_solute(karst__solute *s, double dt, const double 
   const karst__water *w = &s->water;
   const karst__domain *d = s->volumes.domain;
   karst__ledger *l = &s->ledger;
-  double supplied = 0, given = 0, dispersed = 0;
+  const double dispersed = karst__all_dispersed(s, raw);
+  double supplied = 0, given = 0;
   for (karst_index i = 0; i < s->volumes.count; i++)
     supplied += dt * s->supply[i],
         given += dt * (fabs(s->supply[i]) + fmax(-w->stored[i], 0) * fabs(raw[i]));
@@ -120,8 +127,7 @@ static inline void karst__book_solute(karst__solute *s, double dt, const double 
                stored = dt * karst__dot(s->volumes.count, NULL, w->stored, raw);
   l->supplied += supplied, l->pumped += pumped, l->decayed += decayed, l->stored += stored;
   l->expected += supplied - pumped - decayed - stored;
-  for (karst_size k = 0; k < karst__tap_count(d); k++)
-    dispersed += fabs(karst__dispersed(&w->tap[k], raw));
+
   for (karst_size k = 0; k < karst__tap_count(d); k++) {
     const karst__tap *tap = &w->tap[k];
     const double out =
@@ -131,6 +137,17 @@ static inline void karst__book_solute(karst__solute *s, double dt, const double 
     l->expected -= out, given += tap->water < 0 || tap->conductance > 0 ? fabs(out) : 0;
   }
   l->handled += given;
+}
+
+/* Makes `error` relative. What the repair has undone is none. */
+static inline void karst__judge_in_time(karst__solute *s) {
+  const double floor = 1e-6 * (s->ledger.high - s->ledger.low + fabs(s->ledger.low));
+  double change = 0, signal = 0;
+  for (karst_index i = 0; i < s->volumes.count; i++) {
+    change += s->volumes.capacity[i] * fabs(s->next[i] - s->now[i]);
+    signal += s->volumes.capacity[i] * (fabs(s->next[i] - s->ledger.low) + floor);
+  }
+  s->error = signal > 0 ? fmin(s->error, change) / signal : 0;
 }
 
 /* Carries it over dt, on a state of the flow whose data were taken at `data_time`. */
@@ -145,14 +162,19 @@ static inline karst_status karst__carry_solute(karst__solute *s, const double *s
   if (!s->fresh || s->advection.step != KARST__SDIRK * dt)
     karst__set_stage(&s->advection, KARST__SDIRK * dt);
   s->fresh = true;
-  KARST__TRY(karst__find_supply(s, s->ledger.time + dt / 2, &range, error));
+  KARST__TRY(karst__find_supply(s, s->ledger.time, dt, &range, error));
   KARST__TRY(karst__within("the solute", karst__run_stages(s, error), error));
-  const karst__repair repair = {&s->water, range.low,          range.high,
+  const karst__repair repair = {&s->water, s->advection.order, dt,
+                                range.low, range.high,         s->ledger.high - s->ledger.low,
                                 s->now,    {s->next, s->mean}, {s->volumes.capacity, s->leaving},
                                 s->load};
   karst__find_leaving(s, false, dt);
   karst__copy(s->volumes.count, s->mean, s->change[0]);
-  karst__book_solute(s, dt, s->change[0], karst__repair_bounds(&repair));
+  const double left = karst__repair_bounds(&repair);
+  karst__book_solute(
+      s, dt, s->change[0],
+      karst__all_dispersed(s, s->change[0]) > 0 ? left : karst__share_out(&repair, false, left));
+  karst__judge_in_time(s);
   karst__swap(&s->now, &s->next);
   s->ledger.low = range.low > -DBL_MAX ? range.low : s->ledger.low;
   s->ledger.high = range.high < DBL_MAX ? range.high : s->ledger.high;

@@ -56,7 +56,7 @@ typedef struct karst__dose {
   karst_solute_term term;
   karst__place name;
   karst_size count, *site;
-  double *points, *values;
+  double *points, *values; /* The latter has as many again, as scratch. */
 } karst__dose;
 
 /* False if memory ran out. */
@@ -164,16 +164,48 @@ static inline karst_status karst__dose_init(karst__dose *dose, karst__pool *pool
                                   : karst__dose_region(dose, pool, d, error);
   karst__own_terms(&dose->term.value, pool);
   dose->term.group = NULL;
-  dose->values = KARST__NEW(pool, double, dose->count);
+  dose->values = KARST__NEW(pool, double, 2 * dose->count);
   return pool->failed ? KARST__NO_MEMORY(error) : karst__within(dose->name.text, status, error);
 }
 
+/* The mean of a factor from time[0] to time[1], where it has these values, by Simpson's rule. That
+ * is halved six times to find pulses, and then on where it is still off, which locates a jump. */
+static inline double karst__mean_factor(const karst_field *term, const double time[2],
+                                        const double value[2], int depth, int *budget) {
+  --*budget;
+  const double times[3] = {time[0], (time[0] + time[1]) / 2, time[1]},
+               values[3] = {value[0], term->factor(term->context, times[1]), value[1]};
+  const bool rough =
+      fabs(value[0] + value[1] - 2 * values[1]) > 1e-2 * (fabs(value[0]) + fabs(value[1]));
+  if (depth >= 6 && (!rough || *budget <= 0 || depth == 36))
+    return (value[0] + value[1] + 4 * values[1]) / 6;
+  const double first = karst__mean_factor(term, times, values, depth + 1, budget);
+  return (first + karst__mean_factor(term, times + 1, values + 1, depth + 1, budget)) / 2;
+}
+
+/* Over a step, a factor has its mean, and the rest the value of the middle. */
 static inline karst_status karst__evaluate_dose(const karst__dose *dose, int dim, double time,
-                                                karst_error *error) {
-  return karst__within(dose->name.text,
-                       karst__evaluate_at(&dose->term.value, dim, dose->count, dose->points, time,
-                                          1, dose->values, error),
-                       error);
+                                                double dt, karst_error *error) {
+  karst__clear(dose->count, dose->values);
+  for (const karst_field *term = &dose->term.value; term; term = term->plus) {
+    const karst_field bare = karst__bare_term(term);
+    const double ends[2] = {time, time + dt},
+                 values[2] = {term->factor ? term->factor(term->context, time) : 1,
+                              term->factor ? term->factor(term->context, time + dt) : 1};
+    int budget = 100000; /* Of evaluations, for a factor that is rough everywhere. */
+    const double factor =
+        term->factor && dt > 0 ? karst__mean_factor(term, ends, values, 0, &budget) : *values;
+    if (!karst__finite(factor))
+      return KARST__REFUSE(error, "%s has no finite value between the times %g and %g",
+                           dose->name.text, time, time + dt);
+    KARST__TRY(
+        karst__within(dose->name.text,
+                      karst__evaluate_at(&bare, dim, dose->count, dose->points, time + dt / 2, 1,
+                                         dose->values + dose->count, error),
+                      error));
+    karst__add(dose->count, factor, dose->values + dose->count, dose->values);
+  }
+  return KARST_OK;
 }
 
 #endif

@@ -12,8 +12,9 @@
 
 typedef struct karst__repair {
   const karst__water *water;
-  double low, high;
-  const double *before; /* [volumes]: the concentrations that the step started from. */
+  const karst_index *order;   /* [volumes], downstream. */
+  double dt, low, high, span; /* The last is finite. */
+  const double *before;       /* [volumes]: the concentrations that the step started from. */
   /* Each volume holds solute in two places: itself, and the water that has left it in this step. */
   double *value[2];
   const double *capacity[2];
@@ -34,68 +35,86 @@ static inline double karst__fill_place(const karst__repair *r, int place, karst_
   return capacity * (wanted - r->value[place][i]);
 }
 
-/* False if nothing was passed on. */
-static inline bool karst__pass_excess(const karst__repair *r, karst_index i) {
-  const karst__water *w = r->water;
-  const karst__volumes *v = w->volumes;
-  double total = 0;
-  for (int place = 0; place < 2; place++)
+typedef enum karst__way {
+  KARST__AROUND,
+  KARST__DOWNSTREAM,
+  KARST__UPSTREAM,
+  KARST__OUT
+} karst__way;
+
+static inline double karst__way_weight(const karst__water *w, karst__way way, karst_index half) {
+  const double out = karst__outflow_at(w, half);
+  return way == KARST__AROUND ? fabs(out) + fabs(w->conductance[half / 2])
+                              : fmax(way == KARST__UPSTREAM ? -out : out, 0);
+}
+
+/* Passes on what a volume has no room for. On the way out, the water that leaves takes its share
+ * whatever that does to it. False if there was nothing to pass. */
+static inline bool karst__pass_excess(const karst__repair *r, karst__way way, karst_index i) {
+  const karst__volumes *v = r->water->volumes;
+  double total = way == KARST__OUT ? r->capacity[1][i] / r->dt : 0;
+  for (int place = 0; place < (way == KARST__OUT ? 1 : 2); place++)
     r->excess[i] = karst__fill_place(r, place, i, r->excess[i]);
-  /* Less than 1e-9 of the range is the solver's error. */
-  if (fabs(r->excess[i]) <=
-      1e-9 * v->capacity[i] * (r->high < DBL_MAX && r->low > -DBL_MAX ? r->high - r->low : 0))
+  /* Under 1e-7 of the range it is the solver's error, for which no room is near. */
+  if (fabs(r->excess[i]) <= (way == KARST__AROUND ? 1e-7 * v->capacity[i] * r->span : 0))
     return false;
   for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++)
-    total += fabs(w->flux[v->around.item[k] / 2]) + fabs(w->conductance[v->around.item[k] / 2]);
-  const double excess = total > 0 ? r->excess[i] : 0;
-  r->excess[i] -= excess;
-  for (karst_size k = v->around.start[i]; total > 0 && k < v->around.start[i + 1]; k++)
+    total += karst__way_weight(r->water, way, v->around.item[k]);
+  if (total == 0)
+    return false;
+  const double excess = r->excess[i];
+  r->excess[i] = 0;
+  r->value[1][i] += way == KARST__OUT ? excess / (total * r->dt) : 0;
+  for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++)
     r->excess[v->neighbour[k]] +=
-        excess *
-        ((fabs(w->flux[v->around.item[k] / 2]) + fabs(w->conductance[v->around.item[k] / 2])) /
-         total);
-  return total > 0;
+        excess * (karst__way_weight(r->water, way, v->around.item[k]) / total);
+  return true;
 }
 
-/* How far a place can move in the direction of a mass; if `modest`, no farther than it has. */
-static inline double karst__room(const karst__repair *r, int place, karst_index i, double mass,
-                                 bool modest) {
-  const double value = r->value[place][i], room = fmin(mass > 0 ? r->high - value : value - r->low,
-                                                       fabs(mass) / r->water->volumes->capacity[i]);
-  return r->capacity[place][i] <= 0 ? 0 : modest ? fmin(room, fabs(value - r->before[i])) : room;
+static inline bool karst__sweep_excess(const karst__repair *r, karst__way way, bool back) {
+  const karst_index count = r->water->volumes->count;
+  bool moved = false;
+  for (karst_index k = 0; k < count; k++) {
+    const karst_index turn = back ? count - 1 - k : k,
+                      i = way == KARST__AROUND ? turn : r->order[turn];
+    moved |= r->excess[i] != 0 && karst__pass_excess(r, way, i);
+  }
+  return moved;
 }
 
-/* Shares a mass out among all places of a kind, and returns what they have no room for. */
-static inline double karst__share_out(const karst__repair *r, int place, bool modest, double mass) {
+/* How far a volume can move in the direction of a mass; if `modest`, no farther than it has. */
+static inline double karst__room(const karst__repair *r, karst_index i, double mass, bool modest) {
+  const double value = r->value[0][i], room = fmin(mass > 0 ? r->high - value : value - r->low,
+                                                   fabs(mass) / r->water->volumes->capacity[i]);
+  return modest ? fmin(room, fabs(value - r->before[i])) : room;
+}
+
+/* Shares a mass out among all volumes, and returns what they have no room for. */
+static inline double karst__share_out(const karst__repair *r, bool modest, double mass) {
   double total = 0;
   for (karst_index i = 0; mass != 0 && i < r->water->volumes->count; i++)
-    total += r->capacity[place][i] * karst__room(r, place, i, mass, modest);
+    total += r->capacity[0][i] * karst__room(r, i, mass, modest);
   const double share = total > 0 ? copysign(fmin(fabs(mass) / total, 1), mass) : 0;
   for (karst_index i = 0; share != 0 && i < r->water->volumes->count; i++)
-    r->value[place][i] += share * karst__room(r, place, i, mass, modest);
+    r->value[0][i] += share * karst__room(r, i, mass, modest);
   return fabs(mass) <= total ? 0 : mass - share * total;
 }
 
-/* What no neighbour takes comes from a step so long that a whole region has overshot. It goes to
- * the outflow, or else where the solute has changed. Returns what nothing has room for. */
+/* What finds no room nearby follows the water: down, up, and at last out. The rest lies in eddies
+ * or in still water, and goes where the solute has just changed. Returns what is left even then. */
 static inline double karst__repair_bounds(const karst__repair *r) {
-  const karst_index count = r->water->volumes->count;
   double left = 0;
-  bool moving = true;
-  for (karst_index i = 0; i < count; i++)
+  for (karst_index i = 0; i < r->water->volumes->count; i++)
     r->excess[i] = karst__fill_place(r, 0, i, 0) + karst__fill_place(r, 1, i, 0);
-  for (int sweep = 0; moving && sweep < KARST__REPAIR_SWEEPS; sweep++) {
-    moving = false;
-    for (karst_index k = 0; k < count; k++) {
-      const karst_index i = sweep % 2 ? count - 1 - k : k;
-      moving |= r->excess[i] != 0 && karst__pass_excess(r, i);
-    }
-  }
-  for (karst_index i = 0; i < count; i++)
+  for (int sweep = 0;
+       sweep < KARST__REPAIR_SWEEPS && karst__sweep_excess(r, KARST__AROUND, sweep % 2); sweep++)
+    continue;
+  /* Each way twice, since the order has circuits. */
+  for (int sweep = 2 * KARST__DOWNSTREAM; sweep < 2 * KARST__OUT + 2; sweep++)
+    (void)karst__sweep_excess(r, (karst__way)(sweep / 2), sweep / 2 == KARST__UPSTREAM);
+  for (karst_index i = 0; i < r->water->volumes->count; i++)
     left += r->excess[i];
-  for (int pass = 0; pass < 4; pass++)
-    left = karst__share_out(r, pass % 2 == 0, pass < 2, left);
-  return left;
+  return karst__share_out(r, true, left);
 }
 
 #endif

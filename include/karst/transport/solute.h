@@ -77,7 +77,7 @@ static inline karst_status karst__start_solute(karst__solute *s, karst__pool *sc
   for (const karst__dose *dose = s->doses; dose < s->doses + s->given.term_count; dose++) {
     if (dose->term.kind != KARST_INITIAL_CONCENTRATION)
       continue;
-    KARST__TRY(karst__evaluate_dose(dose, d->mesh->dim, time, error));
+    KARST__TRY(karst__evaluate_dose(dose, d->mesh->dim, time, 0, error));
     for (karst_size k = 0; k < dose->count; k++)
       values[dose->site[k]] = dose->values[k];
     karst__discard(&s->pool, dose->points), karst__discard(&s->pool, dose->site),
@@ -167,14 +167,14 @@ static inline void karst__apply_dose(const karst__solute *s, const karst__dose *
 }
 
 /* Sets `supply` but for the boundary, gives the taps their concentrations, and widens the range. */
-static inline karst_status karst__find_supply(const karst__solute *s, double time, karst__ledger *l,
-                                              karst_error *error) {
+static inline karst_status karst__find_supply(const karst__solute *s, double time, double dt,
+                                              karst__ledger *l, karst_error *error) {
   const karst__water *w = &s->water;
   const karst__domain *d = s->volumes.domain;
   karst__clear(s->volumes.count, s->supply);
   for (const karst__dose *dose = s->doses; dose < s->doses + s->given.term_count; dose++)
     if (dose->term.kind != KARST_INITIAL_CONCENTRATION) {
-      KARST__TRY(karst__evaluate_dose(dose, d->mesh->dim, time, error));
+      KARST__TRY(karst__evaluate_dose(dose, d->mesh->dim, time, dt, error));
       karst__apply_dose(s, dose, l);
     }
   for (karst_index cell = 0; cell < d->mesh->cell_count; cell++)

@@ -109,18 +109,22 @@ static inline bool karst__number_edges(karst__volumes *v, karst__pool *scratch) 
   return true;
 }
 
-/* Sets `end`, `span` and `capacity`. slope[edges][2] receives the sums of the cells' volumes times
- * the gradient of the other end's function, and room[count] those of their volumes. */
+/* Sets `end`, `span` and `capacity`. slope[edges][2] receives the weighted sums over the cells of
+ * the gradient of the other end's function, and room[count] those of the weights. Those go by the
+ * conductivity, or the jump at an aquitard would be extrapolated into the stream beside it. */
 static inline void karst__measure_volumes(const karst__volumes *v, const karst_solute *solute,
                                           double (*slope)[3], double *room) {
   const karst_mesh *mesh = v->domain->mesh;
   const karst_size each = karst__edge_count(mesh->dim);
   for (karst_index cell = 0; cell < mesh->cell_count; cell++) {
     const karst__shape shape = karst__cell_shape(mesh, cell);
-    const double capacity = karst__corner_capacity(v->domain, solute, cell);
+    const double capacity = karst__corner_capacity(v->domain, solute, cell),
+                 weight = shape.volume * (karst__is_rock(v->domain, cell)
+                                              ? karst__mean_conductivity(v->domain, cell)
+                                              : 1);
     for (int k = 0; k <= mesh->dim; k++)
       v->capacity[karst__volume_at(v, cell, k)] += capacity,
-          room[karst__volume_at(v, cell, k)] += shape.volume;
+          room[karst__volume_at(v, cell, k)] += weight;
     for (int half = 0; half < 2 * each; half++) {
       const karst_size edge = v->cell_edge[cell * each + half / 2];
       const int end = half % 2,
@@ -129,7 +133,7 @@ static inline void karst__measure_volumes(const karst__volumes *v, const karst_s
                 other = karst__edge_end(half / 2, 0) + karst__edge_end(half / 2, 1) - own;
       v->end[2 * edge + end] = karst__volume_at(v, cell, own);
       for (int c = 0; c < 3; c++) {
-        slope[2 * edge + end][c] += shape.volume * shape.gradient[other][c];
+        slope[2 * edge + end][c] += weight * shape.gradient[other][c];
         v->span[edge][c] = (end ? -1 : 1) * (shape.edge[other][c] - shape.edge[own][c]);
       }
     }

@@ -39,6 +39,11 @@ static inline karst_size karst__tap_count(const karst__domain *d) {
   return d->first_outer[d->problem.condition_count + 1] * d->mesh->dim;
 }
 
+/* The flux out through one end of an edge. */
+static inline double karst__outflow_at(const karst__water *w, karst_index half) {
+  return (half & 1 ? -1 : 1) * w->flux[half / 2];
+}
+
 /* In the rock also *loss, the sum of the cell's conserved fluxes. */
 static inline void karst__mean_velocity(const karst__model *m, const double *state,
                                         karst_index cell, const karst__shape *shape, double u[3],
@@ -150,6 +155,24 @@ static inline void karst__cross_interface(const karst__water *w, const double *s
   }
 }
 
+/* Sets what leaves an outer face at each corner. Water crosses a face one way only, so that a
+ * ripple on the rim of an outlet draws in none. */
+static inline void karst__leave_fluid(const karst__water *w, const double *state, karst__side side,
+                                      double water[4]) {
+  const int dim = karst__dimension(w->model->dim);
+  double net = 0, gross = 0;
+  for (int k = 0; k < dim; k++) {
+    const double own = water[karst__face_corner(side.corner, k)] =
+        karst__vertex_outflow(w->model, state, side, k);
+    net += own, gross += fabs(own);
+  }
+  if (gross == fabs(net))
+    return;
+  karst__pass_within(w, side.cell, side.corner, water);
+  for (int k = 0; k < 4; k++)
+    water[k] = net / dim;
+}
+
 /* A prescribed flux is taken from the data, since the state has the solver's error in it. */
 static inline void karst__cross_boundary(const karst__water *w, const double *state,
                                          const double *data) {
@@ -163,14 +186,16 @@ static inline void karst__cross_boundary(const karst__water *w, const double *st
       const bool shut = c == d->problem.condition_count || traits.action == KARST__SLIDES ||
                         traits.action == KARST__SEAM,
                  open = !shut && (traits.anchors || traits.action != KARST__PLAIN);
-      for (int k = 0; k < m->dim; k++) {
+      double water[4] = {0, 0, 0, 0};
+      if (!shut && !rock)
+        karst__leave_fluid(w, state, side, water);
+      for (int k = 0; k < karst__dimension(m->dim); k++) {
         karst__tap *tap = &w->tap[f * m->dim + k];
         tap->open = open && traits.action != KARST__PORT;
-        tap->water = shut    ? 0
-                     : !rock ? karst__vertex_outflow(m, state, side, k)
-                             : (open ? karst__rock_outflow(m, state, side)
-                                     : -data[m->at.rock + karst__rock_side_node(m, side)]) /
-                                   m->dim;
+        tap->water = shut || !rock ? water[karst__face_corner(side.corner, k)]
+                                   : (open ? karst__rock_outflow(m, state, side)
+                                           : -data[m->at.rock + karst__rock_side_node(m, side)]) /
+                                         m->dim;
         tap->conductance =
             tap->held && traits.action != KARST__SEAM ? karst__side_dispersion(w, state, side) : 0;
       }
