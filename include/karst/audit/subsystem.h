@@ -83,6 +83,35 @@ static inline void karst__subsystem_settle(void *context, double *x) {
     karst__settle_levels(&s->equations->levels, s->base, x);
 }
 
+/* Gives the pressures of each sealed part a weighted mean of zero. Those inside a free level move
+ * with that. */
+static inline void karst__subsystem_ground(void *context, double *x) {
+  const karst__subsystem *s = (const karst__subsystem *)context;
+  const karst__equations *e = s->equations;
+  const karst__sealed *sealed = &e->sealed;
+  if (sealed->count == 0)
+    return;
+  memset(sealed->sums, 0, 2 * (size_t)sealed->count * sizeof *sealed->sums);
+  for (int shifting = 0; shifting < 2; shifting++) {
+    for (karst_size part = 0; part < sealed->count; part++)
+      for (karst_size k = sealed->start[part]; k < sealed->start[part + 1]; k++) {
+        const karst_size entry = sealed->entry[k];
+        double *sums = sealed->sums + 2 * part;
+        if (!s->plain.media[entry >= e->model->at.rock])
+          continue;
+        if (shifting) {
+          x[entry - s->base] -= sums[1] > 0 ? sums[0] / sums[1] : 0;
+        } else if (!karst__has_free_levels(s) || karst__listing_body(&e->levels, entry) < 0) {
+          const double weight = karst__owns_entry(e->model, entry) * e->diagonal[entry];
+          sums[0] += weight * x[entry - s->base], sums[1] += weight;
+        }
+      }
+    karst__total(e->model->domain.ranks, KARST__SUM, shifting ? 0 : 2 * (karst_size)sealed->count,
+                 sealed->sums);
+  }
+  karst__subsystem_settle(context, x);
+}
+
 static inline void karst__subsystem_expect(void *context, karst__zone *zones) {
   karst__expect_sizes(&((const karst__subsystem *)context)->zoning, zones);
 }
@@ -167,6 +196,7 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->context = s;
   system->residual = karst__subsystem_residual;
   system->settle = karst__subsystem_settle;
+  system->ground = karst__subsystem_ground;
   system->expect = karst__subsystem_expect;
   system->rounding = karst__subsystem_rounding;
   system->audit = karst__subsystem_audit;

@@ -22,6 +22,7 @@ typedef struct karst__system {
   /* r = b - A x, and the size of each zone. The last call of a solve sees the solution. */
   void (*residual)(void *context, const double *x, double *r, karst__zone *zones);
   void (*settle)(void *context, double *x); /* Restates x more precisely, after a change to it. */
+  void (*ground)(void *context, double *x); /* Takes the matrix's null space out of a change. */
   void (*expect)(void *context, karst__zone *zones); /* From sizes and residuals. */
   void (*rounding)(void *context, const double *x, karst__zone *zones); /* And the noise. */
   /* Judges the solution by other means. Returns the factor by which it falls short of `rtol`. */
@@ -312,6 +313,8 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
   }
   if (request.remembers && s->krylov.iterations > 0) {
     karst__update_history(s);
+    /* No residual shows that part, so in the history it would grow until it hid the solution. */
+    s->system.ground(s->system.context, s->correction);
     karst__history_learn(&s->history, s->system.matrix, s->correction);
   }
   return KARST_OK;
