@@ -167,7 +167,7 @@ KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
   const double left = end - karst_flow_time(flow);
   /* The data may have jumped where a stretch starts, so its inside must be seen. */
   double wanted = end == c->end ? c->dt : fmin(c->dt, left / 8), dt;
-  karst__judgement j;
+  karst__judgement j = KARST__ZERO;
   do {
     dt = karst__fit_step(flow, wanted, left);
     if (dt != flow->model.options.dt)
@@ -175,8 +175,14 @@ KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
     c->lead = dt == left ? 16 * DBL_EPSILON * fabs(end) : 0; /* A jump there belongs to the next. */
     const karst_status status = karst__try_step(flow, error);
     c->lead = 0;
-    KARST__TRY(status);
-    j = karst__judge_step(flow);
+    /* The nonlinear solve has failed, as it would not on a shorter step. */
+    const bool retried = status == KARST_NOT_CONVERGED && flow->model.inertia &&
+                         karst__fit_step(flow, dt / 5, left) < dt;
+    KARST__TRY(retried ? KARST_OK : status);
+    if (retried)
+      j.excess = j.haste = 25;
+    else
+      j = karst__judge_step(flow);
     /* The error goes as the step squared. Aiming 10% short saves most rejections. */
     wanted = dt * fmin(fmax(0.9 / sqrt(fmax(j.excess, j.haste) + DBL_MIN), 0.2), 2);
   } while (j.excess > 1 && karst__fit_step(flow, wanted, left) < dt);
