@@ -10,11 +10,15 @@ int main(void) {
                               {backflow_brings_no_energy, 4},
                               {a_long_step_reaches_the_steady_flow_or_is_refused, 1},
                               {the_guard_holds_under_convection, 1},
+                              {a_channel_starts_up_as_it_does_without_convection, 1},
+                              {error_control_shortens_a_step_that_does_not_converge, 1},
+                              {drifting_vortices_do_not_depend_on_the_history, 1},
                               {a_column_follows_ogata_and_banks, 6},
                               {a_front_stays_sharp_and_in_range, 2},
                               {uniform_stays_uniform_and_a_front_in_range, 14},
                               {a_doublet_recovers_what_is_injected, 2},
                               {diffusion_crosses_the_interface, 1},
+                              {no_solute_jumps_an_aquitard, 1},
                               {a_solute_that_cannot_be_is_refused, 1}};
   return run_tests("transport", COUNT(tests), tests);
 }

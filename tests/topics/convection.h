@@ -2,9 +2,7 @@
 #ifndef TESTS_TOPICS_CONVECTION_H
 #define TESTS_TOPICS_CONVECTION_H
 
-#include "../scenes.h"
-
-#include "../../examples/manufactured.h"
+#include "general.h"
 
 static const double kovasznay_viscosity = 0.025;
 
@@ -44,14 +42,6 @@ START_TEST(kovasznays_flow_has_the_orders_of_each_element) {
 }
 END_TEST
 
-static scene *general_scene(const manufactured *m, int n, karst_scheme scheme, double dt) {
-  karst_mesh *mesh;
-  assert_ok(manufactured_mesh(m, n, &mesh, &error));
-  scene *s = new_scene(mesh, scheme, dt);
-  s->problem = m->problem;
-  return s;
-}
-
 /* Without convection the error would stop falling. The rock limits both elements to order 2. */
 START_TEST(the_general_solution_keeps_its_orders) {
   const int dim = _i == 5 ? 3 : 2;
@@ -62,7 +52,7 @@ START_TEST(the_general_solution_keeps_its_orders) {
   manufactured_convect(&m);
   for (int k = 0; k < 2; k++) {
     const int n = (dim == 2 ? 8 : 5) << k;
-    scene *s = general_scene(&m, n, scheme, 1.0 / (n * n));
+    scene *s = manufactured_scene(&m, n, scheme, 1.0 / (n * n));
     s->options.element = _i == 1 ? KARST_TAYLOR_HOOD : KARST_MINI;
     s->options.coupling = _i == 2 ? KARST_MORTAR : KARST_PENALTY;
     run(s, scheme == KARST_STEADY ? 1 : n * n / 4);
@@ -83,7 +73,7 @@ START_TEST(bdf2_stays_of_second_order) {
   manufactured_init(&m, false, 2, false);
   manufactured_convect(&m);
   for (int k = 0; k < 3; k++) {
-    scene *s = general_scene(&m, 3, KARST_COUPLED, (_i ? 0.02 : 0.2) / (1 << k));
+    scene *s = manufactured_scene(&m, 3, KARST_COUPLED, (_i ? 0.02 : 0.2) / (1 << k));
     s->problem.viscosity = _i ? 0.5 : 0.05;
     s->options.time_order = 2, s->options.rtol = 1e-10,
     s->options.method = _i ? KARST_MINRES : KARST_GMRES;
@@ -178,6 +168,77 @@ START_TEST(the_guard_holds_under_convection) {
   s->options.scheme = KARST_COUPLED;
   run(s, 100);
   ck_assert_double_lt(velocity_deviation(s, decoupled), 0.02);
+  end_scene(s);
+}
+END_TEST
+
+/* Parallel flow has no convection, while it starts from rest too. A restart keeps that. */
+START_TEST(a_channel_starts_up_as_it_does_without_convection) {
+  scene *s = in_si_units(new_scene(box_mesh(2, 4), KARST_COUPLED, 1e4));
+  add_region(s, karst_fluid(NULL));
+  prescribe(s, KARST_OPEN, "left", karst_constant(1e-8));
+  prescribe(s, KARST_OPEN, "right", karst_constant(0));
+  s->options.element = KARST_TAYLOR_HOOD, s->options.rtol = 1e-9;
+  run(s, 8);
+  const double stokes = outflow(s, "right");
+  s->problem.convection = true;
+  run(s, 4);
+  assert_ok(karst_flow_save(s->flow, scratch_path("duct.chk"), &error));
+  advance(s, 4);
+  const double whole = outflow(s, "right");
+  assert_near(whole, stokes, 5e-3);
+  assert_ok(start(s));
+  assert_ok(karst_flow_load(s->flow, scratch_path("duct.chk"), &error));
+  advance(s, 4);
+  assert_near(outflow(s, "right"), whole, 1e-7);
+  end_scene(s);
+}
+END_TEST
+
+static void late_lid(void *context, const karst_points *at, double *u) {
+  (void)context;
+  for (karst_size i = 0; i < at->count; i++)
+    *u++ = at->time > 1e8 ? 0.01 : 0, *u++ = 0;
+}
+
+/* The steps grow so long in still water that the nonlinear solve fails when the lid starts. */
+START_TEST(error_control_shortens_a_step_that_does_not_converge) {
+  scene *s = in_si_units(new_scene(box_mesh(2, 4), KARST_COUPLED, 1));
+  add_region(s, karst_fluid(NULL));
+  prescribe(s, KARST_VELOCITY, "top", karst_varying(late_lid, NULL));
+  s->problem.convection = true, s->options.max_iterations = 40, s->options.time_order = 2;
+  assert_ok(start(s));
+  while (karst_flow_time(s->flow) < 1e8)
+    assert_ok(karst_flow_step_towards(s->flow, 1e8, &error));
+  assert_fails(karst_flow_step(s->flow, &error), KARST_NOT_CONVERGED, "did not converge");
+  assert_ok(karst_flow_step_towards(s->flow, 1e9, &error));
+  ck_assert(karst_flow_time(s->flow) > 1e8 && karst_flow_time(s->flow) < 1e8 + 1e3);
+  end_scene(s);
+}
+END_TEST
+
+static void vortices(void *context, const karst_points *at, double *u) {
+  const double k = 8 * atan(1);
+  (void)context;
+  for (const double *x = at->x; x < at->x + 2 * at->count; x += 2) {
+    *u++ = 1e-3 + 1e-3 * sin(k * x[0]) * cos(k * x[1]);
+    *u++ = -1e-3 * cos(k * x[0]) * sin(k * x[1]);
+  }
+}
+
+/* No residual shows a constant pressure in a sealed part, so guesses could pile it up unseen. */
+START_TEST(drifting_vortices_do_not_depend_on_the_history) {
+  scene *s = in_si_units(new_scene(box_mesh(2, 12), KARST_COUPLED, 12.5));
+  assert_ok(karst_mesh_add_period(s->mesh, "left", "right", &error));
+  assert_ok(karst_mesh_add_period(s->mesh, "bottom", "top", &error));
+  add_region(s, karst_fluid(NULL));
+  s->problem.periodic = s->problem.convection = true;
+  s->problem.initial.fluid_velocity = karst_varying(vortices, NULL);
+  run(s, 150);
+  const double *guessed = cell_velocities(s);
+  s->options.history = 0;
+  run(s, 150);
+  ck_assert_double_lt(velocity_deviation(s, guessed), 1e-4);
   end_scene(s);
 }
 END_TEST

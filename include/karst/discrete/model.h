@@ -20,6 +20,7 @@
 #include "../operator/ties.h"
 #include "../problem/bodies.h"
 #include "../problem/sampling.h"
+#include "../sparse/cholesky.h"
 
 /* Where the sections of a state start. The fluid's vector is first, so it, the rock's and the
  * bodies' levels together are the coupled unknowns. Each pressure is relative to its body's level.
@@ -68,6 +69,14 @@ typedef struct karst__inertia {
   karst__backflow backflow;
   double *wind, *bubbles; /* The latter only while it is explicit. */
   bool implicit;          /* The fluid's operator is now Oseen's, under that wind. */
+  bool driven;            /* Its residuals are of a step with data, not of the guard. */
+  /* The ducts before the open ends. */
+  bool ducts_known;             /* Otherwise they start from the fluid's velocity. */
+  double duct_rate, *duct_load; /* The rate that they are factored for, or -1; and scratch. */
+  karst__pool duct_pool;
+  karst__cholesky duct_factor;
+  karst__remote duct_remote;
+  karst_index *duct_position;
 } karst__inertia;
 typedef struct karst__model {
   karst__domain domain;
@@ -116,8 +125,8 @@ static inline bool karst__has_medium(const karst__model *m, int rock) {
 /* Sets marks[fluid nodes] wherever any rank has. */
 static inline void karst__unite_marks(const karst__model *m, bool *marks) {
   karst__ranks *ranks = m->domain.ranks;
-  for (karst_size i = 0; ranks && i < m->stokes.size; i++)
-    ranks->scratch[0][i] = marks[i / (m->dim + 1)];
+  for (karst_size node = 0; ranks && node < m->stokes.partition.nodes; node++)
+    ranks->scratch[0][node * (m->dim + 1)] = marks[node];
   karst__unite(ranks, 0, KARST__MOST, ranks ? ranks->scratch[0] : NULL);
   for (karst_size node = 0; ranks && node < m->stokes.partition.nodes; node++)
     marks[node] = ranks->scratch[0][node * (m->dim + 1)] > 0;
@@ -179,7 +188,7 @@ static inline void karst__add_outer_terms(const karst__model *m, double factor, 
   karst__add_shear(&m->shear, factor, x, y);
   karst__add_seams(&m->seams, factor, x, y);
   if (karst__is_oseen(m))
-    karst__add_backflow(&m->inertia->backflow, factor, x, y);
+    karst__add_backflow(&m->inertia->backflow, factor < 0 && m->inertia->driven, factor, x, y);
 }
 
 /* Leaves of the fluid's load y what the conditions leave free. */

@@ -75,6 +75,8 @@ KARST__DEFINE void karst_flow_destroy(karst_flow *flow) {
     return;
   karst__stepper_destroy(flow->stepper);
   karst__solute_destroy(flow->solute);
+  if (flow->model.inertia)
+    karst__drop_ducts(flow->model.inertia);
   karst__ranks *ranks = flow->model.domain.ranks;
   karst__release(&flow->pool);
   if (ranks)
@@ -161,6 +163,8 @@ static inline void karst__drop_trials(karst_flow *flow) {
 static inline void karst__accept_next(karst_flow *flow) {
   karst__drop_trials(flow);
   flow->solved = false;
+  if (flow->model.inertia)
+    flow->model.inertia->ducts_known = false;
   flow->last_past = NULL;
   flow->imbalance = 0;
   karst__swap(&flow->now, &flow->next);

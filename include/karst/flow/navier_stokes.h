@@ -10,6 +10,24 @@
 
 #include "guard.h"
 
+/* The nodes of a batch's cells where x passes both a squared speed and a rate of crossing. */
+KARST__INLINE int karst__count_harsh(int dim, const karst__stokes *s, karst_size batch,
+                                     const double *x, double most_square, double most_rate) {
+  karst_simd w[KARST__MAX_NODES][4], geometry[10], g[4][3], along[4];
+  int harsh = 0;
+  karst__gather_batch(s, batch, x, w);
+  karst__stored_geometry(dim, s->element, s, batch, geometry);
+  karst__corner_gradients(dim, geometry, g);
+  for (int k = 0; k < s->partition.corners; k++) {
+    const karst_simd square = karst__inner(dim, w[k], w[k]),
+                     rate = karst__crossing_rate(dim, g, w[k], along);
+    for (int lane = 0; lane < KARST_LANES; lane++)
+      harsh += s->volume[batch * KARST_LANES + lane] > 0 && square[lane] > most_square &&
+               rate[lane] >= most_rate;
+  }
+  return harsh;
+}
+
 /* Whether the velocity x may be convected explicitly. */
 static inline bool karst__is_gentle(const karst__model *m, const double *x) {
   const karst__stokes *s = &m->stokes;
@@ -23,27 +41,11 @@ static inline bool karst__is_gentle(const karst__model *m, const double *x) {
   const double courant =
       m->options.time_order == 1 ? 0 : (s->element == KARST_MINI ? 0.15 : 0.1) / m->options.dt;
   karst_size harsh = 0;
-KARST__OMP(parallel for reduction(+ : harsh) if (karst__parts(s->partition.cells) > 1))
-for (karst_size batch = 0; batch < s->partition.batches; batch++) {
-  karst_simd w[KARST__MAX_NODES][4], geometry[10], g[4][3], along[4];
-  karst__gather_batch(s, batch, x, w);
-  if (s->dim == 2)
-    karst__stored_geometry(2, s->element, s, batch, geometry),
-        karst__corner_gradients(2, geometry, g);
-  else
-    karst__stored_geometry(3, s->element, s, batch, geometry),
-        karst__corner_gradients(3, geometry, g);
-  for (int k = 0; k < s->partition.corners; k++) {
-    const karst_simd square =
-                         s->dim == 2 ? karst__inner(2, w[k], w[k]) : karst__inner(3, w[k], w[k]),
-                     rate = s->dim == 2 ? karst__crossing_rate(2, g, w[k], along)
-                                        : karst__crossing_rate(3, g, w[k], along);
-    for (int lane = 0; lane < KARST_LANES; lane++)
-      harsh += s->volume[batch * KARST_LANES + lane] > 0 && square[lane] > viscous &&
-               rate[lane] >= 2 * courant;
-  }
-}
-return !karst__on_any(m->domain.ranks, harsh > 0);
+  KARST__OMP(parallel for reduction(+ : harsh) if (karst__parts(s->partition.cells) > 1))
+  for (karst_size batch = 0; batch < s->partition.batches; batch++)
+    harsh += s->dim == 2 ? karst__count_harsh(2, s, batch, x, viscous, 2 * courant)
+                         : karst__count_harsh(3, s, batch, x, viscous, 2 * courant);
+  return !karst__on_any(m->domain.ranks, harsh > 0);
 }
 
 /* The preconditioner is rebuilt once the wind has changed by this share. */
@@ -123,13 +125,14 @@ static inline karst_status karst__begin_implicit(karst__stepper *s, const double
     KARST__TRY(karst__guard(s, error));
   s->unguarded = false;
   s->systems[KARST_FLUID_SYSTEM].sequence.nonlinearity = picard;
+  m->inertia->driven = true;
 
   return KARST_OK;
 }
 
 static inline void karst__end_implicit(karst__stepper *s) {
   s->systems[KARST_FLUID_SYSTEM].sequence.nonlinearity.follow = NULL;
-  s->equations.model->inertia->implicit = false;
+  s->equations.model->inertia->implicit = s->equations.model->inertia->driven = false;
 }
 
 /* Takes the step with the extrapolated convection as a load, unless the wind is too strong. */
@@ -148,7 +151,7 @@ static inline karst_status karst__try_explicit(karst_flow *flow, karst__stage st
   karst__copy(karst__data_size(m), stage.data, flow->convected);
   karst__add_convection(call, flow->convected);
   karst__find_backflow(&t->backflow, t->wind);
-  karst__add_backflow(&t->backflow, -1, t->wind, flow->convected);
+  karst__add_backflow(&t->backflow, true, -1, t->wind, flow->convected);
   karst__set_entries(m->fixed.velocities, 1, stage.data, flow->convected);
   karst__drop_windward(&flow->stepper->preconditioner);
   karst__weigh_for_wind(flow->stepper);
@@ -161,6 +164,7 @@ static inline karst_status karst__try_explicit(karst_flow *flow, karst__stage st
 static inline karst_status karst__advance_convected(karst_flow *flow, karst__stage stage,
                                                     karst_error *error) {
   bool taken = false;
+  KARST__TRY(karst__open_ducts(&flow->model, flow->now, error));
   if (flow->model.options.scheme != KARST_STEADY)
     KARST__TRY(karst__try_explicit(flow, stage, &taken, error));
   if (taken)

@@ -75,6 +75,9 @@ static inline karst_status karst__close_step(karst_flow *flow, karst_error *erro
   for (int kind = 0; kind < 2; kind++)
     karst__warn_of_rounding(&flow->warnings, &flow->stepper->systems[kind]);
   flow->solved = true;
+  if (flow->model.inertia)
+    karst__advance_ducts(&flow->model.inertia->backflow, flow->now),
+        flow->model.inertia->ducts_known = true;
   flow->last_past = flow->open_past, flow->last_rate = flow->model.stokes.form.rate;
   flow->imbalance =
       fmax(flow->stepper->systems[0].audit.imbalance, flow->stepper->systems[1].audit.imbalance);

@@ -93,16 +93,28 @@ static inline void karst__save_entry(void *context, karst_size entry, karst__sto
   karst__save_word(s, karst__stored_word(s->model, s->state, s->datum, entry, kind, body, turns));
 }
 
+/* One for each node of each face of the open ends, which come before those of the interface. */
+static inline size_t karst__duct_words(const karst__model *m) {
+  return m->inertia ? (size_t)(m->inertia->backflow.count - m->interface.count) *
+                          (size_t)m->interface.nodes
+                    : 0;
+}
+
+static inline double *karst__duct_word(const karst__model *m, size_t k) {
+  return &m->inertia->backflow.face[k / (size_t)m->interface.nodes]
+              .duct[k % (size_t)m->interface.nodes];
+}
 enum { KARST__LEDGER_WORDS = sizeof(karst__ledger) / sizeof(double) };
 
 /* Its ledger, its concentrations, each face that some has crossed, and the count of all that. The
  * ledger has the imbalance in place of the mass, which another porosity would change. */
-static inline void karst__save_solute(karst__saving *s, const karst__solute *solute) {
+static inline void karst__save_solute(karst__saving *s, const karst__solute *solute, double time) {
   const karst_mesh *mesh = s->model->domain.mesh;
   karst__ledger ledger = solute->ledger;
   double reals[KARST__LEDGER_WORDS];
   uint64_t count = KARST__LEDGER_WORDS;
   ledger.expected -= karst__solute_mass(solute, solute->now);
+  ledger.time = time;
   memcpy(reals, &ledger, sizeof reals);
   for (int k = 0; k < KARST__LEDGER_WORDS; k++)
     karst__save_word(s, karst__real_word(reals[k]));
@@ -124,10 +136,12 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
   const karst__model *m = &flow->model;
   if (m->domain.ranks)
     return karst__save_by_cells(flow, path, error);
-  const bool two = karst__saves_two(flow);
+  const bool two = karst__saves_two(flow),
+             ducts = m->inertia && m->inertia->ducts_known && karst__duct_words(m) > 0,
+             sections = ducts || flow->solute;
   uint64_t header[KARST__HEADER_WORDS + KARST__CONTROL_WORDS];
   const double datum = karst__fill_header(flow,
-                                          flow->solute           ? KARST__WITH_SOLUTE
+                                          sections               ? KARST__WITH_SECTIONS
                                           : flow->control.dt > 0 ? 3
                                                                  : 2,
                                           karst__mesh_hash(&m->domain), header);
@@ -143,13 +157,21 @@ KARST__DEFINE karst_status karst_flow_save(const karst_flow *flow, const char *p
     s.state = k == 0 ? flow->now : flow->before;
     karst__for_stored(m, karst__save_entry, &s);
   }
-  for (int k = 0; (flow->solute || flow->control.dt > 0) && k < KARST__CONTROL_WORDS; k++)
+  for (int k = 0; (sections || flow->control.dt > 0) && k < KARST__CONTROL_WORDS; k++)
     karst__save_word(&s, header[KARST__HEADER_WORDS + k]);
   for (karst_index face = 0; face < m->domain.mesh->face_count; face++)
     if (m->domain.interface[face] >= 0)
       karst__save_word(&s, karst__real_word(flow->now[m->at.inflows + m->domain.interface[face]]));
+  for (size_t k = 0; ducts && k < karst__duct_words(m); k++)
+    karst__save_word(&s, karst__real_word(*karst__duct_word(m, k)));
+  if (sections)
+    karst__save_word(&s, ducts ? karst__duct_words(m) : 0);
   if (flow->solute)
-    karst__save_solute(&s, flow->solute);
+    karst__save_solute(&s, flow->solute,
+                       karst__follows_solute(flow) ? flow->solute->ledger.time
+                                                   : karst_flow_time(flow));
+  else if (sections)
+    karst__save_word(&s, 0);
   karst__save_word(&s, s.hash);
   karst__flush_words(&s);
   return karst__writer_close(&s.writer, true, error);
@@ -172,12 +194,31 @@ static inline karst_status karst__check_envelope(const char *bytes, size_t lengt
   return KARST_OK;
 }
 
-/* How many words at the end belong to a solute, their count included. */
-static inline size_t karst__solute_words(const char *bytes, size_t length) {
-  return karst__word_at(bytes, KARST__WORD_VERSION) < KARST__WITH_SOLUTE
-             ? 0
-             : (size_t)KARST__MIN(karst__word_at(bytes, length / 8 - 2), (uint64_t)length / 8 - 2) +
-                   1;
+typedef struct karst__section {
+  const char *bytes;
+  size_t words;
+} karst__section;
+
+/* Takes the last section off a file, as if the checksum followed what is before it. */
+static inline karst__section karst__take_section(const char *bytes, size_t *length) {
+  karst__section section = {bytes, 0};
+  if (karst__word_at(bytes, KARST__WORD_VERSION) < KARST__WITH_SECTIONS)
+    return section;
+  section.words =
+      (size_t)KARST__MIN(karst__word_at(bytes, *length / 8 - 2), (uint64_t)(*length / 8 - 4));
+  *length = KARST__MAX(*length - 8 * (section.words + 1), (size_t)32);
+  section.bytes = bytes + *length - 8;
+  return section;
+}
+
+/* Those of other open ends are left out. */
+static inline void karst__load_ducts(const karst__model *m, karst__section ducts) {
+  if (!m->inertia || ducts.words == 0 || ducts.words != karst__duct_words(m))
+    return;
+  m->inertia->ducts_known = true;
+  for (size_t k = 0; k < ducts.words; k++)
+    m->inertia->ducts_known &=
+        karst__finite(*karst__duct_word(m, k) = karst__real_at(ducts.bytes, k));
 }
 
 /* Whether its words are sound. With `keep` it takes them over. */
@@ -212,7 +253,7 @@ static inline bool karst__load_solute(karst__solute *s, const char *bytes, size_
   return ledger.steps >= 0 && ledger.steps < 1e15 && ledger.low <= ledger.high;
 }
 
-/* `length` leaves out any solute. */
+/* `length` leaves out any sections. */
 static inline karst_status karst__check_checkpoint(const karst__model *m, const char *bytes,
                                                    size_t length, karst_error *error) {
   KARST__TRY(karst__check_header(m, bytes, karst__mesh_hash(&m->domain), error));
@@ -252,11 +293,11 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
       (source.length >= 16 && karst__word_at(file, KARST__WORD_VERSION) == KARST__BY_CELLS))
     return karst__load_by_cells(flow, source, error);
   KARST__TRY(karst__check_envelope(file, source.length, error));
-  const size_t words = karst__solute_words(file, length);
-  length -= 8 * words;
+  const karst__section solute = karst__take_section(file, &length),
+                       ducts = karst__take_section(file, &length);
+  const bool carries = flow->solute && solute.words > 0;
   KARST__TRY(karst__check_checkpoint(m, file, length, error));
-  if (flow->solute && words > 0 &&
-      !karst__load_solute(flow->solute, file + length - 8, words - 1, false))
+  if (carries && !karst__load_solute(flow->solute, solute.bytes, solute.words, false))
     return karst__refuse_values(error);
   double drop;
   KARST__TRY(karst__drop_at(&flow->loads, m, karst__real_at(file, KARST__WORD_TIME), &drop, error));
@@ -274,13 +315,16 @@ KARST__DEFINE karst_status karst_flow_restore(karst_flow *flow, const void *byte
     l.state[m->at.drop] = drop;
     karst__for_stored(m, karst__load_entry, &l);
   }
-  if (flow->solute && words > 0)
-    (void)karst__load_solute(flow->solute, file + length - 8, words - 1, true);
+  if (carries)
+    (void)karst__load_solute(flow->solute, solute.bytes, solute.words, true);
   karst__load_inflows(m, file, length, flow->now);
   const size_t control =
       KARST__HEADER_WORDS + karst__word_at(file, KARST__WORD_STATES) * karst__stored_count(m);
   karst__resume(flow, file,
                 karst__word_at(file, KARST__WORD_VERSION) > 2 ? file + 8 * control : NULL);
+  karst__load_ducts(m, ducts);
+  if (carries && m->options.scheme != KARST_STEADY) /* A steady flow has left the time to it. */
+    flow->epoch_time = flow->solute->ledger.time;
   return KARST_OK;
 }
 

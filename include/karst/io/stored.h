@@ -29,10 +29,10 @@ enum {
 
 /* Version 1 lacks what the rock received through the interface. Version 3 adds the state of error
  * control, and is written only by a flow that has one. Version 4 is written across ranks. Version
- * 5 is version 3 with a solute. */
+ * 5 is version 3 with sections for ducts and a solute. */
 enum {
   KARST__CHECKPOINT_VERSION = 5,
-  KARST__WITH_SOLUTE = 5,
+  KARST__WITH_SECTIONS = 5,
   KARST__BY_CELLS = 4,
   KARST__CONTROL_WORDS = 5
 };
@@ -178,6 +178,8 @@ static inline void karst__resume(karst_flow *flow, const char *header, const cha
   karst__guess_rock(&flow->model, flow->now);
   karst__drop_trials(flow);
   flow->solved = false;
+  if (flow->model.inertia)
+    flow->model.inertia->ducts_known = false;
   flow->last_past = NULL;
   flow->imbalance = 0;
   flow->epoch = flow->steps = (int64_t)karst__word_at(header, KARST__WORD_STEPS);
