@@ -66,6 +66,8 @@ static karst_status load(command *c, job *j, run *r) {
                        NULL, NULL};
   state_problem(&r->reader, j, &r->stated);
   r->stated.steady = j->options.scheme == KARST_STEADY;
+  for (const formula *f = r->reader.formulas; f; f = f->next)
+    r->frozen = r->frozen || (f->in_time && carries(j));
   if (j->has_solute && !c->wrong)
     state_solute(&r->reader, j, &r->stated);
   r->boundaries = hold(&r->reader, (size_t)r->mesh->group_count, sizeof *r->boundaries);

@@ -15,6 +15,7 @@ typedef struct run {
   statement stated;
   int warned; /* How many warnings have been printed. */
   int failed_writes;
+  bool frozen;           /* A formula of a steady flow has t, beside a solute. */
   bool failing[OUTPUTS]; /* The last write of that kind failed. */
   karst_norms norms;
   boundary_values *boundaries; /* [groups of the mesh] */
@@ -35,6 +36,9 @@ static inline const char *warning(const run *r, int number, char text[512]) {
       return text;
     }
   }
+  if (r->frozen && number-- == 0)
+    return "the flow is steady, so its own formulas keep their values at t = 0 while the solute "
+           "moves on; for a flow that changes, use --until";
   return r->flow ? karst_flow_warning(r->flow, number) : NULL;
 }
 

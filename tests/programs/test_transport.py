@@ -110,6 +110,23 @@ class Solutes(Case):
             self.near(got["outflow"]["sinkhole"], wanted["outflow"]["sinkhole"], 1e-5)
             self.assertLess(got["balance"], 1e-8)
 
+    def test_a_transient_flow_goes_on_from_the_time_of_the_solute(self):
+        state = self.folder / "state.chk"
+        self.results("solve", SPRING + f"--scheme steady --transport-time 4e4 --checkpoint {state}")
+        got = self.results("solve", SPRING + f"--until 6e4 --dt 1e3 --restart {state}")
+        self.assertEqual((got["time"], got["solute"]["time"]), (6e4, 6e4))
+        self.near(got["solute"]["mass"] + got["solute"]["outflow"]["spring"], 0.3, 1e-4)
+
+    def test_a_pulse_within_a_step_keeps_its_mass(self):
+        got = self.results("solve", SPRING + "--scheme steady --transport-time 2e5 "
+                           "--transport-steps 3")["solute"]
+        self.near(got["mass"] + got["outflow"]["spring"], 0.3, 1e-3)
+
+    def test_a_steady_flow_that_is_given_a_time_warns(self):
+        got = self.results("solve", SPRING.replace("-3e-5", "-3e-5*(1+t)")
+                           + "--scheme steady --transport-time 1 --transport-steps 1")
+        self.assertIn("keep their values at t = 0", " ".join(got["warnings"]))
+
     def test_mistakes_with_a_solute(self):
         steady = SPRING + "--scheme steady --transport-time 1 "
         for arguments, words in (
