@@ -72,12 +72,13 @@ static inline exact_values general_solution(const manufactured *m, const double 
   const double beta = p->alpha * sqrt(p->viscosity * m->dim * p->gravity / (k[0] + k[1] + k[2]));
   const double f2 = (beta / p->viscosity - lambda) / lambda, f1 = 1 / lambda + f2 * z;
   const double f = (1 + z) / lambda + f2 * z * z / 2, profile = 1 - z / k[up] + z * z;
-  const double cosine[2] = {cos(PI * x[0]), up == 2 ? cos(PI * x[1]) : 1},
-               s = cosine[0] * cosine[1];
+  const double phase[2] = {PI * x[0], up == 2 ? PI * x[1] : 0};
+  const double cosine[2] = {cos(phase[0]), cos(phase[1])}, sine[2] = {sin(phase[0]), sin(phase[1])};
+  const double s = cosine[0] * cosine[1];
   const double level = p->gravity + 2 * p->viscosity, layer = level * cos(PI * z / 2);
   exact_values v = {{0}, s * layer, {0}, s * profile, {0}, -2 * k[up] * s};
   for (int i = 0; i < up; i++) {
-    const double slope = -PI * sin(PI * x[i]) * cosine[1 - i];
+    const double slope = -PI * sine[i] * cosine[1 - i];
     v.velocity[i] = slope * f1;
     v.porous_velocity[i] = -k[i] * slope * profile;
     v.stress_force[i] = slope * (p->viscosity * lambda * f1 + layer);

@@ -221,8 +221,9 @@ static inline karst_status karst__compare_gradients(const void *context, const k
       for (int k = 0; k < c->functions; k++) {
         karst__shape_gradient(c->flow->model.stokes.element, dim, k, &shape, sites->rule->point[q],
                               gradient);
-        for (int ab = 0; ab < dim * dim; ab++)
-          du[ab / dim][ab % dim] -= coefficient[k][ab / dim] * gradient[ab % dim];
+        for (int a = 0; a < dim; a++)
+          for (int b = 0; b < dim; b++)
+            du[a][b] -= coefficient[k][a] * gradient[b];
       }
       for (int a = 0; a < dim; a++)
         sums[0] += shape.volume * sites->rule->weight[q] * karst__dot3(du[a], du[a]);
