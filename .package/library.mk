@@ -1,4 +1,4 @@
-# The compiled library. $(NATIVE) is for this processor, and serves the programs in this tree.
+# The compiled library. $(NATIVE) is for this processor, and serves the programs and tests in this tree.
 # libkarst is what gets installed: on x86-64 with glibc it holds all three SIMD widths, and chooses
 # when it is loaded. Elsewhere it has the compiler's default one.
 
@@ -16,7 +16,7 @@ SONAME = libkarst.so.$(basename $(VERSION))
 library: $(BUILD)/libkarst.a $(BUILD)/libkarst.so
 
 $(NATIVE): .package/library.c $(HEADERS) | $(BUILD)/.ready
-	$(COMPILE) $(ARCH) -c $< -o $@
+	$(COMPILE) $(ARCH) -DGRAIN_AT_LINK_TIME -c $< -o $@
 
 $(BUILD)/lib/plain.o: .package/library.c $(HEADERS) | $(BUILD)/.ready
 	$(COMPILE) -fPIC -c $< -o $@

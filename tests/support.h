@@ -21,6 +21,10 @@
 
 static karst_error error;
 
+#if defined(KARST_COMPILED) && defined(KARST__GRAIN)
+const int karst__grain = KARST__GRAIN; /* Takes the place of the library's own. */
+#endif
+
 #define assert_ok(call) ck_assert_msg((call) == KARST_OK, "%s: %s", #call, error.message)
 
 /* The call must fail with this status, and a message that has these words. */

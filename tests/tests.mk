@@ -7,22 +7,19 @@ WIDTHS := 2 $(if $(filter __AVX2__,$(CPU_MACROS)),4) $(if $(filter __AVX512F__,$
 TEST_FLAGS ?= -O1 -g0
 TEST_INPUTS = $(wildcard tests/*.h tests/topics/*.h tests/soak/*.h examples/*.h) $(HEADERS)
 TEST_LINK = $$(pkg-config --cflags --libs check) $(LINK)
-TESTS := $(patsubst %.c,$(BUILD)/%,$(filter-out tests/test_operators.c,$(wildcard tests/test_*.c))) \
+TESTS := $(patsubst %.c,$(BUILD)/%,$(MORE_TESTS) $(filter-out tests/test_operators.c,$(wildcard tests/test_*.c))) \
   $(addprefix $(BUILD)/tests/test_operators_,$(WIDTHS))
 
 $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(TEST_FLAGS) $(WIDTH_$*) -DEXPECTED_LANES=$* $< -o $@ $(TEST_LINK)
 
-# Suites that need only the public interface link one build of the library. In it, as in the others,
+# Suites that need only the public interface link the library. In them, as in the others,
 # threads share out even small meshes.
-LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host robustness transport)
+LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host long_runs robustness transport)
 SMALL_GRAIN = -DKARST__GRAIN=256
 
-$(BUILD)/tests/library.o: .package/library.c $(HEADERS) | $(BUILD)/.ready
-	$(COMPILE) $(TEST_FLAGS) $(SMALL_GRAIN) $(ARCH) -c $< -o $@
-
-$(LINKED_TESTS): $(BUILD)/tests/%: tests/%.c $(BUILD)/tests/library.o $(TEST_INPUTS)
-	$(COMPILE) $(TEST_FLAGS) $(ARCH) -DKARST_COMPILED $< $(BUILD)/tests/library.o -o $@ $(TEST_LINK)
+$(LINKED_TESTS): $(BUILD)/tests/%: tests/%.c $(NATIVE) $(TEST_INPUTS)
+	$(COMPILE) $(TEST_FLAGS) $(SMALL_GRAIN) $(ARCH) -DKARST_COMPILED $< $(NATIVE) -o $@ $(TEST_LINK)
 
 $(BUILD)/tests/%: tests/%.c $(TEST_INPUTS) | $(BUILD)/.ready
 	$(COMPILE) $(TEST_FLAGS) $(SMALL_GRAIN) $(ARCH) $< -o $@ $(TEST_LINK)
@@ -32,14 +29,16 @@ $(BUILD)/tests/locale/de_DE: | $(BUILD)/.ready
 	mkdir -p $(@D) && localedef -i de_DE -f ISO-8859-1 $@
 
 # The suites run side by side, and beside the compiler, so their threads must not spin. Each leaves
-# a report, and a mark if it failed.
+# a report, and a mark if it failed. A test that names no number of threads has one, and two when it is
+# sanitized.
+SUITE_THREADS ?= 1
 REPORTS := $(TESTS:%=%.txt)
 RUN_SUITE = rm -f $@.failed; OMP_WAIT_POLICY=passive $(1) > $@ 2>&1 || touch $@.failed
 SHOW_REPORTS = cat $^; for report in $^; do [ ! -e $$report.failed ] || exit 1; done
 
 .PHONY: test-library $(REPORTS) $(BUILD)/tests/programs.txt
 $(REPORTS): %.txt: % | $(BUILD)/tests/locale/de_DE
-	@$(call RUN_SUITE,LOCPATH=$(BUILD)/tests/locale $<)
+	@$(call RUN_SUITE,OMP_NUM_THREADS=$(SUITE_THREADS) LOCPATH=$(BUILD)/tests/locale $<)
 
 $(BUILD)/tests/programs.txt: $(PROGRAMS)
 	@$(call RUN_SUITE,KARST_BUILD=$(BUILD) $(PYTHON) -B tests/test_programs.py)
@@ -59,11 +58,12 @@ soak: $(BUILD)/tests/soak
 	$< $(SOAK)
 	$< $(SOAK) --furnished
 
-# The library's tests under AddressSanitizer and UndefinedBehaviorSanitizer.
+# The library's tests under AddressSanitizer and UndefinedBehaviorSanitizer, and those of its memory.
 .PHONY: test-sanitized test-races fuzz fuzz-gmsh fuzz-checkpoint
 test-sanitized:
 	@$(MAKE) --no-print-directory test-library BUILD=$(BUILD)/sanitized WIDTHS=$(lastword $(WIDTHS)) \
-	  TEST_FLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
+	  SUITE_THREADS=2 MORE_TESTS=tests/memory.c TEST_FLAGS= \
+	  CFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
 
 # ThreadSanitizer, with LLVM's Archer to tell it about OpenMP's barriers. Every loop is shared out.
 $(BUILD)/tests/races: tests/races.c $(TEST_INPUTS) | $(BUILD)/.ready

@@ -99,6 +99,7 @@ static void stay(void *context, double *point) { (void)context, (void)point; }
 
 START_TEST(a_refined_mesh_gives_the_flow_of_a_plain_one_as_fast) {
   const int dim = 2 + _i % 2;
+  use_threads(2); /* On either mesh the counts scatter by a tenth with the partition. */
   karst_mesh *mesh = box_mesh(dim, dim == 2 ? 3 : 1);
   distort(mesh, 0.05);
   assert_ok(karst_mesh_refine(&mesh, 3, &error));

@@ -16,8 +16,9 @@
 #endif
 
 /* The fewest items worth a thread of their own. Tests lower it to share out small meshes. */
+#define KARST__USUAL_GRAIN 2048
 #ifndef KARST__GRAIN
-#define KARST__GRAIN 2048
+#define KARST__GRAIN KARST__USUAL_GRAIN
 #endif
 
 enum { KARST__MAX_PARTS = 128 };

@@ -1,0 +1,140 @@
+/* No memory is allocated in a step, and any allocation may fail. It runs under the sanitizers,
+ * which see what goes wrong on the way out. */
+#include <stdbool.h>
+#include <stdlib.h>
+
+static long allocations, live, failing = -1;
+static size_t largest;
+
+static void *counted_calloc(size_t bytes) {
+  void *memory = allocations++ == failing ? NULL : calloc(1, bytes);
+  live += memory != NULL;
+  largest = bytes > largest ? bytes : largest;
+  return memory;
+}
+
+#define KARST_CALLOC(bytes) counted_calloc(bytes)
+#define KARST_FREE(pointer) (live--, free(pointer))
+
+#include "topics/varied.h"
+
+START_TEST(a_flow_of_another_simd_width_is_refused) {
+  scene *s = varied(box_mesh(2, 2), 0);
+  assert_ok(start(s));
+  s->flow->lanes = 3;
+  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_step_allocates_nothing) {
+  scene *s = varied(box_mesh(2, 12), _i);
+  s->options.history = 4;
+  assert_ok(start(s));
+  const long before = allocations;
+  advance(s, 20);
+  ck_assert_int_eq(allocations, before);
+  end_scene(s);
+}
+END_TEST
+
+START_TEST(a_count_that_the_file_cannot_hold_is_never_allocated) {
+  static const char file[] =
+      "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 100000000 1 100000000\n2 1 0 100000000\n";
+  karst_mesh *mesh;
+  largest = 0;
+  assert_refused(karst_mesh_parse_gmsh(file, sizeof file - 1, &mesh, &error), "announces");
+  ck_assert_uint_lt(largest, 4096);
+}
+END_TEST
+
+/* Passes through every function that allocates. */
+static karst_status whole_job(int variant, scene *s, const char *folder, const char *path) {
+  static const char *const files[] = {"tests/data/cave-apart.msh", "tests/data/cave-22.msh",
+                                      "tests/data/cave-partitioned.msh"};
+  const karst_box box = karst_box_defaults(2, 2);
+  karst_series *series = NULL;
+  karst_krylov *solver = NULL;
+  const karst_krylov_options options = karst_krylov_defaults();
+  karst_sample sample;
+  KARST__TRY(karst_mesh_box(&box, &s->mesh, &error));
+  KARST__TRY(karst_mesh_add_boundary(s->mesh, "edge", 1, (karst_index[]){0, 1}, &error));
+  karst_mesh_destroy(s->mesh);
+  KARST__TRY(karst_mesh_read_gmsh(files[variant % 3], &s->mesh, &error));
+  KARST__TRY(karst_mesh_merge_vertices(&s->mesh, &error));
+  KARST__TRY(karst_mesh_refine(&s->mesh, 2, &error));
+  KARST__TRY(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
+  const karst_solute_term terms[] = {
+      karst_solute_in(KARST_CONCENTRATION, "inlet", karst_constant(1)),
+      karst_solute_in(KARST_INITIAL_CONCENTRATION, "rock", karst_constant(2)),
+      karst_solute_at(KARST_RELEASE, 1, 0.2, 0, karst_constant(1))};
+  karst_solute solute = karst_solute_defaults();
+  solute.term_count = COUNT(terms), solute.terms = terms;
+  if (s->problem.convection)
+    KARST__TRY(karst_flow_add_solute(s->flow, &solute, &error));
+  KARST__TRY(karst_flow_set_time_step(s->flow, s->options.dt / 3, &error));
+  KARST__TRY(karst_flow_step(s->flow, &error));
+  KARST__TRY(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
+  KARST__TRY(karst_flow_save(s->flow, path, &error));
+  KARST__TRY(karst_flow_load(s->flow, path, &error));
+  if (s->problem.convection)
+    return KARST_OK;
+  KARST__TRY(karst_flow_system(s->flow, KARST_FLUID_SYSTEM, &(karst_system){0}, &error));
+  KARST__TRY(karst_flow_write_matrix(s->flow, KARST_FLUID_SYSTEM, KARST_FIXED_UNKNOWN,
+                                     KARST_ANY_UNKNOWN, path, &error));
+  KARST__TRY(karst_krylov_create(10, &options, &solver, &error));
+  karst_krylov_destroy(solver);
+  KARST__TRY(karst_series_create(s->flow, folder, &series, &error));
+  const karst_status status = karst_series_write(series, s->flow, &error);
+  karst_series_destroy(series);
+  return status;
+}
+
+START_TEST(failing_each_allocation_in_turn_gives_an_error_and_no_leak) {
+  const char *folder = scratch_path("out"), *path = scratch_path("state.chk");
+  scene *s = new_scene(NULL, _i == 0 ? KARST_DECOUPLED : KARST_COUPLED, 0.01);
+  const karst_field more = karst_varying(drifting, NULL);
+  use_threads(1);
+  add_region(s, karst_fluid("cave"));
+  add_region(s, karst_porous("rock", _i == 1 ? karst_diagonal(1e-4, 1e-7, 0) : karst_isotropic(1)));
+  if (_i == 5) { /* With a solute. */
+    s->problem.convection = true, s->problem.viscosity = 0.02, s->options.dt = 3;
+    prescribe(s, KARST_PRESSURE, "inlet", karst_constant(1));
+    prescribe(s, KARST_HEAD, "7", karst_constant(0));
+  } else if (_i >= 3) { /* Tight rock holds the water, which slides in the last. */
+    s->regions[1].conductivity = karst_isotropic(1e-9);
+    s->problem.alpha = _i == 3;
+    s->options.dt = 1e3;
+    prescribe(s, KARST_HEAD, "7", more);
+  } else if (_i < 2) { /* The third is sealed. */
+    prescribe(s, KARST_VELOCITY, "inlet", karst_vector(1, 0, 0));
+    prescribe(s, KARST_HEAD, "7", (karst_field){.value = {1}, .factor = wave, .plus = &more});
+  }
+  s->options.darcy = _i == 0 ? KARST_MIXED : KARST_HYBRID;
+  s->options.element = _i % 2 ? KARST_TAYLOR_HOOD : KARST_MINI;
+  s->options.start = _i == 2 ? KARST_START_RITZ : KARST_START_MEAN;
+  s->options.rtol = 1e-2;
+  const long before = live;
+  long tried = 0;
+  for (karst_status status = KARST_OUT_OF_MEMORY; status != KARST_OK; tried++) {
+    s->mesh = NULL, s->flow = NULL;
+    allocations = 0, failing = tried;
+    status = whole_job(_i, s, folder, path);
+    end_scene(s);
+    ck_assert_msg(status == (allocations > tried ? KARST_OUT_OF_MEMORY : KARST_OK),
+                  "allocation %ld: %s", tried, error.message);
+    ck_assert(status == KARST_OK || strstr(error.message, "out of memory"));
+    ck_assert_int_eq(live, before);
+  }
+  failing = -1;
+  ck_assert_int_gt(tried, 300);
+}
+END_TEST
+
+int main(void) {
+  const test_entry tests[] = {{a_flow_of_another_simd_width_is_refused, 1},
+                              {a_step_allocates_nothing, 7},
+                              {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
+                              {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 6}};
+  return run_tests("memory", COUNT(tests), tests);
+}
