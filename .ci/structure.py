@@ -8,6 +8,7 @@ from typing import Iterator
 LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "operator", "boundary",
           "problem", "discrete", "setup", "audit", "velocity", "precondition", "transport", "flow",
           "results", "io", "distributed")
+ENTRY = Path("include/karst/petsc.h")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"
                       r"\s+([\w\s*]*?)\b(karst_\w+)\(([^{;]*?)\)\s*[{;]", re.S | re.M)
@@ -32,7 +33,7 @@ def missing_docs(text: str) -> Iterator[str]:
 def main() -> int:
     texts = {path: path.read_text() for path in sorted(Path("include/karst").glob("*/*.h"))}
     texts = {path: text for path, text in texts.items() if not text.startswith(FORWARDER)}
-    code = re.sub(r"/\*.*?\*/", "", "".join(texts.values()), flags=re.S)
+    code = re.sub(r"/\*.*?\*/", "", "".join([*texts.values(), ENTRY.read_text()]), flags=re.S)
     faults = [f"{path}: {fault}" for path, text in texts.items()
               for fault in (*upward_includes(path, text), *missing_docs(text))]
     faults += [f"{name} is never used" for name, count in

@@ -1,6 +1,7 @@
 """Draws the breakthrough curve at one boundary, from the log of karst-solve."""
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import figure
@@ -12,7 +13,7 @@ def main() -> None:
     parser.add_argument("group")
     parser.add_argument("-o", "--output", type=Path, default=Path("breakthrough.png"))
     arguments = parser.parse_args()
-    rows = np.genfromtxt(arguments.log, delimiter=",", names=True, deletechars="")
+    rows: Any = np.genfromtxt(arguments.log, delimiter=",", names=True, deletechars="")
     hours, curve = rows["time"] / 3600, rows[f"{arguments.group}:concentration"]
     print(f"The peak is {curve.max():.3g}, after {hours[curve.argmax()]:.3g} hours")
     page = figure.Figure(figsize=(9, 3.2), layout="constrained")

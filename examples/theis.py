@@ -1,6 +1,7 @@
 """Draws the log of the pumping test in docs/examples.md against Theis's solution."""
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import figure
@@ -25,7 +26,7 @@ def main() -> None:
     parser.add_argument("log", type=Path)
     parser.add_argument("-o", "--output", type=Path, default=Path("pumping.png"))
     arguments = parser.parse_args()
-    rows = np.genfromtxt(arguments.log, delimiter=",", names=True, deletechars="")
+    rows: Any = np.genfromtxt(arguments.log, delimiter=",", names=True, deletechars="")
     page = figure.Figure(figsize=(7, 4), layout="constrained")
     axes = page.subplots()
     for number, distance in enumerate(DISTANCES, 1):

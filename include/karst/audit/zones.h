@@ -207,19 +207,21 @@ static inline void karst__find_extremes(const karst__zoning *z, karst__span span
   const karst__model *m = e->model;
   const karst__partition *p = &m->darcy.partition;
   double low = most[0], high = most[1], flux = most[2], head_error = most[3], flux_error = most[4];
-KARST__OMP(parallel for reduction(max : low, high, flux, head_error, flux_error) if (karst__parts(span.end - span.first) > 1))
-for (karst_index slot = (karst_index)span.first; slot < (karst_index)span.end; slot++)
-  for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
-    const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
-    const double pressure = z->step->next[m->at.pressures + slot], diagonal = e->diagonal[entry];
-    const double excess = fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
-    low = KARST__MAX(low, -pressure), high = KARST__MAX(high, pressure);
-    flux = KARST__MAX(flux,
-                      fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
-    flux_error = KARST__MAX(flux_error, excess);
-    head_error = diagonal > 0 ? KARST__MAX(head_error, excess / diagonal) : head_error;
-  }
-most[0] = low, most[1] = high, most[2] = flux, most[3] = head_error, most[4] = flux_error;
+  const int parts = karst__parts(span.end - span.first);
+  (void)parts;
+  KARST__OMP(parallel for reduction(max : low, high, flux, head_error, flux_error) if (parts > 1))
+  for (karst_index slot = (karst_index)span.first; slot < (karst_index)span.end; slot++)
+    for (int i = 0; p->cell[slot] >= 0 && i <= m->dim; i++) {
+      const karst_size entry = m->at.rock + karst__slot_node(p, slot, i);
+      const double pressure = z->step->next[m->at.pressures + slot], diagonal = e->diagonal[entry];
+      const double excess = fabs(r[entry - z->base]) - 64 * DBL_EPSILON * diagonal * fabs(pressure);
+      low = KARST__MAX(low, -pressure), high = KARST__MAX(high, pressure);
+      flux = KARST__MAX(flux,
+                        fabs(z->step->next[m->at.fluxes + karst__lane_entry(slot, m->dim + 1, i)]));
+      flux_error = KARST__MAX(flux_error, excess);
+      head_error = diagonal > 0 ? KARST__MAX(head_error, excess / diagonal) : head_error;
+    }
+  most[0] = low, most[1] = high, most[2] = flux, most[3] = head_error, most[4] = flux_error;
 }
 
 /* In uneven rock a small residual can still be a large error: of the head where it is tight, and of

@@ -66,8 +66,8 @@ static inline void karst__shape_gradient(karst_element element, int dim, int k,
   double slope[4];
   (void)karst__shape_function(element, dim, k, lambda, slope);
   gradient[0] = gradient[1] = gradient[2] = 0;
-  for (int i = 0; i <= dim; i++)
-    for (int c = 0; c < dim; c++)
+  for (int i = 0; i <= karst__dimension(dim); i++)
+    for (int c = 0; c < karst__dimension(dim); c++)
       gradient[c] += slope[i] * shape->gradient[i][c];
 }
 

@@ -88,6 +88,7 @@ static inline void karst__weigh_inlet(const karst__model *m, int c, const double
                                       double time, double flows[3]) {
   const karst__domain *d = &m->domain;
   const karst_field *field = &d->problem.conditions[c].value;
+  const double speed = sqrt(karst__dot3(field->value, field->value));
   for (const karst_field *term = field; term; term = term->plus)
     if (term->function)
       return;
@@ -98,7 +99,7 @@ static inline void karst__weigh_inlet(const karst__model *m, int c, const double
       flows[0] += facet.area * karst__dot3(term->value, facet.normal) *
                   (term->factor ? term->factor(term->context, time) : 1);
     flows[1] += karst__fluid_side_flux(m, side, state);
-    flows[2] += facet.area * sqrt(karst__dot3(field->value, field->value));
+    flows[2] += facet.area * speed;
   }
 }
 

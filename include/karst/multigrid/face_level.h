@@ -313,6 +313,15 @@ KARST__INLINE void karst__prolong_faces(int dim, const karst__face_level *level,
   }
 }
 
+/* The threads of the caller's team share this. */
+static inline void karst__load_faces(const karst__face_level *l, const double *load) {
+  KARST__OMP(for schedule(static))
+  for (karst_size face = 0; face < l->count; face++) {
+    const karst_size turn = karst__turn_of((size_t)face);
+    l->smoothed[turn] += (float)(l->scale[turn] * (load[2 * face] + load[2 * face + 1]));
+  }
+}
+
 /* Sets the unknowns of z that have rows, with its faces at x, once `next` holds the next level's
  * solution. load[count][2] has further terms of their residuals, or is NULL. */
 static inline void karst__ascend_faces(const karst__face_level *l, const double *load, double *z,
@@ -341,13 +350,8 @@ static inline void karst__ascend_faces(const karst__face_level *l, const double 
       const karst_size turn = karst__turn_of((size_t)l->border.index[k]);
       l->smoothed[turn] -= (float)(l->scale[turn] * l->border_values[k]);
     }
-    if (load) {
-KARST__OMP(for schedule(static))
-for (karst_size face = 0; face < l->count; face++) {
-  const karst_size turn = karst__turn_of((size_t)face);
-  l->smoothed[turn] += (float)(l->scale[turn] * (load[2 * face] + load[2 * face + 1]));
-}
-    }
+    if (load)
+      karst__load_faces(l, load);
     KARST__OMP(for schedule(static) nowait)
     for (int part = 0; part < l->parts; part++)
       l->dim == 2 ? karst__sweep_faces_backward(2, l, part, x)

@@ -22,7 +22,7 @@ static inline void karst__sample_rock(const karst_flow *flow, karst_index cell,
   const karst__model *m = &flow->model;
   const karst__shape shape = karst__cell_shape(m->domain.mesh, cell);
   const double share = 1.0 / (m->dim + 1), centre[4] = {share, share, share, share};
-  double flux[4], mean[3], k[3][3], work[3];
+  double flux[4] = {0, 0, 0, 0}, mean[3], k[3][3], work[3];
   karst__conserved_fluxes(m, flow->now, cell, flux);
   karst__rt0_velocity(m->dim, &shape, flux, lambda ? lambda : centre, sample->velocity);
   sample->pressure = flow->now[m->at.pressures + m->slot[cell]];

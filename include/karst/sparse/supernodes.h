@@ -11,6 +11,7 @@
 #include "../core/simd.h"
 #include "dissection.h"
 #include "rows.h"
+#include "sparse.h"
 
 /* Wider separators are cut up, which bounds the work within a panel and its scratch. */
 enum { KARST__WIDEST = 64 };
