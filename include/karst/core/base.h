@@ -15,12 +15,28 @@
 #include <stdint.h>
 #include <string.h>
 
-/* For functions that take a constant `dim` or `width`: inlining is what specialises them. */
+/* gcc and clang each have their own way to tell of a memory checker. */
+#if defined(__SANITIZE_ADDRESS__)
+#define KARST__CHECKED
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer) || __has_feature(memory_sanitizer)
+#define KARST__CHECKED
+#endif
+#endif
+
+/* For functions that take a constant `dim` or `width`: inlining is what specialises them. Under a
+ * memory checker it gains nothing, and clang would compile for ten minutes. */
+#ifdef KARST__CHECKED
+#define KARST__INLINE static inline
+#else
 #define KARST__INLINE static inline __attribute__((always_inline))
+#endif
 
 /* A loop with a small constant trip count. Unrolling it keeps local arrays in registers. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `i` is the name being declared. */
-#if defined(__clang__)
+#if defined(__clang__) && defined(KARST__CHECKED)
+#define KARST__EACH(i, count) for (int i = 0; i < (count); i++)
+#elif defined(__clang__)
 #define KARST__EACH(i, count) _Pragma("unroll 16") for (int i = 0; i < (count); i++)
 #else
 #define KARST__EACH(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)

@@ -12,15 +12,6 @@
 
 #include <stdlib.h>
 
-/* gcc and clang each have their own way to tell of a memory checker. */
-#if defined(__SANITIZE_ADDRESS__)
-#define KARST__CHECKED
-#elif defined(__has_feature)
-#if __has_feature(address_sanitizer) || __has_feature(memory_sanitizer)
-#define KARST__CHECKED
-#endif
-#endif
-
 /* On Linux, larger arrays are cut from stretches of huge pages. That saves most page faults, which
  * would otherwise be a good part of the set-up, and the TLB misses of gathers. Sanitizers and
  * custom allocators see every array by itself. */
@@ -186,6 +177,9 @@ static inline void *karst__grow(karst__pool *pool, void *array, karst_size count
 
 #define KARST__GROW(pool, type, array, count)                                                      \
   ((type *)karst__grow(pool, array, count, sizeof(type)))
+
+/* An array to grow from nothing, for those that are walked by pointer: NULL + 0 is undefined. */
+#define KARST__EMPTY(pool, type) KARST__GROW(pool, type, NULL, 0)
 
 /* Frees every array. The pool may itself lie in one of them. */
 static inline void karst__release(karst__pool *pool) {

@@ -251,6 +251,7 @@ static inline karst_status karst__domain_init(karst__domain *d, karst__pool *poo
   d->region = karst__new_unset(pool, mesh->cell_count);
   d->interface = karst__new_unset(pool, mesh->face_count);
   d->first_outer = KARST__NEW(pool, karst_size, (karst_size)problem->condition_count + 4);
+  d->bonds = KARST__EMPTY(pool, karst__bond);
   if (pool->failed || !karst__copy_problem(d, pool, problem))
     return KARST__NO_MEMORY(error);
   KARST__TRY(karst__assign_cells(d, pool, error));

@@ -82,6 +82,7 @@ static inline bool karst__set_up_inertia(karst__model *m, karst__pool *pool, kar
   t->wind = KARST__NEW(pool, double, m->stokes.size);
   t->bubbles = KARST__NEW(pool, double, m->stokes.bubble_size);
   t->backflow.shape = &m->interface, t->backflow.ranks = d->ranks;
+  t->backflow.face = KARST__EMPTY(pool, karst__backflow_face);
   bool done = !pool->failed;
   for (int c = 0; done && c < d->problem.condition_count; c++) {
     const karst_index first = t->backflow.count;

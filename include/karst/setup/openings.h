@@ -20,6 +20,8 @@ static inline bool karst__set_up_shear(karst__model *m, karst__pool *pool) {
   const karst__domain *d = &m->domain;
   karst__shear *s = &m->shear;
   karst__shear_init(s, m->stokes.element, &m->sampling.face_rule);
+  if (!(s->face = KARST__EMPTY(pool, karst__shear_face)))
+    return false;
   for (int c = 0; c < d->problem.condition_count; c++)
     for (karst_size f = d->first_outer[c];
          karst__shear_factor(m, c) != 0 && f < d->first_outer[c + 1]; f++) {
@@ -46,6 +48,8 @@ static inline bool karst__set_up_seams(karst__model *m, karst__pool *pool) {
   const karst__domain *d = &m->domain;
   karst__seams *s = &m->seams;
   s->dim = m->dim, s->nodes = m->interface.nodes;
+  if (!(s->face = KARST__EMPTY(pool, karst__seam_face)))
+    return false;
   for (int k = 0; k < karst__dimension(s->dim); k++)
     for (int ij = 0; ij < s->nodes * s->nodes; ij++)
       s->moment[k][ij % s->nodes] += karst__linear_share(s->dim, k, ij / s->nodes) *
@@ -174,7 +178,8 @@ static inline karst_status karst__set_up_leaks(karst__model *m, karst__pool *poo
   karst__leaks *l = &m->leaks;
   double *integrals = KARST__NEW(scratch, double, d->outer.count);
   l->first = KARST__NEW(pool, karst_index, d->problem.condition_count);
-  if (!integrals || !l->first)
+  l->leak = KARST__EMPTY(pool, karst__leak);
+  if (!integrals || pool->failed)
     return KARST__NO_MEMORY(error);
   for (int c = 0; c < d->problem.condition_count; c++) {
     const karst__sites sites = karst__face_sites(&m->sampling, &d->outer, d->first_outer[c],
