@@ -63,11 +63,11 @@ static inline double karst__shape_function(karst_element element, int dim, int k
 static inline void karst__shape_gradient(karst_element element, int dim, int k,
                                          const karst__shape *shape, const double *lambda,
                                          double gradient[3]) {
-  double slope[4];
+  double slope[4] = {0, 0, 0, 0};
   (void)karst__shape_function(element, dim, k, lambda, slope);
   gradient[0] = gradient[1] = gradient[2] = 0;
-  for (int i = 0; i <= karst__dimension(dim); i++)
-    for (int c = 0; c < karst__dimension(dim); c++)
+  for (int i = 0; i <= dim; i++)
+    for (int c = 0; c < 3; c++)
       gradient[c] += slope[i] * shape->gradient[i][c];
 }
 

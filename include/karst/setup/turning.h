@@ -10,6 +10,7 @@
 #define KARST_SETUP_TURNING_H
 
 #include "../discrete/model.h"
+#include "../problem/periods.h"
 
 /* The root of a cell, and in *above its turns less the root's. turns[cell] is relative to its
  * parent. */
