@@ -37,12 +37,16 @@ lint-python:
 	flake8 $(PYTHON_SOURCES) tests
 	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy $(PYTHON_SOURCES)
 
-# Every header compiles alone, as C and as C++, with and without OpenMP, and at two SIMD widths.
+# Every header compiles alone, as C and as C++, with and without OpenMP, and at two SIMD widths. Two of
+# those ways find a missing include, and the headers that include the rest show any warning. So only
+# they take all six, unless EVERY_WAY is set.
+TWO_WAYS = 'gcc -std=c11 -xc' 'clang -std=c11 -xc -fopenmp $(ARCH)'
+SIX_WAYS = $(TWO_WAYS) 'gcc -std=c11 -xc -fopenmp $(ARCH)' 'clang -std=c11 -xc' \
+  'g++ -std=c++11 -xc++' 'g++ -std=c++11 -xc++ -fopenmp $(ARCH)'
 $(ALONE): alone/%:
-	@for compiler in 'gcc -std=c11 -xc' 'clang -std=c11 -xc' 'g++ -std=c++11 -xc++'; do \
-	  for flags in '' '-fopenmp $(ARCH)'; do \
-	    printf '#include "$*"\nint main(void) { return 0; }\n' | \
-	      $$compiler $(STRICT) $$flags -fsyntax-only - || exit; done; done
+	@for compiler in $(if $(EVERY_WAY)$(filter $*,$(wildcard include/karst/*.h)),$(SIX_WAYS),$(TWO_WAYS)); do \
+	  printf '#include "$*"\nint main(void) { return 0; }\n' | \
+	    $$compiler $(STRICT) -fsyntax-only - || exit; done
 
 $(TIDY) $(OPTIMISED): $(BUILD)/bench/variants.h $(BUILD)/lib/functions.h
 
@@ -51,9 +55,9 @@ LINKED = examples/% tests/soak.c $(LINKED_TESTS:$(BUILD)/%=%.c)
 LINT_FLAGS = -std=c11 -fopenmp $(ARCH) $(BENCH_FLAGS) -I$(BUILD)/lib $(if $(filter $(LINKED),$*),-DKARST_COMPILED) \
   $(if $(findstring petsc,$*)$(findstring ranks,$*),$(PETSC_FLAGS))
 
-# Some warnings only come from the optimiser.
+# Some warnings only come from the optimiser. A benchmark would have it do the whole library again.
 $(OPTIMISED): optimised/%:
-	@gcc $(LINT_FLAGS) $(STRICT) $(if $(findstring tour/,$*),-fsyntax-only,-O2 -S -o /dev/null) $*
+	@gcc $(LINT_FLAGS) $(STRICT) $(if $(filter bench/% examples/tour/%,$*),-fsyntax-only,-O2 -S -o /dev/null) $*
 	@clang $(LINT_FLAGS) $(STRICT) -fsyntax-only $*
 
 $(TIDY): tidy/%:

@@ -1,31 +1,7 @@
 /* No memory is allocated in a step, and any allocation may fail. It runs under the sanitizers,
  * which see what goes wrong on the way out. */
-#include <stdbool.h>
-#include <stdlib.h>
-
-static long allocations, live, failing = -1;
-static size_t largest;
-
-static void *counted_calloc(size_t bytes) {
-  void *memory = allocations++ == failing ? NULL : calloc(1, bytes);
-  live += memory != NULL;
-  largest = bytes > largest ? bytes : largest;
-  return memory;
-}
-
-#define KARST_CALLOC(bytes) counted_calloc(bytes)
-#define KARST_FREE(pointer) (live--, free(pointer))
-
+#include "allocator.h"
 #include "topics/varied.h"
-
-START_TEST(a_flow_of_another_simd_width_is_refused) {
-  scene *s = varied(box_mesh(2, 2), 0);
-  assert_ok(start(s));
-  s->flow->lanes = 3;
-  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
-  end_scene(s);
-}
-END_TEST
 
 START_TEST(a_step_allocates_nothing) {
   scene *s = varied(box_mesh(2, 12), _i);
@@ -42,9 +18,9 @@ START_TEST(a_count_that_the_file_cannot_hold_is_never_allocated) {
   static const char file[] =
       "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 100000000 1 100000000\n2 1 0 100000000\n";
   karst_mesh *mesh;
-  largest = 0;
+  largest_block = 0;
   assert_refused(karst_mesh_parse_gmsh(file, sizeof file - 1, &mesh, &error), "announces");
-  ck_assert_uint_lt(largest, 4096);
+  ck_assert_uint_lt(largest_block, 4096);
 }
 END_TEST
 
@@ -114,26 +90,25 @@ START_TEST(failing_each_allocation_in_turn_gives_an_error_and_no_leak) {
   s->options.element = _i % 2 ? KARST_TAYLOR_HOOD : KARST_MINI;
   s->options.start = _i == 2 ? KARST_START_RITZ : KARST_START_MEAN;
   s->options.rtol = 1e-2;
-  const long before = live;
+  const long before = live_blocks;
   long tried = 0;
   for (karst_status status = KARST_OUT_OF_MEMORY; status != KARST_OK; tried++) {
     s->mesh = NULL, s->flow = NULL;
-    allocations = 0, failing = tried;
+    allocations = 0, failing_allocation = tried;
     status = whole_job(_i, s, folder, path);
     end_scene(s);
     ck_assert_msg(status == (allocations > tried ? KARST_OUT_OF_MEMORY : KARST_OK),
                   "allocation %ld: %s", tried, error.message);
     ck_assert(status == KARST_OK || strstr(error.message, "out of memory"));
-    ck_assert_int_eq(live, before);
+    ck_assert_int_eq(live_blocks, before);
   }
-  failing = -1;
+  failing_allocation = -1;
   ck_assert_int_gt(tried, 300);
 }
 END_TEST
 
 int main(void) {
-  const test_entry tests[] = {{a_flow_of_another_simd_width_is_refused, 1},
-                              {a_step_allocates_nothing, 7},
+  const test_entry tests[] = {{a_step_allocates_nothing, 7},
                               {a_count_that_the_file_cannot_hold_is_never_allocated, 1},
                               {failing_each_allocation_in_turn_gives_an_error_and_no_leak, 6}};
   return run_tests("memory", COUNT(tests), tests);

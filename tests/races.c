@@ -81,10 +81,21 @@ START_TEST(threads_agree_with_one_on_convection_and_a_solute) {
   assert_near(mass[1], mass[0], 1e-4);
 }
 END_TEST
+/* This is here since it needs the internals, which the suites that link the library cannot see. */
+START_TEST(a_flow_of_another_simd_width_is_refused) {
+  scene *s = channel(box_mesh(2, 2), KARST_DECOUPLED);
+  assert_ok(start(s));
+  s->flow->lanes = 3;
+  assert_refused(karst_flow_step(s->flow, &error), "the same -march");
+  end_scene(s);
+}
+END_TEST
+
 int main(void) {
   const test_entry tests[] = {{threads_agree_with_one, 8},
                               {threads_agree_with_one_on_tight_rock, 4},
                               {threads_agree_with_one_on_hard_rock, 4},
-                              {threads_agree_with_one_on_convection_and_a_solute, 2}};
+                              {threads_agree_with_one_on_convection_and_a_solute, 2},
+                              {a_flow_of_another_simd_width_is_refused, 1}};
   return run_tests("races", COUNT(tests), tests);
 }

@@ -15,7 +15,8 @@ $(BUILD)/tests/test_operators_%: tests/test_operators.c $(TEST_INPUTS) | $(BUILD
 
 # Suites that need only the public interface link the library. In them, as in the others,
 # threads share out even small meshes.
-LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host long_runs robustness transport)
+LINKED_TESTS := $(addprefix $(BUILD)/tests/test_,accuracy conditions gmsh host long_runs robustness transport) \
+  $(BUILD)/tests/memory
 SMALL_GRAIN = -DKARST__GRAIN=256
 
 $(LINKED_TESTS): $(BUILD)/tests/%: tests/%.c $(NATIVE) $(TEST_INPUTS)
@@ -62,7 +63,7 @@ soak: $(BUILD)/tests/soak
 .PHONY: test-sanitized test-races fuzz fuzz-gmsh fuzz-checkpoint
 test-sanitized:
 	@$(MAKE) --no-print-directory test-library BUILD=$(BUILD)/sanitized WIDTHS=$(lastword $(WIDTHS)) \
-	  SUITE_THREADS=2 MORE_TESTS=tests/memory.c TEST_FLAGS= \
+	  SUITE_THREADS=2 MORE_TESTS=tests/memory.c TEST_FLAGS= CPPFLAGS='-include tests/allocator.h' \
 	  CFLAGS='-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all'
 
 # ThreadSanitizer, with LLVM's Archer to tell it about OpenMP's barriers. Every loop is shared out.
