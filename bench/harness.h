@@ -59,8 +59,8 @@ typedef struct setting {
 static inline void set_well(setting *s) {
   *s = (setting){karst_problem_defaults(),
                  {karst_fluid("well"), karst_porous("reservoir", karst_isotropic(1e-2))},
-                 {karst_boundary(KARST_PRESSURE, "wellhead", karst_constant(0)),
-                  karst_boundary(KARST_FLUX, "far_field", karst_constant(-1))}};
+                 {{KARST_PRESSURE, "wellhead", karst_constant(0)},
+                  {KARST_FLUX, "far_field", karst_constant(-1)}}};
   karst_problem *p = &s->problem;
   p->storativity = 1e-4, p->penalty = 10, p->stress = KARST_GRADIENT;
   p->region_count = 2, p->regions = s->regions;
@@ -71,9 +71,9 @@ static inline void set_conduit(setting *s) {
   *s = (setting){karst_problem_defaults(),
                  {karst_fluid("conduit"), karst_porous("sandstone", karst_isotropic(0.1)),
                   karst_porous("limestone", karst_diagonal(0.05, 0.02, 0.01))},
-                 {karst_boundary(KARST_PRESSURE, "inlet", karst_constant(10)),
-                  karst_boundary(KARST_PRESSURE, "outlet", karst_constant(0)),
-                  karst_boundary(KARST_HEAD, "top", karst_constant(4))}};
+                 {{KARST_PRESSURE, "inlet", karst_constant(10)},
+                  {KARST_PRESSURE, "outlet", karst_constant(0)},
+                  {KARST_HEAD, "top", karst_constant(4)}}};
   karst_problem *p = &s->problem;
   p->viscosity = 0.5, p->gravity = 2, p->alpha = 0.7, p->storativity = 0.3, p->penalty = 1.5;
   p->region_count = 3, p->regions = s->regions;

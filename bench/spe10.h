@@ -65,9 +65,9 @@ static inline void set_spe10(setting *s, karst__pool *pool, const karst_mesh *me
   karst_tensor *conductivity = NEW(pool, karst_tensor, mesh->cell_count);
   *s = (setting){karst_problem_defaults(),
                  {karst_porous("porous", karst_isotropic(1)), karst_fluid("fluid")},
-                 {karst_boundary(KARST_HEAD, "front", karst_constant(1)),
-                  karst_boundary(KARST_HEAD, "back", karst_constant(0)),
-                  karst_boundary(KARST_PRESSURE, "top", karst_constant(0))}};
+                 {{KARST_HEAD, "front", karst_constant(1)},
+                  {KARST_HEAD, "back", karst_constant(0)},
+                  {KARST_PRESSURE, "top", karst_constant(0)}}};
   karst_problem *p = &s->problem;
   p->viscosity = 1e-6, p->gravity = 9.81;
   p->region_count = 1 + water, p->regions = s->regions;

@@ -55,8 +55,8 @@ static void sweep_held_water(const karst_mesh *mesh, setting *s) {
     if (kind < 2) {
       held.conditions[0] = head;
       held.conditions[1] =
-          karst_boundary(KARST_VELOCITY, mouth.group,
-                         mesh->dim == 2 ? karst_vector(0, 1e-6, 0) : karst_vector(-1e-6, 0, 0));
+          (karst_condition){KARST_VELOCITY, mouth.group,
+                            mesh->dim == 2 ? karst_vector(0, 1e-6, 0) : karst_vector(-1e-6, 0, 0)};
       held.problem.condition_count = 1 + kind;
       held.regions[1].source = karst_constant(kind == 0 ? k : 0);
     }
@@ -71,7 +71,7 @@ static void sweep_coupled(const karst_mesh *mesh, setting *s) {
   const int up = mesh->dim - 1;
   s->regions[1].cell_conductivity = s->regions[2].cell_conductivity = k;
   if (mesh->dim == 2)
-    s->conditions[1] = karst_boundary(KARST_HEAD, "far_field", karst_constant(1));
+    s->conditions[1] = (karst_condition){KARST_HEAD, "far_field", karst_constant(1)};
   for (int variant = 0; variant < 11; variant++) {
     const double most = variant < 7 ? pow(1e-2, variant) : variant % 2 ? 1e-2 : 1e-6;
     for (karst_index cell = 0; cell < mesh->cell_count; cell++) {

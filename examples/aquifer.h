@@ -61,9 +61,9 @@ static inline void aquifer_problem(aquifer a, karst_index cells, karst_tensor *k
   }
   regions[0] = karst_porous("porous", k[0]), regions[1] = karst_fluid("fluid");
   regions[0].cell_conductivity = k;
-  conditions[0] = karst_boundary(KARST_HEAD, "left", karst_constant(1));
-  conditions[1] = karst_boundary(KARST_HEAD, "right", karst_constant(0));
-  conditions[2] = karst_boundary(KARST_PRESSURE, "top", karst_constant(0));
+  conditions[0] = (karst_condition){KARST_HEAD, "left", karst_constant(1)};
+  conditions[1] = (karst_condition){KARST_HEAD, "right", karst_constant(0)};
+  conditions[2] = (karst_condition){KARST_PRESSURE, "top", karst_constant(0)};
   *problem = karst_problem_defaults();
   problem->viscosity = 1e-6, problem->gravity = 9.81, problem->storativity = 1e-5;
   problem->region_count = 1 + a.water, problem->regions = regions;

@@ -170,10 +170,10 @@ static inline void manufactured_init(manufactured *m, bool paper, int dim, bool 
       "porous", karst_diagonal(m->conductivity[0], m->conductivity[1], m->conductivity[2]));
   m->regions[1].source = exact_field(m, factor, DIVERGENCE);
   m->regions[1].source.plus = steady ? NULL : &m->storage;
-  m->conditions[0] = karst_boundary(KARST_VELOCITY, "top", m->exact.fluid_velocity);
-  m->conditions[1] = karst_boundary(KARST_VELOCITY, "sides", m->exact.fluid_velocity);
-  m->conditions[2] = karst_boundary(KARST_FLUX, "sides", exact_field(m, factor, NORMAL_FLUX));
-  m->conditions[3] = karst_boundary(KARST_HEAD, "bottom", m->exact.head);
+  m->conditions[0] = (karst_condition){KARST_VELOCITY, "top", m->exact.fluid_velocity};
+  m->conditions[1] = (karst_condition){KARST_VELOCITY, "sides", m->exact.fluid_velocity};
+  m->conditions[2] = (karst_condition){KARST_FLUX, "sides", exact_field(m, factor, NORMAL_FLUX)};
+  m->conditions[3] = (karst_condition){KARST_HEAD, "bottom", m->exact.head};
   p->region_count = 2, p->regions = m->regions;
   p->condition_count = 4, p->conditions = m->conditions;
   p->initial = m->exact;

@@ -35,10 +35,9 @@ static karst_status solve(const karst_mesh *mesh, karst_tensor *conductivity, ka
   }
   karst_region regions[] = {karst_fluid("fluid"),
                             {.group = "porous", .porous = true, .cell_conductivity = conductivity}};
-  const karst_condition conditions[] = {
-      karst_boundary(KARST_VELOCITY, "top", karst_vector(0.3, 0, 0)),
-      karst_boundary(KARST_PRESSURE, "left", karst_constant(0)),
-      karst_boundary(KARST_PRESSURE, "right", karst_constant(0))};
+  const karst_condition conditions[] = {{KARST_VELOCITY, "top", karst_vector(0.3, 0, 0)},
+                                        {KARST_PRESSURE, "left", karst_constant(0)},
+                                        {KARST_PRESSURE, "right", karst_constant(0)}};
   karst_problem problem = karst_problem_defaults();
   problem.viscosity = 1e-3;
   problem.gravity = 9.81;

@@ -62,6 +62,7 @@ static double boundary_deviation(const karst_flow *across, const karst_flow *alo
   double size[2] = {karst_flow_interface_exchange(alone) + DBL_MIN, DBL_MIN};
   for (const karst_group *g = mesh->groups; g < mesh->groups + mesh->group_count; g++) {
     double a[4] = {0, 0, 0, 0}, b[4] = {0, 0, 0, 0};
+    expect(g->name != NULL);
     expect(karst_flow_boundary_flux(across, g->name, a, NULL) ==
            karst_flow_boundary_flux(alone, g->name, b, NULL));
     expect(karst_flow_boundary_force(across, g->name, a + 1, NULL) ==
@@ -143,9 +144,9 @@ static void start_stream(stream *s, int dim) {
   const karst_box box = karst_box_defaults(dim, dim == 2 ? 6 : 3);
   *s = (stream){NULL,
                 {karst_fluid("fluid"), karst_porous("porous", karst_isotropic(1e-5))},
-                {karst_boundary(KARST_HEAD, "bottom", karst_constant(299)),
-                 karst_boundary(KARST_OPEN, "left", karst_constant(2943)),
-                 karst_boundary(KARST_SLIP, "top", karst_constant(0))},
+                {{KARST_HEAD, "bottom", karst_constant(299)},
+                 {KARST_OPEN, "left", karst_constant(2943)},
+                 {KARST_SLIP, "top", karst_constant(0)}},
                 karst_problem_defaults(),
                 karst_options_defaults()};
   expect(karst_mesh_box(&box, &s->mesh, &error) == KARST_OK);
@@ -181,8 +182,8 @@ static void the_other_features_agree(int variant) {
     s[k].options.element = (karst_element)(variant / 2 % 2);
     if (variant < 4) {
       expect(karst_mesh_add_period(s[k].mesh, "left", "right", &error) == KARST_OK);
-      s[k].conditions[1] = karst_boundary(dim == 2 ? KARST_FLUX : KARST_SLIP,
-                                          dim == 2 ? "bottom" : "back", karst_constant(0));
+      s[k].conditions[1] = (karst_condition){dim == 2 ? KARST_FLUX : KARST_SLIP,
+                                             dim == 2 ? "bottom" : "back", karst_constant(0)};
       s[k].problem.conditions += dim == 2, s[k].problem.condition_count -= dim == 2;
       s[k].problem.periodic = true, s[k].problem.periodic_drop = karst_constant(1e-2),
       s[k].options.time_order = 2;
@@ -246,8 +247,8 @@ static void any_allocation_may_fail_on_one_rank(long stride) {
   karst_flow *flow = NULL;
   double force[3];
   start_stream(&s, 2);
-  s.conditions[1] = karst_boundary(KARST_FLOW_RATE, "left", karst_constant(-1e-6));
-  s.conditions[0] = karst_boundary(KARST_HEAD, "left", karst_constant(300));
+  s.conditions[1] = (karst_condition){KARST_FLOW_RATE, "left", karst_constant(-1e-6)};
+  s.conditions[0] = (karst_condition){KARST_HEAD, "left", karst_constant(300)};
   s.options.rtol = 1e-3;
   for (long tried = 0, reached = 1; reached; tried += stride) {
     const int victim = tried / stride % 2 * (PetscGlobalSize - 1);
@@ -267,8 +268,8 @@ static void any_allocation_may_fail_on_one_rank(long stride) {
 /* The host has distributed it its own way. */
 static void a_dmplex_gives_the_flow_of_its_file(void) {
   const karst_region regions[] = {karst_fluid("2"), karst_porous("1", karst_isotropic(0.5))};
-  const karst_condition conditions[] = {karst_boundary(KARST_PRESSURE, "5", karst_constant(3)),
-                                        karst_boundary(KARST_HEAD, "3", karst_constant(1))};
+  const karst_condition conditions[] = {{KARST_PRESSURE, "5", karst_constant(3)},
+                                        {KARST_HEAD, "3", karst_constant(1)}};
   karst_problem problem = karst_problem_defaults();
   karst_options options = karst_options_defaults();
   DM read, divided;

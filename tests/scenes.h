@@ -13,6 +13,7 @@ typedef struct scene {
   karst_options options;
   karst_region regions[4];
   karst_condition conditions[8];
+  karst_field leakances[8];
   karst_flow *flow;
 } scene;
 
@@ -38,7 +39,13 @@ static inline void add_region(scene *s, karst_region region) {
 
 static inline void prescribe(scene *s, karst_condition_kind kind, const char *group,
                              karst_field value) {
-  s->conditions[s->problem.condition_count++] = karst_boundary(kind, group, value);
+  s->conditions[s->problem.condition_count++] = (karst_condition){kind, group, value};
+}
+
+static inline void set_leak(scene *s, int number, const char *group, double leakance, double head) {
+  s->conditions[number] = (karst_condition){KARST_LEAKAGE, group, karst_constant(head)};
+  s->leakances[number] = karst_constant(leakance);
+  s->problem.leakances = s->leakances;
 }
 
 /* Makes the flow, in place of any earlier one. */

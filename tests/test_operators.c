@@ -47,7 +47,7 @@ static fixture *set_up(int variant) {
                        0.8 + 0.3 * random_real(), 0.2 * random_real(), 0.9 + 0.3 * random_real()};
   f->regions[0] = karst_fluid("chosen");
   f->regions[1] = (karst_region){.group = "rest", .porous = true, .cell_conductivity = k};
-  f->open = karst_boundary(KARST_PRESSURE, "all", karst_constant(0));
+  f->open = (karst_condition){KARST_PRESSURE, "all", karst_constant(0)};
   f->problem = (karst_problem){.viscosity = 0.6,
                                .gravity = 1.7,
                                .alpha = 0.8,

@@ -18,6 +18,7 @@ typedef struct statement {
   karst_region *regions;
   const char **conductivities; /* Of each region, as it was written. */
   karst_condition *conditions;
+  karst_field *leakances;
   int probe_count;
   probe *probes;
   double *storativity, *alpha; /* [cells], where a setting has a group or data. NaN for the rest. */
@@ -46,14 +47,14 @@ static inline bool state_condition(reader *r, statement *s, char *text) {
     if (kind++ == KARST_LEAKAGE)
       return false;
   karst_condition *condition = &s->conditions[s->problem.condition_count++];
-  *condition = karst_boundary(kind, text, karst_constant(0));
+  *condition = (karst_condition){kind, text, karst_constant(0)};
   if (kind == KARST_SLIP)
     return true;
   char *value = cut_value(r, text);
   if (kind == KARST_LEAKAGE) {
     const char *leakance = value;
     value = cut_pair(r, value);
-    condition->leakance = read_field(r, leakance, 1, NOT_IN_TIME);
+    s->leakances[condition - s->conditions] = read_field(r, leakance, 1, NOT_IN_TIME);
   }
   condition->value =
       read_field(r, value, kind == KARST_VELOCITY || kind == KARST_TRACTION ? r->mesh->dim : 1,
@@ -215,9 +216,10 @@ static inline void state_problem(reader *r, const job *j, statement *s) {
   s->problem = j->problem;
   s->problem.regions = s->regions = hold(r, room, sizeof *s->regions);
   s->problem.conditions = s->conditions = hold(r, room, sizeof *s->conditions);
+  s->problem.leakances = s->leakances = hold(r, room, sizeof *s->leakances);
   s->conductivities = hold(r, room, sizeof *s->conductivities);
   s->probes = hold(r, room, sizeof *s->probes);
-  if (!s->regions || !s->conditions || !s->conductivities || !s->probes)
+  if (!s->regions || !s->conditions || !s->leakances || !s->conductivities || !s->probes)
     return;
   for (int later = 0; later < 2; later++)
     for (const setting *next = j->settings; next < j->settings + room && !c->wrong; next++) {

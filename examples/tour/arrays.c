@@ -48,9 +48,8 @@ int main(void) {
   karst_mesh *mesh = make_mesh();
   const karst_region regions[] = {
       karst_fluid("channel"), {.group = "rock", .porous = true, .cell_conductivity = conductivity}};
-  const karst_condition conditions[] = {
-      karst_boundary(KARST_HEAD, "base", karst_constant(1)),
-      karst_boundary(KARST_PRESSURE, "surface", karst_constant(0))};
+  const karst_condition conditions[] = {{KARST_HEAD, "base", karst_constant(1)},
+                                        {KARST_PRESSURE, "surface", karst_constant(0)}};
   karst_problem problem = karst_problem_defaults();
   karst_options options = karst_options_defaults();
   karst_flow *flow;

@@ -4,9 +4,8 @@
 int main(int argc, char **argv) {
   const karst_region regions[] = {karst_fluid("well"),
                                   karst_porous("reservoir", karst_isotropic(1e-2))};
-  const karst_condition conditions[] = {
-      karst_boundary(KARST_PRESSURE, "wellhead", karst_constant(0)),
-      karst_boundary(KARST_FLUX, "far_field", karst_constant(-1))};
+  const karst_condition conditions[] = {{KARST_PRESSURE, "wellhead", karst_constant(0)},
+                                        {KARST_FLUX, "far_field", karst_constant(-1)}};
   karst_problem problem = karst_problem_defaults();
   problem.storativity = 1e-4;
   problem.penalty = 10;

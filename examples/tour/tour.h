@@ -26,9 +26,8 @@ static inline void *zeros(karst_size count, size_t each) {
 static inline karst_flow *make_well(const karst_options *options, karst_mesh **mesh) {
   const karst_region regions[] = {karst_fluid("well"),
                                   karst_porous("reservoir", karst_isotropic(1e-2))};
-  const karst_condition conditions[] = {
-      karst_boundary(KARST_PRESSURE, "wellhead", karst_constant(0)),
-      karst_boundary(KARST_FLUX, "far_field", karst_constant(-1))};
+  const karst_condition conditions[] = {{KARST_PRESSURE, "wellhead", karst_constant(0)},
+                                        {KARST_FLUX, "far_field", karst_constant(-1)}};
   karst_problem problem = karst_problem_defaults();
   karst_flow *flow;
   problem.storativity = 1e-4, problem.penalty = 10;

@@ -65,8 +65,8 @@ static inline void add_rock_border(const weak_forms *w, int cell, int corner) {
     add_both_ways(w, own, flux_at(l, cell, corner), sign);
   if (condition && condition->kind == KARST_LEAKAGE && sign > 0)
     add_term(w, own, own,
-             -side_area(&l->cells[cell], corner) * condition->leakance.value[0] /
-                 l->problem->gravity);
+             -side_area(&l->cells[cell], corner) *
+                 l->problem->leakances[l->condition[face]].value[0] / l->problem->gravity);
 }
 
 static inline weak_forms assemble_with_borders(const layout *l, bool mortar) {

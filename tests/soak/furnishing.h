@@ -34,8 +34,8 @@ static inline void replace_condition(random_problem *p, int c) {
   const site s = site_of(p, p->boundaries[c], condition->kind);
   double *value = condition->value.value;
   if (condition->kind == KARST_HEAD) {
-    *condition =
-        karst_leakage(condition->group, draw_leakance(p, s.conductivity), condition->value);
+    condition->kind = KARST_LEAKAGE;
+    p->leakances[c] = draw_leakance(p, s.conductivity);
   } else if (condition->kind == KARST_FLUX) {
     value[0] *= s.area;
     condition->kind = KARST_FLOW_RATE;
@@ -103,10 +103,11 @@ static inline void try_drain(random_problem *p) {
     return;
   insist(karst_mesh_add_boundary(t->mesh, "drain", count, vertices, &failure), &failure);
   const karst_field head = karst_constant(next_head(p));
+  const bool leaks = !draw_chance(&p->dice, 0.5);
+  if (leaks)
+    p->leakances[p->problem.condition_count] = draw_leakance(p, p->conductivity[t->part[cell]]);
   p->conditions[p->problem.condition_count++] =
-      draw_chance(&p->dice, 0.5)
-          ? karst_boundary(KARST_HEAD, "drain", head)
-          : karst_leakage("drain", draw_leakance(p, p->conductivity[t->part[cell]]), head);
+      (karst_condition){leaks ? KARST_LEAKAGE : KARST_HEAD, "drain", head};
 }
 
 static inline void draw_properties(random_problem *p) {

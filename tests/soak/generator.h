@@ -19,6 +19,7 @@ typedef struct random_problem {
   double conductivity[MOST_PARTS];  /* Infinite in water, and 0 for a part without cells. */
   karst_region regions[MOST_PARTS]; /* By part. */
   karst_condition conditions[MOST_CONDITIONS];
+  karst_field leakances[MOST_CONDITIONS];
   int boundaries[MOST_CONDITIONS]; /* Of each of those conditions. */
 } random_problem;
 
@@ -117,7 +118,8 @@ static inline void try_condition(random_problem *p, karst_condition_kind kind, i
   for (int c = 0; c < count; c++)
     if (face_takes(t, face, p->boundaries[c], p->conditions[c].kind))
       return;
-  p->conditions[count] = karst_boundary(kind, t->boundary_names[boundary], karst_constant(value));
+  p->conditions[count] =
+      (karst_condition){kind, t->boundary_names[boundary], karst_constant(value)};
   p->boundaries[p->problem.condition_count++] = boundary;
 }
 
@@ -256,14 +258,16 @@ static inline void draw_lists(random_problem *p) {
   const int parts = p->terrain.ground.count, count = p->problem.condition_count;
   karst_region *regions = CLAIM(&p->memory, karst_region, parts);
   karst_condition *conditions = CLAIM(&p->memory, karst_condition, count);
+  karst_field *leakances = CLAIM(&p->memory, karst_field, count);
   const int *order = draw_order(&p->dice, &p->memory, parts, true);
   for (int k = 0; k < parts; k++)
     if (p->regions[order[k]].group)
       regions[p->problem.region_count++] = p->regions[order[k]];
   order = draw_order(&p->dice, &p->memory, count, true);
   for (int k = 0; k < count; k++)
-    conditions[k] = p->conditions[order[k]];
-  p->problem.regions = regions, p->problem.conditions = conditions;
+    conditions[k] = p->conditions[order[k]], leakances[k] = p->leakances[order[k]];
+  p->problem.regions = regions, p->problem.conditions = conditions,
+  p->problem.leakances = leakances;
 }
 
 static inline void draw_terrain(random_problem *p) {

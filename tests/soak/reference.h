@@ -66,7 +66,7 @@ static inline void load_side(const reference *r, int cell, int corner, double ti
     r->load[flux_at(l, cell, corner)] -= sign * (l->problem->gravity * value - r->datum);
   if (condition->kind == KARST_LEAKAGE && sign > 0)
     r->load[l->face_pressures + face] -= side_area(&l->cells[cell], corner) *
-                                         condition->leakance.value[0] *
+                                         l->problem->leakances[l->condition[face]].value[0] *
                                          (value - r->datum / l->problem->gravity);
   if (condition->kind == KARST_FLOW_RATE)
     r->load[l->ports + l->condition[face]] = value;

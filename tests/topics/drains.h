@@ -12,8 +12,7 @@ START_TEST(a_leak_is_a_resistance_in_series_and_a_rate_finds_its_head) {
   s->problem.storativity = 0, s->problem.penalty = 0, s->problem.alpha = 0, s->options.dt = 1e12;
   prescribe(s, KARST_OPEN, "top", karst_constant(9.81 * 300));
   prescribe(s, KARST_SLIP, "sides", karst_constant(0));
-  s->conditions[s->problem.condition_count++] =
-      karst_leakage("bottom", karst_constant(3 * k), karst_constant(298));
+  set_leak(s, s->problem.condition_count++, "bottom", 3 * k, 298);
   for (int rate = 0; rate < 2; rate++) {
     run(s, 2);
     assert_ok(karst_flow_boundary_pressure(s->flow, "bottom", &pressure, &error));
@@ -23,7 +22,7 @@ START_TEST(a_leak_is_a_resistance_in_series_and_a_rate_finds_its_head) {
                 rate && s->options.coupling == KARST_PENALTY ? 1e-3 : 1e-7);
     assert_near(outflow(s, "top"), -outflow(s, "bottom"), 1e-7);
     s->conditions[2] =
-        karst_boundary(KARST_FLOW_RATE, "bottom", karst_constant(outflow(s, "bottom")));
+        (karst_condition){KARST_FLOW_RATE, "bottom", karst_constant(outflow(s, "bottom"))};
   }
   end_scene(s);
 }
@@ -72,8 +71,8 @@ START_TEST(a_drain_takes_from_both_sides) {
   s->options.darcy = _i < 24 ? KARST_HYBRID : KARST_MIXED;
   name_middle(s->mesh);
   prescribe(s, KARST_HEAD, "middle", karst_constant(300));
-  s->conditions[0] = leaks ? karst_leakage("middle", karst_constant(leakance), karst_constant(300))
-                           : s->conditions[0];
+  if (leaks)
+    set_leak(s, 0, "middle", leakance, 300);
   prescribe(s, KARST_HEAD, "bottom", karst_constant(302));
   prescribe(s, KARST_HEAD, "top", karst_constant(301));
   run(s, 1);
@@ -142,17 +141,18 @@ END_TEST
 START_TEST(a_weak_leak_holds_the_level) {
   scene *s = two_rocks(2, 6, (karst_scheme)_i, 1e-2, 1e-3);
   double pressure;
-  s->conditions[s->problem.condition_count++] =
-      karst_leakage("top", karst_constant(1e-13), karst_constant(300));
+  set_leak(s, s->problem.condition_count++, "top", 1e-13, 300);
   prescribe(s, KARST_FLUX, "bottom", karst_constant(-1e-12));
   run(s, 1);
   assert_ok(karst_flow_boundary_pressure(s->flow, "top", &pressure, &error));
   assert_near(pressure / 9.81, 310, 1e-9);
   assert_near(cell_velocities(s)[1], 1e-12, 1e-6);
-  s->conditions[0].leakance = karst_constant(0);
+  s->leakances[0] = karst_constant(0);
   assert_refused(start(s), "balance");
-  s->conditions[0].leakance = karst_constant(-1);
+  s->leakances[0] = karst_constant(-1);
   assert_refused(start(s), "negative");
+  s->problem.leakances = NULL;
+  assert_refused(start(s), "needs its leakance");
   end_scene(s);
 }
 END_TEST

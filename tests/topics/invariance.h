@@ -104,7 +104,7 @@ START_TEST(the_datum_of_the_head_does_not_matter) {
   s->regions[1].conductivity = karst_isotropic(1e-7);
   for (int k = 0; k < 2; k++) {
     s->conditions[0].value = karst_constant(9.81 * 350 * k);
-    s->conditions[1] = karst_boundary(KARST_HEAD, "far_field", karst_constant(350 * k + 0.01));
+    s->conditions[1] = (karst_condition){KARST_HEAD, "far_field", karst_constant(350 * k + 0.01)};
     run(s, 1);
     velocity = k == 0 ? cell_velocities(s) : velocity;
   }

@@ -23,7 +23,7 @@ static scene *real_rock(bool in_3d, karst_scheme scheme, karst_tensor k, double 
   s->problem.viscosity = viscosity;
   s->problem.storativity = 0;
   if (!in_3d)
-    s->conditions[1] = karst_boundary(KARST_HEAD, "far_field", karst_constant(1));
+    s->conditions[1] = (karst_condition){KARST_HEAD, "far_field", karst_constant(1)};
   return s;
 }
 
@@ -68,7 +68,7 @@ START_TEST(free_slip_in_3d_costs_few_iterations) {
   s->conditions[1] = _i < 4 ? s->conditions[1] : s->conditions[2];
   s->problem.condition_count = _i < 4 ? 3 : 2;
   if (_i >= 8)
-    s->conditions[0] = karst_boundary(KARST_VELOCITY, "inlet", karst_vector(-1e-6, 0, 0));
+    s->conditions[0] = (karst_condition){KARST_VELOCITY, "inlet", karst_vector(-1e-6, 0, 0)};
   run(s, 1);
   ck_assert_int_le(most_iterations(s), 80);
   end_scene(s);

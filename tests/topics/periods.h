@@ -100,7 +100,7 @@ START_TEST(wrong_periods_are_refused) {
   assert_ok(karst_mesh_add_period(s->mesh, "left", "right", &error));
   prescribe(s, KARST_HEAD, "left", karst_constant(1));
   assert_refused(start(s), "that group is periodic");
-  s->conditions[0] = karst_boundary(KARST_SLIP, "top", karst_constant(0));
+  s->conditions[0] = (karst_condition){KARST_SLIP, "top", karst_constant(0)};
   s->problem.alpha = 0;
   assert_refused(start(s), "nothing holds");
   assert_ok(karst_mesh_add_period(s->mesh, "bottom", "top", &error));

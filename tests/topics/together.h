@@ -17,8 +17,7 @@ START_TEST(a_restart_keeps_every_condition) {
   s->problem.well_count = 1, s->problem.wells = &pump, s->problem.periodic = periodic;
   s->options.time_order = variant > 1 ? 2 : 1;
   s->regions[1].storativity = karst_uniform(2 * s->problem.storativity);
-  s->conditions[s->problem.condition_count++] =
-      karst_leakage("bottom", karst_constant(1e-7), karst_constant(301));
+  set_leak(s, s->problem.condition_count++, "bottom", 1e-7, 301);
   prescribe(s, KARST_SLIP, "top", karst_constant(0));
   if (periodic) {
     s->problem.periodic_drop = rising;
@@ -59,15 +58,15 @@ static int stream_iterations(int dim, int variant, int change) {
   prescribe(s, KARST_VELOCITY, "left", karst_vector(1e-3, 0, 0));
   prescribe(s, KARST_HEAD, "bottom", karst_constant(299));
   if (change == 2)
-    s->conditions[0] = karst_boundary(KARST_TRACTION, "right", karst_vector(-2943, 1e-9, 0));
+    s->conditions[0] = (karst_condition){KARST_TRACTION, "right", karst_vector(-2943, 1e-9, 0)};
   if (change == 3)
-    s->conditions[1] = karst_boundary(KARST_FLOW_RATE, "left", karst_constant(-1e-3));
+    s->conditions[1] = (karst_condition){KARST_FLOW_RATE, "left", karst_constant(-1e-3)};
   if (change == 3)
     prescribe(s, KARST_FLUX, "left", karst_constant(0));
   if (change == 4)
-    s->conditions[2] = karst_leakage("bottom", karst_constant(1e-5), karst_constant(299));
+    set_leak(s, 2, "bottom", 1e-5, 299);
   if (change == 5)
-    s->conditions[2] = karst_boundary(KARST_FLOW_RATE, "bottom", karst_constant(1e-5));
+    s->conditions[2] = (karst_condition){KARST_FLOW_RATE, "bottom", karst_constant(1e-5)};
   if (change == 6)
     prescribe(s, KARST_SLIP, "top", karst_constant(0));
   if (change == 7)
@@ -75,7 +74,7 @@ static int stream_iterations(int dim, int variant, int change) {
   if (change == 8) {
     assert_ok(karst_mesh_add_period(s->mesh, "left", "right", &error));
     s->problem.periodic = true, s->problem.periodic_drop = karst_constant(1e-8);
-    s->conditions[1] = karst_boundary(KARST_VELOCITY, "top", karst_vector(1e-3, 0, 0));
+    s->conditions[1] = (karst_condition){KARST_VELOCITY, "top", karst_vector(1e-3, 0, 0)};
     s->conditions[0] = s->conditions[--s->problem.condition_count];
   }
   run(s, 1);

@@ -57,21 +57,21 @@ typedef enum karst_condition_kind {
   /** Either medium: the outward volume per time through the whole group, at one unknown pressure.
    * In the fluid it is an open end. Its value is taken at one point. */
   KARST_FLOW_RATE,
-  KARST_LEAKAGE /**< Rock: H in the outward normal velocity, leakance (head - H). */
+  /** Rock: the head H beyond a river bed or a drain, which takes the outward normal velocity C
+     (head - H). karst_problem::leakances has C. */
+  KARST_LEAKAGE
 } karst_condition_kind;
 
 /**
  * A condition on those outer faces of a group that belong to its medium. A head or a leakage also
  * holds on its faces inside the rock. Faces without one have no slip, or no flow. Where velocities
  * meet at a node, no slip wins, then the one listed first, and then slip.
- * Build one with karst_boundary() or karst_leakage().
+ * Programs list these three members in braces, so it will gain no more.
  */
 typedef struct karst_condition {
   karst_condition_kind kind; /**< What is prescribed. */
   const char *group;         /**< The name or number of a boundary of the mesh. */
   karst_field value;         /**< Its value. */
-  karst_field
-      leakance; /**< Of KARST_LEAKAGE: 0 or more, per time. It is taken once, at the start. */
 } karst_condition;
 
 /** A point source in the rock. In 2D it stands for a line, and its rate is for a unit of length. */
@@ -135,6 +135,9 @@ typedef struct karst_problem {
   karst_field periodic_drop;
   /** Add (u . grad) u to the fluid's equation, which makes it Navier-Stokes; default false. */
   bool convection;
+  /** [condition_count], of which those of KARST_LEAKAGE are read: the conductivity of the clogging
+   * layer over its thickness, 0 or more. It is taken once, at the start. Default NULL. */
+  const karst_field *leakances;
 } karst_problem;
 
 /** How the fluid and the rock advance in time. */
@@ -242,26 +245,6 @@ KARST_API karst_region karst_fluid(const char *group);
  * @return The region, without a source.
  */
 KARST_API karst_region karst_porous(const char *group, karst_tensor conductivity);
-
-/**
- * A boundary condition.
- * @param kind What is prescribed.
- * @param group The name or number of a boundary of the mesh. A flow copies it.
- * @param value Its value.
- * @return The condition.
- */
-KARST_API karst_condition karst_boundary(karst_condition_kind kind, const char *group,
-                                         karst_field value);
-
-/**
- * A leaky boundary, a river bed or a drain: the rock loses `leakance` (head - `head`) per unit
- * area.
- * @param group The name or number of a boundary of the mesh. A flow copies it.
- * @param leakance The conductivity of what lies between, over its thickness.
- * @param head That beyond it.
- * @return The condition.
- */
-KARST_API karst_condition karst_leakage(const char *group, karst_field leakance, karst_field head);
 
 /**
  * A well.

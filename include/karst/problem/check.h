@@ -78,8 +78,12 @@ static inline karst_status karst__check_data(int dim, const karst_problem *p, ka
         karst__check_choice("kind of condition", (int)c->kind, KARST__LAST_CONDITION, error));
     KARST__TRY(
         karst__within(karst__name_condition(c).text, karst__check_field(&c->value, error), error));
-    KARST__TRY(karst__within(karst__name_condition(c).text, karst__check_field(&c->leakance, error),
-                             error));
+    if (c->kind == KARST_LEAKAGE && !p->leakances)
+      return KARST__REFUSE(error, "%s needs its leakance, but the problem's leakances are NULL",
+                           karst__name_condition(c).text);
+    if (c->kind == KARST_LEAKAGE)
+      KARST__TRY(karst__within(karst__name_condition(c).text,
+                               karst__check_field(&p->leakances[k], error), error));
     if (c->kind == KARST_SLIP && !karst__is_zero(&c->value))
       return KARST__REFUSE(error, "%s has no value; give it zero", karst__name_condition(c).text);
   }

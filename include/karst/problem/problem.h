@@ -43,18 +43,6 @@ KARST__DEFINE karst_region karst_porous(const char *group, karst_tensor conducti
   return region;
 }
 
-KARST__DEFINE karst_condition karst_boundary(karst_condition_kind kind, const char *group,
-                                             karst_field value) {
-  const karst_condition condition = {kind, group, value, karst_constant(0)};
-  return condition;
-}
-
-KARST__DEFINE karst_condition karst_leakage(const char *group, karst_field leakance,
-                                            karst_field head) {
-  const karst_condition condition = {KARST_LEAKAGE, group, head, leakance};
-  return condition;
-}
-
 KARST__DEFINE karst_well karst_well_at(double x, double y, double z, karst_field rate) {
   const karst_well well = {{x, y, z}, rate};
   return well;

@@ -19,12 +19,14 @@ static inline bool karst__copy_problem(karst__domain *d, karst__pool *pool,
   karst_condition *conditions =
       KARST__NEW(pool, karst_condition, (karst_size)from->condition_count + 2);
   karst_well *wells = KARST__COPY(pool, karst_well, from->wells, from->well_count);
+  karst_field *leakances = KARST__NEW(pool, karst_field, from->condition_count);
   d->traits = KARST__NEW(pool, karst__traits, (karst_size)from->condition_count + 2);
   if (pool->failed)
     return false;
   *p = *from;
   p->regions = regions;
   p->conditions = conditions;
+  p->leakances = leakances;
   p->wells = wells;
   memset(&p->initial, 0, sizeof p->initial);
   for (int r = 0; r < p->region_count; r++) {
@@ -44,7 +46,9 @@ static inline bool karst__copy_problem(karst__domain *d, karst__pool *pool,
     conditions[c] = from->conditions[c];
     conditions[c].group = karst__own_name(pool, conditions[c].group);
     karst__own_terms(&conditions[c].value, pool);
-    karst__own_terms(&conditions[c].leakance, pool);
+    if (conditions[c].kind == KARST_LEAKAGE)
+      leakances[c] = from->leakances[c];
+    karst__own_terms(&leakances[c], pool);
     d->traits[c] = karst__traits_of(conditions[c].kind);
   }
   for (int rock = 0; p->periodic && rock < 2; rock++)

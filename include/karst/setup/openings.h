@@ -187,10 +187,11 @@ static inline karst_status karst__set_up_leaks(karst__model *m, karst__pool *poo
     const karst_condition *condition = &d->problem.conditions[c];
     l->first[c] = l->count;
     if (sites.count > 0)
-      KARST__TRY(karst__within(karst__name_condition(condition).text,
-                               karst__integrate(&sites, &condition->leakance, m->options.start_time,
-                                                1, KARST_MINI, 1, integrals, error),
-                               error));
+      KARST__TRY(
+          karst__within(karst__name_condition(condition).text,
+                        karst__integrate(&sites, &d->problem.leakances[c], m->options.start_time, 1,
+                                         KARST_MINI, 1, integrals, error),
+                        error));
     for (karst_index s = 0; s < sites.count; s++) {
       const karst__side side = karst__site_side(&sites, s);
       const karst__leak leak = {side, karst__rock_side_node(m, side), c,
