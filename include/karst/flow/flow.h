@@ -160,13 +160,18 @@ static inline void karst__drop_trials(karst_flow *flow) {
   flow->loaded[0] = flow->loaded[1] = flow->handed = false;
 }
 
-static inline void karst__accept_next(karst_flow *flow) {
+/* Drops all that is known of how the present state came about. */
+static inline void karst__forget_solve(karst_flow *flow) {
   karst__drop_trials(flow);
   flow->solved = false;
   if (flow->model.inertia)
     flow->model.inertia->ducts_known = false;
   flow->last_past = NULL;
   flow->imbalance = 0;
+}
+
+static inline void karst__accept_next(karst_flow *flow) {
+  karst__forget_solve(flow);
   karst__swap(&flow->now, &flow->next);
   if (flow->before)
     karst__swap(&flow->before, &flow->next);

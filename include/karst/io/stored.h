@@ -176,12 +176,7 @@ static inline void karst__resume(karst_flow *flow, const char *header, const cha
   }
   flow->control.forced = 0, flow->control.end = 0;
   karst__guess_rock(&flow->model, flow->now);
-  karst__drop_trials(flow);
-  flow->solved = false;
-  if (flow->model.inertia)
-    flow->model.inertia->ducts_known = false;
-  flow->last_past = NULL;
-  flow->imbalance = 0;
+  karst__forget_solve(flow);
   flow->epoch = flow->steps = (int64_t)karst__word_at(header, KARST__WORD_STEPS);
   flow->epoch_time = karst__real_at(header, KARST__WORD_TIME);
   flow->last_dt = two ? karst__real_at(header, KARST__WORD_LAST_DT) : 0;
