@@ -25,11 +25,11 @@
 #include <string.h>
 
 #ifndef KARST_COMPILED
+#include "checkpoint/checkpoint.h"
 #include "flow/control.h"
 #include "flow/create.h"
 #include "flow/solute.h"
 #include "flow/substeps.h"
-#include "io/checkpoint.h"
 #include "io/gmsh.h"
 #include "io/gmsh_data.h"
 #include "io/matrix_market.h"

@@ -1,13 +1,13 @@
 /** @file
  * What all versions of a checkpoint share: their words, their header, and how a value is stored.
  */
-#ifndef KARST_IO_STORED_H
-#define KARST_IO_STORED_H
+#ifndef KARST_CHECKPOINT_STORED_H
+#define KARST_CHECKPOINT_STORED_H
 
 #include "../api/files.h"
 #include "../flow/flow.h"
-#include "file.h"
-#include "hash.h"
+#include "../io/file.h"
+#include "../io/hash.h"
 
 #define KARST__CHECKPOINT_MAGIC "KARSTCHK"
 

@@ -4,8 +4,8 @@
  * Any rank can tell where its cells lie in the file, and both hashes are sums over the cells. So
  * each writes and reads only its own records, however the mesh was divided before.
  */
-#ifndef KARST_IO_CELL_RECORDS_H
-#define KARST_IO_CELL_RECORDS_H
+#ifndef KARST_CHECKPOINT_CELL_RECORDS_H
+#define KARST_CHECKPOINT_CELL_RECORDS_H
 
 #include "stored.h"
 

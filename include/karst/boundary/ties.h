@@ -4,8 +4,8 @@
  * The kernels see such a face like any other. Its pressure is filled in before they run, and its
  * flux is handed to the rows of its sources afterwards, which keeps the operator symmetric.
  */
-#ifndef KARST_OPERATOR_TIES_H
-#define KARST_OPERATOR_TIES_H
+#ifndef KARST_BOUNDARY_TIES_H
+#define KARST_BOUNDARY_TIES_H
 
 #include "../mesh/mesh.h"
 #include "../sparse/sparse.h"
