@@ -25,8 +25,8 @@
 #endif
 
 /* For functions that take a constant `dim` or `width`: inlining is what specialises them. Under a
- * memory checker it gains nothing, and clang would compile for ten minutes. */
-#ifdef KARST__CHECKED
+ * memory checker clang would take ten minutes over it. */
+#if defined(__clang__) && defined(KARST__CHECKED)
 #define KARST__INLINE static inline
 #else
 #define KARST__INLINE static inline __attribute__((always_inline))
