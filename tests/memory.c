@@ -24,6 +24,13 @@ START_TEST(a_count_that_the_file_cannot_hold_is_never_allocated) {
 }
 END_TEST
 
+#define PASS_ON(call)                                                                              \
+  do {                                                                                             \
+    const karst_status passed = (call);                                                            \
+    if (passed != KARST_OK)                                                                        \
+      return passed;                                                                               \
+  } while (0)
+
 /* Passes through every function that allocates. */
 static karst_status whole_job(int variant, scene *s, const char *folder, const char *path) {
   static const char *const files[] = {"tests/data/cave-apart.msh", "tests/data/cave-22.msh",
@@ -33,13 +40,13 @@ static karst_status whole_job(int variant, scene *s, const char *folder, const c
   karst_krylov *solver = NULL;
   const karst_krylov_options options = karst_krylov_defaults();
   karst_sample sample;
-  KARST__TRY(karst_mesh_box(&box, &s->mesh, &error));
-  KARST__TRY(karst_mesh_add_boundary(s->mesh, "edge", 1, (karst_index[]){0, 1}, &error));
+  PASS_ON(karst_mesh_box(&box, &s->mesh, &error));
+  PASS_ON(karst_mesh_add_boundary(s->mesh, "edge", 1, (karst_index[]){0, 1}, &error));
   karst_mesh_destroy(s->mesh);
-  KARST__TRY(karst_mesh_read_gmsh(files[variant % 3], &s->mesh, &error));
-  KARST__TRY(karst_mesh_merge_vertices(&s->mesh, &error));
-  KARST__TRY(karst_mesh_refine(&s->mesh, 2, &error));
-  KARST__TRY(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
+  PASS_ON(karst_mesh_read_gmsh(files[variant % 3], &s->mesh, &error));
+  PASS_ON(karst_mesh_merge_vertices(&s->mesh, &error));
+  PASS_ON(karst_mesh_refine(&s->mesh, 2, &error));
+  PASS_ON(karst_flow_create(s->mesh, &s->problem, &s->options, &s->flow, &error));
   const karst_solute_term terms[] = {
       karst_solute_in(KARST_CONCENTRATION, "inlet", karst_constant(1)),
       karst_solute_in(KARST_INITIAL_CONCENTRATION, "rock", karst_constant(2)),
@@ -47,20 +54,20 @@ static karst_status whole_job(int variant, scene *s, const char *folder, const c
   karst_solute solute = karst_solute_defaults();
   solute.term_count = COUNT(terms), solute.terms = terms;
   if (s->problem.convection)
-    KARST__TRY(karst_flow_add_solute(s->flow, &solute, &error));
-  KARST__TRY(karst_flow_set_time_step(s->flow, s->options.dt / 3, &error));
-  KARST__TRY(karst_flow_step(s->flow, &error));
-  KARST__TRY(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
-  KARST__TRY(karst_flow_save(s->flow, path, &error));
-  KARST__TRY(karst_flow_load(s->flow, path, &error));
+    PASS_ON(karst_flow_add_solute(s->flow, &solute, &error));
+  PASS_ON(karst_flow_set_time_step(s->flow, s->options.dt / 3, &error));
+  PASS_ON(karst_flow_step(s->flow, &error));
+  PASS_ON(karst_flow_probe(s->flow, 1, (double[]){1, 0.2}, &sample, &error));
+  PASS_ON(karst_flow_save(s->flow, path, &error));
+  PASS_ON(karst_flow_load(s->flow, path, &error));
   if (s->problem.convection)
     return KARST_OK;
-  KARST__TRY(karst_flow_system(s->flow, KARST_FLUID_SYSTEM, &(karst_system){0}, &error));
-  KARST__TRY(karst_flow_write_matrix(s->flow, KARST_FLUID_SYSTEM, KARST_FIXED_UNKNOWN,
-                                     KARST_ANY_UNKNOWN, path, &error));
-  KARST__TRY(karst_krylov_create(10, &options, &solver, &error));
+  PASS_ON(karst_flow_system(s->flow, KARST_FLUID_SYSTEM, &(karst_system){0}, &error));
+  PASS_ON(karst_flow_write_matrix(s->flow, KARST_FLUID_SYSTEM, KARST_FIXED_UNKNOWN,
+                                  KARST_ANY_UNKNOWN, path, &error));
+  PASS_ON(karst_krylov_create(10, &options, &solver, &error));
   karst_krylov_destroy(solver);
-  KARST__TRY(karst_series_create(s->flow, folder, &series, &error));
+  PASS_ON(karst_series_create(s->flow, folder, &series, &error));
   const karst_status status = karst_series_write(series, s->flow, &error);
   karst_series_destroy(series);
   return status;
