@@ -15,16 +15,20 @@
 
 #include "water.h"
 
-/* A gradient and a concentration, or what multiplies them. */
-typedef double karst__jet __attribute__((vector_size(32)));
-
+/* On a large mesh a product waits for memory, so what multiplies a gradient has single precision.
+ * Both ends of an edge round it alike, which keeps the mass. */
 typedef struct karst__advection {
   const karst__water *water;
-  /* What multiplies a state: the gradient, then the concentration or its difference. */
-  karst__jet *own, *coupling; /* [volumes], and for each entry of `around`. */
-  karst__jet *state;          /* [volumes] scratch. */
-  double *pull;               /* For each entry of `around`: minus the coupling of first order. */
-  double *inflow, *mixed;     /* [volumes]: the sums of its two parts, the water and dispersion. */
+  int dim;
+  /* [volumes][4]: what multiplies the own gradient, and last the own concentration. */
+  double (*own)[4];
+  /* For each entry of `around`: what multiplies the neighbour's gradient, [dim], and the difference
+   * from its concentration. */
+  float *reach;
+  double *coupling;
+  double *gradient;       /* [volumes][dim] scratch. */
+  double *pull;           /* For each entry of `around`: minus the coupling of first order. */
+  double *inflow, *mixed; /* [volumes]: the sums of its two parts, the water and dispersion. */
   /* [volumes]: the water that takes each one's solute away for good, with what counts as that. */
   double *leaving;
 } karst__advection;
@@ -33,10 +37,11 @@ typedef struct karst__advection {
 static inline bool karst__advection_init(karst__advection *a, karst__pool *pool,
                                          const karst__water *w) {
   const karst_size count = w->volumes->count, halves = 2 * (karst_size)w->volumes->edges;
-  a->water = w;
-  a->own = KARST__NEW(pool, karst__jet, count);
-  a->state = KARST__NEW(pool, karst__jet, count);
-  a->coupling = KARST__NEW(pool, karst__jet, halves);
+  a->water = w, a->dim = w->model->dim;
+  a->own = (double(*)[4])karst__allocate(pool, count, sizeof *a->own);
+  a->gradient = KARST__NEW(pool, double, count * a->dim);
+  a->reach = KARST__NEW(pool, float, halves * a->dim);
+  a->coupling = KARST__NEW(pool, double, halves);
   a->pull = KARST__NEW(pool, double, halves);
   a->inflow = KARST__NEW(pool, double, count), a->mixed = KARST__NEW(pool, double, count);
   a->leaving = KARST__NEW(pool, double, count);
@@ -49,19 +54,25 @@ static inline double karst__upwind_pull(const karst__water *w, karst_index half)
 }
 
 /* What leaves one end of an edge beyond its own concentration times the water, as the factors of
- * this end's gradient, and of the other's gradient and difference. */
-static inline void karst__edge_factors(const karst__water *w, karst_index half, karst__jet *own,
-                                       karst__jet *other) {
+ * this end's gradient, of the other's, and of the difference. */
+typedef struct karst__edge_factors {
+  float own[3], other[3];
+  double difference;
+} karst__edge_factors;
+
+static inline karst__edge_factors karst__factors_at(const karst__water *w, karst_index half) {
   const karst_index edge = half / 2;
-  const double out = karst__outflow_at(w, half), sense = half & 1 ? -1 : 1;
+  const double out = karst__outflow_at(w, half), forward = w->flux[edge] / 6;
   /* 1 to lean on this end, -1 on the other; half of that at a Peclet number of 2. */
-  const double lean = out / (fabs(out) + 2 * w->mixing[edge] + DBL_MIN),
-               *span = w->volumes->span[edge];
-  const karst__jet along = {span[0], span[1], span[2], 0};
-  *own = along * (out * (1 + lean) * sense / 6);
-  *other = along * (-out * (1 - lean) * sense / 6);
-  (*other)[3] = (edge < w->volumes->first_link ? out * (0.5 - lean / 3) : KARST__MIN(out, 0)) -
-                w->conductance[edge];
+  const double lean = out / (fabs(out) + 2 * w->mixing[edge] + DBL_MIN);
+  karst__edge_factors f;
+  for (int c = 0; c < 3; c++) {
+    const double along = w->volumes->span[edge][c] * forward;
+    f.own[c] = (float)(along * (1 + lean)), f.other[c] = (float)(-along * (1 - lean));
+  }
+  f.difference = (edge < w->volumes->first_link ? out * (0.5 - lean / 3) : KARST__MIN(out, 0)) -
+                 w->conductance[edge];
+  return f;
 }
 
 /* Takes over new water. */
@@ -71,18 +82,20 @@ static inline void karst__set_advection(const karst__advection *a) {
   KARST__PARALLEL_FOR(v->edges)
   for (karst_index i = 0; i < v->count; i++) {
     const double decaying = w->solute->decay * v->capacity[i];
-    karst__jet own = {0, 0, 0, w->gained[i] + decaying}, part;
-    double inflow = 0, mixed = 0;
+    double own[4] = {0, 0, 0, w->gained[i] + decaying}, inflow = 0, mixed = 0;
     for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++) {
       const karst_index half = v->around.item[k];
-      karst__edge_factors(w, half, &part, &a->coupling[k]);
-      own += part;
+      const karst__edge_factors f = karst__factors_at(w, half);
+      for (int c = 0; c < karst__dimension(a->dim); c++)
+        own[c] += f.own[c], a->reach[k * a->dim + c] = f.other[c];
+      a->coupling[k] = f.difference;
       a->pull[k] = karst__upwind_pull(w, half);
       inflow += KARST__MAX(-karst__outflow_at(w, half), 0);
       mixed += KARST__MAX(w->conductance[half / 2], 0);
     }
     own[3] += v->capacity[i] == 0 && inflow == 0; /* An idle mixer stays at 0. */
-    a->own[i] = own, a->inflow[i] = inflow, a->mixed[i] = mixed;
+    memcpy(a->own[i], own, sizeof own);
+    a->inflow[i] = inflow, a->mixed[i] = mixed;
     a->leaving[i] = w->pumped[i] + w->stored[i] + decaying;
   }
   for (const karst__tap *tap = w->tap; tap < w->tap + w->taps; tap++) {
@@ -95,43 +108,56 @@ static inline void karst__set_advection(const karst__advection *a) {
  * many volumes, and on a large mesh waiting for them takes a quarter of a product. */
 enum { KARST__VOLUMES_AHEAD = 2048 };
 
-/* The gradient and the value of x at a volume. */
-KARST__INLINE void karst__reconstruct(const karst__advection *a, karst_index i, const double *x) {
+KARST__INLINE void karst__reconstruct(int dim, const karst__advection *a, karst_size i,
+                                      const double *x) {
   const karst__volumes *v = a->water->volumes;
-  karst__jet state = {0, 0, 0, x[i]};
+  double gradient[3] = {0, 0, 0};
   karst__prefetch(x + i, 8 * KARST__VOLUMES_AHEAD, 1);
-  karst__prefetch(v->slope + v->around.start[i], 4096, 2);
+  karst__prefetch(v->slope + v->around.start[i] * dim, 4096, dim - 1);
   for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++) {
-    const karst__jet slope = {v->slope[k][0], v->slope[k][1], v->slope[k][2], v->slope[k][3]};
-    state += slope * (x[v->neighbour[k]] - x[i]);
+    const double rise = x[v->neighbour[k]] - x[i];
+    KARST__EACH (c, dim)
+      gradient[c] += v->slope[k * dim + c] * rise;
   }
-  a->state[i] = state;
+  KARST__EACH (c, dim)
+    a->gradient[i * dim + c] = gradient[c];
 }
 
-KARST__INLINE double karst__advected(const karst__advection *a, karst_index i, double value) {
+KARST__INLINE double karst__advected(int dim, const karst__advection *a, karst_size i,
+                                     const double *x) {
   const karst__volumes *v = a->water->volumes;
-  const karst__jet base = {0, 0, 0, value};
-  karst__jet sum = a->own[i] * a->state[i];
-  karst__prefetch(a->state + i, 32 * KARST__VOLUMES_AHEAD, 1);
-  karst__prefetch(a->coupling + v->around.start[i], 4096, 4);
-  for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++)
-    sum += a->coupling[k] * (a->state[v->neighbour[k]] - base);
+  double sum[4] = {0, 0, 0, a->own[i][3] * x[i]};
+  karst__prefetch(x + i, 8 * KARST__VOLUMES_AHEAD, 1);
+  karst__prefetch(a->gradient + i * dim, 8 * dim * KARST__VOLUMES_AHEAD, 1);
+  karst__prefetch(a->reach + v->around.start[i] * dim, 4096, dim - 1);
+  karst__prefetch(a->coupling + v->around.start[i], 4096, dim - 1);
+  KARST__EACH (c, dim)
+    sum[c] = a->own[i][c] * a->gradient[i * dim + c];
+  for (karst_size k = v->around.start[i]; k < v->around.start[i + 1]; k++) {
+    const karst_size j = v->neighbour[k];
+    KARST__EACH (c, dim)
+      sum[c] += a->reach[k * dim + c] * a->gradient[j * dim + c];
+    sum[3] += a->coupling[k] * (x[j] - x[i]);
+  }
   return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+
+static inline void karst__find_gradients(const karst__advection *a, const double *x) {
+  const karst__volumes *v = a->water->volumes;
+  KARST__PARALLEL_FOR(v->edges)
+  for (karst_index i = 0; i < v->count; i++)
+    a->dim == 2 ? karst__reconstruct(2, a, i, x) : karst__reconstruct(3, a, i, x);
 }
 
 /* y = (rate capacity + A) x */
 static inline void karst__advect(const karst__advection *a, double rate, const double *x,
                                  double *y) {
   const karst__volumes *v = a->water->volumes;
-  KARST__OMP(parallel if (karst__parts(v->edges) > 1))
-  {
-    KARST__OMP(for schedule(static))
-    for (karst_index i = 0; i < v->count; i++)
-      karst__reconstruct(a, i, x);
-    KARST__OMP(for schedule(static) nowait)
-    for (karst_index i = 0; i < v->count; i++)
-      y[i] = karst__advected(a, i, x[i]) + rate * v->capacity[i] * x[i];
-  }
+  karst__find_gradients(a, x);
+  KARST__PARALLEL_FOR(v->edges)
+  for (karst_index i = 0; i < v->count; i++)
+    y[i] = (a->dim == 2 ? karst__advected(2, a, i, x) : karst__advected(3, a, i, x)) +
+           rate * v->capacity[i] * x[i];
 }
 
 /* The same of first order. */
@@ -153,19 +179,16 @@ static inline void karst__antidiffusion(const karst__advection *a, double dt, co
                                         const double *low, double *excess) {
   const karst__water *w = a->water;
   const karst__volumes *v = w->volumes;
-  KARST__PARALLEL_FOR(v->edges)
-  for (karst_index i = 0; i < v->count; i++)
-    karst__reconstruct(a, i, high);
+  karst__find_gradients(a, high);
   KARST__PARALLEL_FOR(v->edges)
   for (karst_index edge = 0; edge < v->edges; edge++) {
-    const karst_index i = v->end[2 * (karst_size)edge], j = v->end[2 * (karst_size)edge + 1];
-    const karst__jet base = {0, 0, 0, high[i]};
-    karst__jet own, other;
-    karst__edge_factors(w, 2 * edge, &own, &other);
-    const karst__jet sum = own * a->state[i] + other * (a->state[j] - base);
-    excess[edge] =
-        dt * ((sum[0] + sum[1]) + (sum[2] + sum[3]) + w->flux[edge] * (high[i] - low[i]) -
-              karst__upwind_pull(w, 2 * edge) * (low[i] - low[j]));
+    const karst_size i = v->end[2 * (karst_size)edge], j = v->end[2 * (karst_size)edge + 1];
+    const karst__edge_factors f = karst__factors_at(w, 2 * edge);
+    double sum = f.difference * (high[j] - high[i]);
+    for (int c = 0; c < karst__dimension(a->dim); c++)
+      sum += f.own[c] * a->gradient[i * a->dim + c] + f.other[c] * a->gradient[j * a->dim + c];
+    excess[edge] = dt * (sum + w->flux[edge] * (high[i] - low[i]) -
+                         karst__upwind_pull(w, 2 * edge) * (low[i] - low[j]));
   }
 }
 

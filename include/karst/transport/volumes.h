@@ -29,7 +29,7 @@ typedef struct karst__volumes {
   /* For each entry of `around`: the volume at the other end, and what the difference from it adds
    * to the gradient. */
   karst_index *neighbour;
-  float (*slope)[4]; /* Any gradient conserves mass, so single precision does. */
+  float *slope; /* [dim]. Any gradient conserves mass, so single precision does. */
 } karst__volumes;
 
 /* What the equation has in one cell. */
@@ -197,7 +197,7 @@ static inline bool karst__volumes_init(karst__volumes *v, karst__pool *pool, kar
   v->end = KARST__NEW(pool, karst_index, halves),
   v->neighbour = KARST__NEW(pool, karst_index, halves);
   v->span = (double(*)[3])karst__allocate(pool, v->edges, sizeof *v->span);
-  v->slope = (float(*)[4])karst__allocate(pool, halves, sizeof *v->slope);
+  v->slope = KARST__NEW(pool, float, (karst_size)halves * d->mesh->dim);
   v->capacity = KARST__NEW(pool, double, v->count);
   if (scratch->failed || pool->failed)
     return false;
@@ -214,8 +214,8 @@ static inline bool karst__volumes_init(karst__volumes *v, karst__pool *pool, kar
   for (karst_index k = 0; k < halves; k++) {
     const karst_index half = v->around.item[k];
     v->neighbour[k] = v->end[half ^ 1];
-    for (int c = 0; half / 2 < v->first_link && c < 3; c++)
-      v->slope[k][c] = (float)(slope[half][c] / room[v->end[half]]);
+    for (int c = 0; half / 2 < v->first_link && c < d->mesh->dim; c++)
+      v->slope[k * d->mesh->dim + c] = (float)(slope[half][c] / room[v->end[half]]);
   }
   return true;
 }
