@@ -86,6 +86,8 @@ START_TEST(no_pulse_lies_between_breaks) {
                {"exp(-(t-1e6)*(t-1e6)/1e4-(x-37)^2)", 1e6, 1e6},
                {"300+1e-9*t+1e-3/(1+((t-1e6)/60)^2)", 1e6 - 60, 1e6 + 60},
                {"x*tanh((t-1e6)/10)-x*tanh((t-1.001e6)/10)", 1e6, 1.001e6},
+               {"t*exp(-t/300)+exp(-((t-1e6)/60)^2)", 1e6, 1e6},
+               {"1+t^3*2^(-t/30)+exp(-((t-1e6)/60)^2)", 1e6, 1e6},
                {"t>x*100&&t<x*100+50", 1e4, 1e4},
                {"t>x*100&&t<x*100+50", 10050, 10050},
                {"x>20&&x<30&&abs(t-x*1e4)<50", 2e5, 3e5},
@@ -107,9 +109,10 @@ START_TEST(only_the_far_tail_of_a_pulse_counts_as_zero) {
 END_TEST
 
 START_TEST(endless_breaks_are_given_up_with_a_warning) {
-  static const char *const texts[] = {"sin(1/t)+(t>70)", "rint(t*1e9)+(t>70)"};
+  static const char *const texts[] = {"sin(1/t)+(t>70)", "rint(t*1e9)+(t>70)",
+                                      "(t<9)*sin(1/t)+exp(-(t-70)^2/1e-2)"};
   ck_assert(freopen(scratch_path("warning"), "w", stderr));
-  ck_assert(formula_breaks(formula_of(texts[_i], 100), 50, 100).time == 70);
+  ck_assert(formula_breaks(formula_of(texts[_i], 100), _i < 2 ? 50 : 69, 100).time == 70);
   ck_assert(fflush(stderr) == 0 &&
             strstr(file_contents(scratch_path("warning"), NULL), "too often"));
 }
@@ -244,7 +247,7 @@ int main(void) {
                               {no_pulse_lies_between_breaks, 1},
                               {bounds_over_a_box_hold_every_value, 1},
                               {only_the_far_tail_of_a_pulse_counts_as_zero, 1},
-                              {endless_breaks_are_given_up_with_a_warning, 2},
+                              {endless_breaks_are_given_up_with_a_warning, 3},
                               {random_formulas_agree_with_muparser_and_have_no_other_breaks, 1}};
   return run_tests("formulas", COUNT(tests), tests);
 }

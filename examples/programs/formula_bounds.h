@@ -22,6 +22,8 @@ static inline bool is_point(interval a) { return a.low == a.high; }
 
 static inline bool is_zero(interval a) { return a.low == 0 && a.high == 0; }
 
+static inline bool are_equal(interval a, interval b) { return a.low == b.low && a.high == b.high; }
+
 static inline bool holds_zero(interval a) { return a.low <= 0 && a.high >= 0; }
 
 static inline double magnitude(interval a) { return -a.low > a.high ? -a.low : a.high; }

@@ -24,6 +24,23 @@ typedef struct search {
   karst_break *list;
 } search;
 
+/* The work that a term may cause in a hundredth of the run; see charge(). */
+#define MOST_WORK 1e6
+
+/* What is given up must not hide the turns of its other parts. One of them is the likely cause, so
+ * they start with only a tenth of the allowance. A long sum is taken apart at once, since each
+ * partial sum would have to be given up in its turn. */
+static inline void watch_parts(examination *e, const term *whole, double since) {
+  for (int i = 0; i < 2; i++) {
+    const term *part = &e->tree.terms[whole->operand[i]];
+    finding *f = &e->findings[whole->operand[i]];
+    if (part->op == ADD || part->op == SUBTRACT)
+      watch_parts(e, part, since);
+    else if (part->op > COORDINATE && !part->in_space && !f->watched)
+      f->watched = true, f->work = 0.9 * MOST_WORK, f->since = since;
+  }
+}
+
 /* Books the work that a term causes: 1 for a span, and 100 for an instant, which is about what
  * finding that takes. One that has 10,000 breaks in a hundredth of the run is heading for a
  * million, which no run could meet one by one; sin(1/t) has no end of them. It is then taken as
@@ -34,9 +51,11 @@ static inline void charge(search *s, int cause, interval span) {
   if (t->op == SERIES && s->exam.tree.terms[t->operand[0]].linear)
     return;
   f->work += is_instant(span) ? 100 : 1;
-  if (f->work < 1e6)
+  if (f->work < MOST_WORK)
     return;
   f->ignored = fabs(span.low - f->since) <= 0.01 * s->horizon;
+  if (f->ignored && f->watched && !s->exam.leaving)
+    watch_parts(&s->exam, t, span.low);
   if (f->ignored && !s->warned && !s->exam.leaving)
     warn(s->exam.tree.command,
          "%s: what ends at character %d of '%.200s' changes too often to "

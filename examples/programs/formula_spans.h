@@ -150,7 +150,9 @@ static inline void examine_operation(examination *e, const term *t, finding *f) 
                          apart.high < 0 && !e->leaving ? none : b->suspected);
   if (t->op == CHOICE)
     f->suspected = harsher(f->suspected, c->suspected);
-  f->still = is_zero(f->at[ALL].slope) && (f->suspected.kind == SMOOTH || !e->leaving);
+  /* A slope underflows before its value does, so the ends must agree too. */
+  f->still = is_zero(f->at[ALL].slope) && are_equal(f->at[FIRST].value, f->at[LAST].value) &&
+             (f->suspected.kind == SMOOTH || !e->leaving);
   f->suspected = f->still ? none : f->suspected;
   f->resolved = is_resolved(t, f, a, b);
   f->suspected = harsher(f->suspected, (suspicion){own_break(e, t, f), (int)(f - e->findings)});
