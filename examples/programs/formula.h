@@ -23,6 +23,9 @@ typedef struct formula {
   int components, axes[3], threads;
   bool in_space, in_time;
   double negligible; /* Smaller values count as zero. */
+  /* Before this time, a series keeps the value at its nearer end. A flow that a checkpoint will
+   * replace is first set up at time 0, which the rows need not reach. */
+  double resumes;
   search breaks;
   atomic_bool has_left; /* A series, and has said so. */
   evaluator evaluators[];
@@ -54,9 +57,10 @@ static _Thread_local double series_left_at;
 static inline double series_value(void *context, double time) {
   const named_series *s = context;
   const double value = karst_record_value(s->record, time);
-  if (isnan(value))
-    series_left = s, series_left_at = time;
-  return value;
+  if (!isnan(value))
+    return value;
+  series_left = s, series_left_at = time;
+  return s->record->values[time < s->record->times[0] ? 0 : s->record->count - 1];
 }
 
 static inline void tell_of_series_left(formula *f) {
@@ -77,7 +81,7 @@ static inline void evaluate_formula(void *context, const karst_points *at, doubl
       e->variable[f->axes[c]] = at->x[i * at->dim + c];
     series_left = NULL;
     const double *results = mupEvalMulti(e->parser, &count);
-    if (series_left)
+    if (series_left && at->time >= f->resumes)
       tell_of_series_left(f), results = NULL;
     for (int c = 0; c < f->components; c++)
       *values++ = !results || c >= count ? NAN : fabs(results[c]) < f->negligible ? 0 : results[c];
@@ -124,7 +128,7 @@ typedef struct scope {
   named_series *series;
   interval box[3]; /* Around the mesh, along x, y and z. */
   double horizon;  /* The last time at which the next formula is wanted. */
-  bool open_ended; /* Only the checkpoint tells when the run ends. */
+  bool resumed;    /* Only a checkpoint tells from when on it is wanted. */
 } scope;
 
 static inline void start_evaluator(command *c, formula *f, const char *text, const scope *shared) {
@@ -168,8 +172,9 @@ static inline formula *parse_formula(command *c, formula **list, const char *tex
   if (!c->wrong)
     start_search(&f->breaks, c, text, shared->series, shared->box, shared->horizon);
   karst_error error;
-  if (!c->wrong &&
-      check_series(&f->breaks, shared->open_ended ? 0 : shared->horizon, &error) != KARST_OK)
+  f->resumes = shared->resumed ? HUGE_VAL : -HUGE_VAL;
+  if (!c->wrong && !shared->resumed &&
+      check_series(&f->breaks, (interval){0, shared->horizon}, &error) != KARST_OK)
     complain(c, "%s", error.message);
   /* The tail of a Gaussian pulse passes through 300 orders of magnitude. Error control would follow
    * it through each, and the solvers' squares would underflow. */

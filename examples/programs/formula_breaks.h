@@ -250,14 +250,14 @@ static inline double largest_value(search *s) {
 
 /* Of the series that the examination has just seen left. The far end of its argument says more than
  * the instant at which that happens. */
-static inline karst_status refuse_series(search *s, const term *t, double until,
+static inline karst_status refuse_series(search *s, const term *t, interval run,
                                          karst_error *error) {
   examination *e = &s->exam;
   const karst_record *record = t->series->record;
   const interval near = e->findings[t->operand[0]].at[ALL].value;
   const double time = e->span.low;
   karst_error cause = {KARST_OK, ""};
-  e->span = exactly(time > 0 ? until : 0);
+  e->span = exactly(time > run.low ? run.high : run.low);
   if (karst_record_check(record, examine(e, t->operand[0])->at[ALL].value.low, &cause) ==
           KARST_OK &&
       karst_record_check(record, near.low, &cause) == KARST_OK)
@@ -270,8 +270,8 @@ static inline karst_status refuse_series(search *s, const term *t, double until,
   return error->status = KARST_BAD_INPUT;
 }
 
-/* Refuses a formula that would leave a series between time 0 and another. */
-static inline karst_status check_series(search *s, double until, karst_error *error) {
+/* Refuses a formula that would leave a series in the span of a run. */
+static inline karst_status check_series(search *s, interval run, karst_error *error) {
   examination *e = &s->exam;
   karst_status status = KARST_OK;
   if (!e->tree.series)
@@ -279,9 +279,9 @@ static inline karst_status check_series(search *s, double until, karst_error *er
   e->leaving = true;
   for (const box *b = s->boxes; b < s->boxes + s->box_count && status == KARST_OK; b++) {
     enter_box(e, b->side);
-    const suspicion found = first_instant(s, (interval){0, until}, false);
+    const suspicion found = first_instant(s, run, false);
     if (found.kind != SMOOTH)
-      status = refuse_series(s, &e->tree.terms[found.cause], until, error);
+      status = refuse_series(s, &e->tree.terms[found.cause], run, error);
   }
   e->leaving = false, e->box = NULL;
   for (int k = 0; k < e->tree.count; k++)

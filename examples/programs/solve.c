@@ -57,6 +57,21 @@ static karst_status restart(const job *j, run *r) {
   return KARST_BAD_INPUT;
 }
 
+/* The series must cover what is left of the run. Initial values have no part in that. */
+static karst_status resume_formulas(const job *j, run *r) {
+  const double now = present(r->flow, &r->stated).time,
+               end = carries(j) ? j->transport_time
+                     : j->stop_count > 0
+                         ? j->stops[j->stop_count - 1]
+                         : now + (double)(j->steps - steps_taken(r)) * j->options.dt;
+  karst_status status = KARST_OK;
+  for (formula *f = r->reader.formulas; f && status == KARST_OK; f = f->next)
+    if (f->resumes == HUGE_VAL && f->breaks.horizon > 0)
+      f->resumes = now,
+      status = check_series(&f->breaks, (interval){now, fmax(now, end)}, &r->error);
+  return status;
+}
+
 /* The settings are read on the mesh of the file, whose cells its data refer to. */
 static karst_status load(command *c, job *j, run *r) {
   karst_status status = karst_mesh_read_gmsh(j->mesh, &r->mesh, &r->error);
@@ -150,12 +165,8 @@ static karst_status set_up(const job *j, run *r) {
     status = karst_flow_add_solute(r->flow, r->stated.solute, &r->error);
   if (status == KARST_OK && j->restart)
     status = restart(j, r);
-  for (formula *f = r->reader.formulas; f && status == KARST_OK; f = f->next)
-    if (r->reader.scope.open_ended && f->breaks.horizon > 0)
-      status = check_series(&f->breaks,
-                            karst_flow_time(r->flow) +
-                                (double)(j->steps - steps_taken(r)) * j->options.dt,
-                            &r->error);
+  if (status == KARST_OK && j->restart)
+    status = resume_formulas(j, r);
   if (status == KARST_OK)
     status = read_probes(r);
   if (status == KARST_OK)

@@ -233,7 +233,7 @@ static inline void state_problem(reader *r, const job *j, statement *s) {
         (later ? state_setting : state_region)(r, s, next->text);
     }
   if (j->options.scheme == KARST_STEADY) /* Only its solute goes on in time. */
-    r->scope.horizon = j->transport_time;
+    r->scope.horizon = j->transport_time, r->scope.resumed = j->restart != NULL;
   const karst_property storativity = complete_property(r, s->storativity, s->problem.storativity),
                        alpha = complete_property(r, s->alpha, s->problem.alpha);
   for (int k = 0; k < s->problem.region_count; k++)

@@ -136,7 +136,7 @@ static inline void open_scope(reader *r, const job *j) {
   }
   const double end = j->stop_count > 0 ? j->stops[j->stop_count - 1] : j->options.dt * j->steps;
   r->scope.horizon = j->options.scheme != KARST_STEADY && end > 0 && isfinite(end) ? end : 0;
-  r->scope.open_ended = j->restart && j->steps > 0;
+  r->scope.resumed = j->restart && j->options.scheme != KARST_STEADY;
   for (int k = 0; k < j->setting_count && !r->command->wrong; k++) {
     r->command->flag = j->settings[k].flag;
     if (flag_is_series(r->command))

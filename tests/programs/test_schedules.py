@@ -78,6 +78,17 @@ class Schedules(Case):
         self.near(self.head(flags + "--steps 6"), 1000, 1e-6)
         self.fails("solve", self.rock + flags + "--steps 7", 2, "would leave the series q")
 
+    def test_a_restart_needs_only_the_rows_that_lie_ahead(self):
+        old = self.file("old.csv", "2024-01-01,1\n2024-01-02,1\n")
+        new = self.file("new.csv", "2024-01-03,2\n2024-01-04,3\n")
+        flags, state = "--source 'all=q(t)/86400' --steps-series q=", self.folder / "state"
+        self.head(flags + f"{old} --until 172800 --checkpoint {state}")
+        flags = f"--restart {state} {flags}{new},start="
+        for steps in ("--until 345600", "--dt 86400 --steps 1000"):
+            self.fails("solve", self.rock + flags + "2023-12-31 " + steps, 2, "at time 172800 of")
+        self.near(self.head(flags + "2024-01-01 --until 345600"), 7 / 1e-2, 1e-5)
+        self.fails("solve", self.rock + flags + "2024-01-01 --until 4e5", 2, "lies after")
+
     def test_mistakes_with_series_are_named(self):
         path = self.file("a.csv", "01/02/2024,1\n01/03/2024,2\n")
         for flags, words in ((f"a={path}", "row 2: the date '01/03/2024' is ambiguous"),
