@@ -95,7 +95,14 @@ class Warnings(Case):
         self.warns(channel + "-0.025 --slip top --slip bottom --scheme coupled --dt 1 --steps 1")
         rising = channel + "-t*1e-9 --scheme coupled --dt 1e5 --steps "
         self.warns(rising + "16")
-        self.near(figure(self.warns(rising + "32", "Reynolds number")), 6400, 0.1)
+        self.near(figure(self.warns(rising + "32", "Reynolds number")), 3600, 0.1)
+
+    def test_a_flood_is_measured_whenever_it_comes(self):
+        channel = "tests/data/si/thin.msh --fluid it --refine 2 --viscosity 1e-6 --open east=0 "
+        flood = "--flow-rate 'west=t>1.85e5 && t<2.15e5 ? -1e-2 : -1e-4' "
+        fixed = "--scheme coupled --dt 1e4 --steps "
+        for steps in (fixed + "19", fixed + "24", "--until 3e5"):
+            self.warns(channel + flood + steps, "Reynolds number")
 
     def test_the_papers_coupling_where_it_costs_accuracy(self):
         """A filter in series with its channel, and a sphere with k / a^2 = 0.01."""

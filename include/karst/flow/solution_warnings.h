@@ -196,8 +196,47 @@ static inline void karst__warn_of_penalty(karst__warnings *w, const karst__subsy
 }
 
 /* Measuring a state costs about as much as a product. So after this many steps, only one in so many
- * is measured. */
+ * is measured, unless the flow has grown. */
 enum { KARST__MEASURED_STEPS = 16 };
+
+/* By this factor. The limits that are watched are no sharper, and a tenfold flood is then measured
+ * at most 47 times. */
+#define KARST__GROWTH 1.05
+
+/* Water that has under this share of the peak speed may grow unmeasured, since noise and the first
+ * stirrings of a still pool pass through many orders of magnitude. */
+#define KARST__SLOW_WATER 1e-2
+
+/* Whether this step's state is to be measured. It takes one pass over the nodes. The solver's
+ * energy would not tell: it falls as the step lengthens, which hides a flood under error control.
+ */
+static inline bool karst__is_due(karst__warnings *w, const karst__model *m, const double *state) {
+  const karst_size nodes = m->stokes.partition.nodes;
+  const int dim = karst__dimension(m->dim);
+  double squares[KARST__WATCHED_RUNS], peak = 0;
+  KARST__PARALLEL_FOR(nodes)
+  for (int run = 0; run < KARST__WATCHED_RUNS; run++) {
+    const karst_size end = nodes * (run + 1) / KARST__WATCHED_RUNS;
+    double most = w->measured[run];
+    for (karst_size node = nodes * run / KARST__WATCHED_RUNS; node < end; node++) {
+      const double *u = state + node * (dim + 1),
+                   square = u[0] * u[0] + u[1] * u[1] + (dim == 3 ? u[2] * u[2] : 0);
+      most = KARST__MAX(most, square);
+    }
+    squares[run] = most;
+  }
+  for (int run = 0; run < KARST__WATCHED_RUNS; run++)
+    peak = fmax(peak, squares[run]);
+  w->steps++;
+  bool due = w->steps <= KARST__MEASURED_STEPS || w->steps % KARST__MEASURED_STEPS == 0;
+  for (int run = 0; run < KARST__WATCHED_RUNS; run++)
+    due = due || squares[run] > fmax(KARST__GROWTH * KARST__GROWTH * w->measured[run],
+                                     KARST__SLOW_WATER * KARST__SLOW_WATER * peak);
+  if (!karst__on_any(m->domain.ranks, due))
+    return false;
+  memcpy(w->measured, squares, sizeof squares);
+  return true;
+}
 
 /* After each step, whose two systems have given this state. */
 static inline void karst__warn_of_solution(karst__warnings *w, const karst__subsystem systems[2],
@@ -207,8 +246,7 @@ static inline void karst__warn_of_solution(karst__warnings *w, const karst__subs
   for (int kind = 0; kind < 2; kind++)
     karst__warn_of_rounding(w, &systems[kind]);
   karst__warn_of_rims(w, m, state, time);
-  if ((++w->steps > KARST__MEASURED_STEPS && w->steps % KARST__MEASURED_STEPS != 0) ||
-      !karst__has_medium(m, 0))
+  if (!karst__has_medium(m, 0) || !karst__is_due(w, m, state))
     return;
   if (!w->turbulent)
     karst__warn_of_turbulence(w, m, state);

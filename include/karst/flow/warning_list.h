@@ -6,6 +6,9 @@
 
 #include "../core/status.h"
 
+/* The fluid's nodes are watched in so many runs. They follow a Morton curve, so each is compact. */
+enum { KARST__WATCHED_RUNS = 32 };
+
 /* There is room for one of each kind. */
 typedef struct karst__warnings {
   int count;
@@ -16,6 +19,8 @@ typedef struct karst__warnings {
   bool turbulent;  /* That of the Reynolds number is among them, */
   bool damped;     /* and that of the damping. */
   bool on_penalty; /* The penalty was chosen where the mortar could be, and has no warning yet. */
+  /* The largest squared speed that each run has had in a state that was measured. */
+  double measured[KARST__WATCHED_RUNS];
 } karst__warnings;
 
 #define KARST__WARN(warnings, ...)                                                                 \
