@@ -67,6 +67,13 @@ class Warnings(Case):
                   100 * 0.08 / 0.58, 0.01)
         self.warns(SLOT + "--open both=0 --element taylor-hood")
 
+    def test_a_velocity_that_loses_its_rim(self):
+        channel = THIN + "--refine 1 --open east=0 --scheme coupled --dt 1 --steps 20 --velocity "
+        for speed in ("1", "min(t/10,1)", "t>17.5", "1+y"):
+            self.warns(channel + f"'west={speed},0'", "passes 50% of the flow")
+        self.warns(channel + "'west=t*y*(0.1-y),0'")
+        self.warns(channel + "'west=t,0' --velocity 'top=t,0' --slip bottom")
+
     def test_an_opening_that_tight_rock_shuts(self):
         mouth = DATA + "mouth.msh --fluid water --porous rock=1e-6 --open in=1e-9 --open mouth=0 "
         shut = self.warns(mouth + SI, "100% of the open end on 'mouth'")

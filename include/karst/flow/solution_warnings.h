@@ -9,46 +9,60 @@
 #include "reynolds.h"
 #include "warning_list.h"
 
-/* For a velocity that is uniform: the flow that it was meant to give through its faces, that which
- * a state has there, and that which it would give along their normals. */
-static inline void karst__weigh_inlet(const karst__model *m, int c, const double *state,
-                                      double time, double flows[3]) {
-  const karst__domain *d = &m->domain;
-  const karst_field *field = &d->problem.conditions[c].value;
-  const double speed = sqrt(karst__dot3(field->value, field->value));
-  for (const karst_field *term = field; term; term = term->plus)
-    if (term->function)
-      return;
-  for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++) {
-    const karst__side side = karst__nth_side(&d->outer, f);
-    const karst__facet facet = karst__side_facet(d->mesh, side);
-    for (const karst_field *term = field; term; term = term->plus)
-      flows[0] += facet.area * karst__dot3(term->value, facet.normal) *
-                  (term->factor ? term->factor(term->context, time) : 1);
-    flows[1] += karst__fluid_side_flux(m, side, state);
-    flows[2] += facet.area * speed;
+/* Sums over the faces of a prescribed velocity. */
+enum {
+  KARST__MEANT,  /* The flow that its values at all their nodes would give. */
+  KARST__PASSED, /* That with the values of whatever holds each node. */
+  KARST__GROSS,  /* The first, with each node's part taken by its size, */
+  KARST__SPEED,  /* and with its speed in place of the normal velocity. */
+  KARST__INLET_SUMS
+};
+
+/* Both flows come from the data at one time, since a step may have taken their mean. A value that
+ * cannot be found counts as zero, and is left to the step to refuse. */
+static inline void karst__weigh_inlet(const karst__model *m, int c, karst__side side, double time,
+                                      double *sums) {
+  const karst_problem *p = &m->domain.problem;
+  const karst__facet facet = karst__side_facet(m->domain.mesh, side);
+  karst_index nodes[KARST__MAX_FACE_NODES] = {0};
+  for (int k = karst__fluid_side_nodes(m, side, nodes) - 1; k >= 0; k--) {
+    const karst_index holders[2] = {c, m->fixed.held_by[nodes[k]]};
+    const double area = facet.area * m->interface.form.mean[k];
+    double point[3] = {0, 0, 0}, u[2][3] = {{0}};
+    karst__node_point(m, side.cell, karst__face_node(m->dim, side.corner, k), point);
+    for (int i = 0; i < 1 + (holders[1] != c); i++)
+      if (holders[i] == p->condition_count ||
+          karst__evaluate_at(&p->conditions[holders[i]].value, m->dim, 1, point, time, m->dim, u[i],
+                             NULL) != KARST_OK)
+        karst__clear(3, u[i]);
+    sums[KARST__MEANT] += area * karst__dot3(u[0], facet.normal);
+    sums[KARST__PASSED] += area * karst__dot3(u[holders[1] != c], facet.normal);
+    sums[KARST__GROSS] += area * fabs(karst__dot3(u[0], facet.normal));
+    sums[KARST__SPEED] += area * sqrt(karst__dot3(u[0], u[0]));
   }
 }
 
-/* After the first step. No slip wins on the rim of an inlet; a loss of a twentieth is worth a word.
- */
-static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m,
-                                       const double *state, double time) {
-  for (int c = 0; !w->weighed && c < m->domain.problem.condition_count; c++) {
-    const karst_condition *condition = &m->domain.problem.conditions[c];
-    double flows[3] = {0, 0, 0};
-    if (m->domain.traits[c].essential && !m->domain.traits[c].on_rock)
-      karst__weigh_inlet(m, c, state, time, flows);
-    karst__total(m->domain.ranks, KARST__SUM, 3, flows);
-    w->weighed =
-        fabs(flows[0]) > 1e-6 * flows[2] && fabs(flows[1] - flows[0]) > 0.05 * fabs(flows[0]);
-    if (w->weighed)
+/* No slip wins on the rim of an inlet; a loss of a twentieth is worth a word. A lid that only
+ * slides has no flow to lose, but for rounding. */
+static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m, double time) {
+  const karst__domain *d = &m->domain;
+  for (int c = 0; !w->rimmed && c < d->problem.condition_count; c++) {
+    double sums[KARST__INLET_SUMS] = {0};
+    if (!d->traits[c].essential || d->traits[c].on_rock ||
+        karst__is_zero(&d->problem.conditions[c].value))
+      continue;
+    for (karst_size f = d->first_outer[c]; f < d->first_outer[c + 1]; f++)
+      karst__weigh_inlet(m, c, karst__nth_side(&d->outer, f), time, sums);
+    karst__total(d->ranks, KARST__SUM, KARST__INLET_SUMS, sums);
+    w->rimmed = fabs(sums[KARST__MEANT]) > 1e-6 * sums[KARST__SPEED] &&
+                fabs(sums[KARST__PASSED] - sums[KARST__MEANT]) > 0.05 * sums[KARST__GROSS];
+    if (w->rimmed)
       KARST__WARN(w,
-                  "%s passes only %.3g of the %.3g that its area would, since no slip wins on its "
-                  "rim; prescribe a flow rate there, or a profile",
-                  karst__name_condition(condition).text, fabs(flows[1]), fabs(flows[0]));
+                  "%s passes %.0f%% of the flow that its area would, since no slip wins on its "
+                  "rim; prescribe a flow rate there, or a profile that is zero on the rim",
+                  karst__name_condition(&d->problem.conditions[c]).text,
+                  100 * sums[KARST__PASSED] / sums[KARST__MEANT]);
   }
-  w->weighed = true;
 }
 
 /* After a solve that rounding, not the tolerance, has ended. A hundredth is where it shows. Rock
@@ -245,9 +259,9 @@ static inline void karst__warn_of_solution(karst__warnings *w, const karst__subs
   const double elapsed = time - m->options.start_time;
   for (int kind = 0; kind < 2; kind++)
     karst__warn_of_rounding(w, &systems[kind]);
-  karst__warn_of_rims(w, m, state, time);
   if (!karst__has_medium(m, 0) || !karst__is_due(w, m, state))
     return;
+  karst__warn_of_rims(w, m, time);
   if (!w->turbulent)
     karst__warn_of_turbulence(w, m, state);
   if (m->inertia && !w->damped)

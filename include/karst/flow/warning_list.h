@@ -15,8 +15,8 @@ typedef struct karst__warnings {
   char text[32][512];
   int64_t steps;   /* That karst__warn_of_solution() has seen. */
   bool rounded;    /* That of karst__warn_of_rounding() is among them. */
-  bool weighed;    /* karst__warn_of_rims() has run. */
-  bool turbulent;  /* That of the Reynolds number is among them, */
+  bool rimmed;     /* So is that of an inlet's rim, */
+  bool turbulent;  /* that of the Reynolds number, */
   bool damped;     /* and that of the damping. */
   bool on_penalty; /* The penalty was chosen where the mortar could be, and has no warning yet. */
   /* The largest squared speed that each run has had in a state that was measured. */
