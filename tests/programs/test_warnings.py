@@ -160,6 +160,11 @@ class Warnings(Case):
         self.warns(DATA + "box.msh --fluid water --fluid rock --source water=0,-9.81 "
                    "--source rock=0,-9.81 --pressure top=0 --rtol 1e-10 " + SI, "piezometric")
 
+    def test_water_that_moves_as_a_whole_is_not_rounding(self):
+        plug = THIN + "--refine 2 --slip top --slip bottom --velocity west=.01,0 --open east=0 "
+        for flags in ("", "--element taylor-hood", "--rtol 1e-12"):
+            self.near(self.warns(plug + SI + flags)["max_fluid_speed"], 0.01, 1e-9)
+
     def test_probes_choose_their_side_and_the_interface_is_listed(self):
         path = self.folder / "faces.csv"
         box = DATA + "box.msh " + SI + f"--porous rock=1e-3 --interface {path}" + POND

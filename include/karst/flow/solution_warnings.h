@@ -65,22 +65,42 @@ static inline void karst__warn_of_rims(karst__warnings *w, const karst__model *m
   }
 }
 
+/* Water that moves as a whole dissipates nothing, so its energy does not tell its size. This is the
+ * energy that a body's speeds would have if they varied across it. The diagonal gives that of
+ * varying from node to node, which is larger by the square of the nodes across. */
+static inline double karst__rigid_energy(const karst__equations *e, const double *state,
+                                         karst_index body) {
+  const karst__model *m = e->model;
+  double sums[2] = {0, 0};
+  for (karst_size first = 0; first < m->stokes.size; first += m->dim + 1) {
+    if (m->body_of[first] != body || !karst__owns(m->domain.ranks, 0, first))
+      continue;
+    for (karst_size i = first; i < first + m->dim; i++)
+      sums[0] += e->diagonal[i] * state[i] * state[i];
+    sums[1]++;
+  }
+  karst__total(m->domain.ranks, KARST__SUM, 2, sums);
+  return sums[1] > 0 ? sums[0] / pow(sums[1], 2.0 / m->dim) : 0;
+}
+
 /* After a solve that rounding, not the tolerance, has ended. A hundredth is where it shows. Rock
  * that stores may simply have come to rest. */
-static inline void karst__warn_of_rounding(karst__warnings *w, const karst__subsystem *s) {
+static inline void karst__warn_of_rounding(karst__warnings *w, const karst__subsystem *s,
+                                           const double *state) {
   const karst__zones *zones = &s->sequence.zones;
-  for (karst_index k = KARST__INSIDE; !w->rounded && k < zones->count; k += KARST__ZONE_KINDS)
-    if (zones->zone[k].present &&
-        !(s->equations->model->darcy.stores &&
-          s->equations->model->bodies.body[k / KARST__ZONE_KINDS].stores) &&
-        zones->zone[k].rounding > 1e-2 * zones->zone[k].size) {
-      w->rounded = true;
+  for (karst_index b = 0; !w->rounded && b < zones->count / KARST__ZONE_KINDS; b++) {
+    const karst__model *m = s->equations->model;
+    const karst__zone *zone = &zones->zone[karst__zone_of(b, KARST__INSIDE)];
+    w->rounded = zone->present && !(m->darcy.stores && m->bodies.body[b].stores) &&
+                 zone->rounding > 1e-2 * zone->size &&
+                 zone->rounding > 1e-2 * sqrt(karst__rigid_energy(s->equations, state, b));
+    if (w->rounded)
       KARST__WARN(
           w,
           "the flow in %s is so weak beside the pressures there that it is partly rounding error; "
           "if a force stands for gravity, leave it out, since pressures are piezometric",
-          karst__name_body(s->equations->model, k / KARST__ZONE_KINDS).text);
-    }
+          karst__name_body(m, b).text);
+  }
 }
 
 static inline void karst__warn_of_turbulence(karst__warnings *w, const karst__model *m,
@@ -258,7 +278,7 @@ static inline void karst__warn_of_solution(karst__warnings *w, const karst__subs
                                            double time) {
   const double elapsed = time - m->options.start_time;
   for (int kind = 0; kind < 2; kind++)
-    karst__warn_of_rounding(w, &systems[kind]);
+    karst__warn_of_rounding(w, &systems[kind], state);
   if (!karst__has_medium(m, 0) || !karst__is_due(w, m, state))
     return;
   karst__warn_of_rims(w, m, time);
