@@ -16,18 +16,56 @@ KARST__DEFINE karst_record_options karst_record_defaults(void) {
 
 #define KARST__GAP_REMEDY "fill it in, or give gaps=bridge or gaps=zero"
 
-/* Whether a number is one that loggers write for none: all nines, as in -999.9 and 9999, the ends
- * of 16 bits, Campbell's -6999 and -7999, or a fill value near the end of single precision. */
+/* Whether a number is one that loggers write for none: all nines, as in -999.9 and 9999; the
+ * -999.25 and -9999.25 of well logs; either end of Campbell's ranges, 6999 and 7999; the ends of 16
+ * and 32 bits; or a fill value near the end of single precision. */
 static inline bool karst__is_sentinel(double value) {
   const double size = fabs(value), gap = size < 99 ? 0 : pow(10, ceil(log10(size))) - size;
-  bool nines = false;
+  bool nines = value < -999 && gap == 0.75, end = false;
   for (int places = 0; places < 5 && size < 1e12; places++)
     nines = nines || fabs(gap * pow(10, places) - 1) < 1e-3;
-  return (nines && (value < 0 || size >= 999)) || size == 32767 || value == -32768 ||
-         value == -6999 || value == -7999 || size >= 1e30;
+  for (int bits = 16; bits <= 32; bits += 16)
+    end = end || size == ldexp(1, bits - 1) - 1 || value == -ldexp(1, bits - 1) ||
+          value == ldexp(1, bits) - 1;
+  return (nines && (value < 0 || size >= 999)) || end || size == 6999 || size == 7999 ||
+         size >= 1e30;
 }
 
-/* Such a number may also be a true value, as a pressure of 999.9 hPa is. It is none if it lies
+/* The least and the largest of the values that lie strictly inside a range, which they replace. */
+static inline void karst__narrow_range(const karst__reading *r, double range[2]) {
+  const double low = range[0], high = range[1];
+  range[0] = DBL_MAX, range[1] = -DBL_MAX;
+  for (karst_size i = 0; i < r->count; i++)
+    if (r->values[i] > low && r->values[i] < high)
+      range[0] = fmin(range[0], r->values[i]), range[1] = fmax(range[1], r->values[i]);
+}
+
+/* A storm or a flood has lesser ones beside it, and seldom tops them by this many times their
+ * spread. */
+#define KARST__STRAY 50
+
+/* No list holds every logger's mark. So the least or the largest value gets a warning if it stands
+ * alone: far from those between the two, and by a tenth of itself. Fewer than three values between
+ * them are a schedule's settings, and have no spread to go by. */
+static inline void karst__note_strays(karst__reading *r) {
+  double ends[2] = {-HUGE_VAL, HUGE_VAL};
+  karst__narrow_range(r, ends);
+  double rest[2] = {ends[0], ends[1]};
+  karst__narrow_range(r, rest);
+  double inner[2] = {rest[0], rest[1]};
+  karst__narrow_range(r, inner);
+  for (karst_size i = 0; inner[0] <= inner[1] && i < r->count; i++)
+    if (fmax(rest[0] - r->values[i], r->values[i] - rest[1]) >
+        fmax(KARST__STRAY * (rest[1] - rest[0]), fabs(r->values[i]) / 10)) {
+      KARST__NOTE(r,
+                  "row %lld: '%s' lies far from all other values, and is taken as true; give "
+                  "that number as missing= if it marks a gap, and missing=none if not",
+                  r->rows[i].number, karst__show(karst__csv_cell(r->rows[i], r->table.value)).text);
+      return;
+    }
+}
+
+/* A sentinel may also be a true value, as a pressure of 999.9 hPa is. It is none if it lies
  * farther from the rest than they spread, and by a tenth of itself. */
 static inline karst_status karst__mark_missing(karst__reading *r, karst_error *error) {
   const char *given = r->options->missing;
@@ -52,8 +90,12 @@ static inline karst_status karst__mark_missing(karst__reading *r, karst_error *e
           r->rows[i].number, r->table.value + 1,
           karst__show(karst__csv_cell(r->rows[i], r->table.value)).text,
           marked && !given ? "; if it is a true value, give missing=none" : "");
-    r->values[i] = r->options->gaps == KARST_ZERO_GAPS ? 0 : NAN;
+    r->values[i] = NAN;
   }
+  if (!given || karst__finite(mark))
+    karst__note_strays(r);
+  for (karst_size i = 0; r->options->gaps == KARST_ZERO_GAPS && i < r->count; i++)
+    r->values[i] = karst__finite(r->values[i]) ? r->values[i] : 0;
   return KARST_OK;
 }
 

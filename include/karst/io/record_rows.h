@@ -163,21 +163,41 @@ static inline karst_status karst__read_number(karst__csv_row row, int column, ch
                               : " with a decimal comma, as the others are");
 }
 
+/* The time of a row as a number with either decimal mark, or 0. */
+static inline double karst__plain_time(const karst__table *t, karst__csv_row row) {
+  double time = 0;
+  if (!karst__parse_decimal(karst__csv_cell(row, t->time), '.', &time))
+    (void)karst__parse_decimal(karst__csv_cell(row, t->time), ',', &time);
+  return time;
+}
+
+/* A clock that counts from 1970 passes 1e11 after three years in milliseconds, but only after 3,000
+ * in seconds. Its unit is likely the one that brings it below that. */
+static inline karst_status karst__check_epoch(const karst__table *t, karst_error *error) {
+  static const char *const units[3] = {"milli", "micro", "nano"};
+  const double time = karst__plain_time(t, t->data);
+  if (time < 1e11 || time >= 1e20)
+    return KARST_OK;
+  const int k = (time >= 1e14) + (time >= 1e17);
+  return KARST__REFUSE(error,
+                       "row %lld: the time '%s' may count %sseconds from 1970; give unit=1e-%d if "
+                       "so, with start= in that unit too, and unit=s if not",
+                       t->data.number, karst__show(karst__csv_cell(t->data, t->time)).text,
+                       units[k], 3 * k + 3);
+}
+
 /* A spreadsheet keeps a date as the days from 1900. Times that start between 1950 and 2100 by that
  * count, and go on by a year at most, are likely such dates that have lost their format. */
 static inline karst_status karst__check_serial_days(const karst__table *t, karst_error *error) {
-  const karst__word cells[2] = {karst__csv_cell(t->data, t->time),
-                                karst__csv_cell(karst__next_row(t->data), t->time)};
-  double days[2] = {0, 0};
-  for (int k = 0; k < 2; k++)
-    if (!karst__parse_decimal(cells[k], '.', &days[k]))
-      (void)karst__parse_decimal(cells[k], ',', &days[k]);
+  const double days[2] = {karst__plain_time(t, t->data),
+                          karst__plain_time(t, karst__next_row(t->data))};
   if (days[0] < 18264 || days[0] > 73051 || days[1] > days[0] + 366)
     return KARST_OK;
   return KARST__REFUSE(error,
                        "row %lld: the time '%s' may be a spreadsheet's count of days; give unit=d "
                        "and start=%.0f if so, and unit=s if not",
-                       t->data.number, karst__show(cells[0]).text, floor(days[0]));
+                       t->data.number, karst__show(karst__csv_cell(t->data, t->time)).text,
+                       floor(days[0]));
 }
 
 #define KARST__UNIT_REMEDY "give unit=s, min, h, d or a number of seconds"
@@ -187,7 +207,10 @@ static inline karst_status karst__check_serial_days(const karst__table *t, karst
 static inline karst_status karst__check_unit(karst__reading *r, karst_error *error) {
   const karst__table *t = &r->table;
   bool known;
-  if (t->dated || r->options->unit > 0 || karst__says_seconds(t))
+  if (t->dated || r->options->unit > 0)
+    return KARST_OK;
+  KARST__TRY(karst__check_epoch(t, error));
+  if (karst__says_seconds(t))
     return KARST_OK;
   const karst__word stated = karst__stated_unit(t, &known),
                     unit = known ? stated : karst__in_headings(t, "date|datum");
