@@ -86,6 +86,7 @@ class Warnings(Case):
         got = self.warns(pipe, "artificial damping")
         self.near(figure(got), 100 * (1 - 6.4e-4 / got["boundary_pressure"]["in"]), 0.05)
         self.warns(pipe + "--scheme coupled --dt 100 --steps 2", "artificial damping")
+        self.warns(PIPE + "--viscosity 5.5e-4 --convection", "artificial damping")  # 23% too high.
         self.warns(PIPE + "--viscosity 4e-5")
         self.warns(PIPE + "--viscosity 2e-3 --convection")
         cavity = "tests/data/cavity.msh --fluid all --velocity lid=1,0 --convection "

@@ -135,7 +135,8 @@ static inline void karst__warn_of_damping(karst__warnings *w, const karst__model
   double sums[KARST__LOSSES];
   karst__find_losses(&m->stokes, state, state + m->at.bubbles, sums);
   karst__total(m->domain.ranks, KARST__SUM, KARST__LOSSES, sums);
-  const double damped = sums[KARST__DAMPED], all = damped + sums[KARST__VISCOUS];
+  const double damped = fmax(sums[KARST__DAMPED], sums[KARST__DRAINED]),
+               all = damped + sums[KARST__VISCOUS];
   w->damped = damped > KARST__MOST_DAMPING * all &&
               damped > pow(karst__solver_noise(m), 2) * sums[KARST__CARRIED] &&
               (m->options.scheme == KARST_STEADY ||

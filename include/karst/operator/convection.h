@@ -182,12 +182,21 @@ static inline double karst__oseen(const karst__convection *c, const double *wind
   return energy;
 }
 
-/* Integrals of a velocity u: the dissipation by the damping and by the viscosity, |u|^2, and that
- * times the rate of karst__crossing_rate(). */
-enum { KARST__DAMPED, KARST__VISCOUS, KARST__KINETIC, KARST__CARRIED, KARST__LOSSES };
+/* Integrals of a velocity u: the dissipation by the damping, what convection drains into MINI's
+ * bubbles, the dissipation by the viscosity, |u|^2, and that times the rate of
+ * karst__crossing_rate(). */
+enum {
+  KARST__DAMPED,
+  KARST__DRAINED,
+  KARST__VISCOUS,
+  KARST__KINETIC,
+  KARST__CARRIED,
+  KARST__LOSSES
+};
 
 /* Adds those of a batch. All that MINI's bubble dissipates at the rate of crossing counts as
- * damping, also where its own viscosity provides that rate. */
+ * damping. Where its own viscosity holds it more tightly than that, it still diffuses along the
+ * stream, and only the drain shows how much. */
 KARST__INLINE void karst__add_losses(int dim, const karst__stokes *s, karst_size batch,
                                      const double *state, const double *bubbles, karst_simd *sums) {
   const karst_simd zero = {0};
@@ -208,6 +217,8 @@ KARST__INLINE void karst__add_losses(int dim, const karst__stokes *s, karst_size
     for (int r = 0; r < dim; r++) {
       const karst_simd bubble = karst__load(bubbles + (batch * dim + r) * KARST_LANES);
       sums[KARST__DAMPED] += volume * rate * bubble * bubble;
+      for (int i = 1; i <= dim; i++)
+        sums[KARST__DRAINED] -= volume * along[i] * (x[i][r] - x[0][r]) * bubble;
       for (int c = 0; c < dim; c++) {
         karst_simd slope = zero;
         for (int i = 1; i <= dim; i++)
