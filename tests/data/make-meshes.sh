@@ -57,6 +57,7 @@ gmsh -v 1 -3 pipe-in-block.geo
 for name in mouth plug slot thin; do gmsh -v 1 -2 $name.geo; done
 gmsh -v 1 -3 pipe.geo -setnumber h 0.31
 for n in 3 5; do gmsh -v 1 -3 ball.geo -setnumber n $n -o ball-$n.msh; done
+for n in 3 5; do gmsh -v 1 -3 duct.geo -setnumber n $n -o duct-$n.msh; done
 gmsh -v 1 -2 aquifer.geo -setnumber L 480 -setnumber W 320 -setnumber h 80
 
 # Solutes.

@@ -47,6 +47,15 @@ class Interface(Case):
             self.assertLess(got["iterations"]["max"], 45)
         self.assertTrue(errors[1] < errors[0] / 2 < 0.03, errors)
 
+    def test_the_exchange_of_a_square_conduit_converges(self):
+        """Taylor-Hood gives 7.55e-15 on fine meshes."""
+        errors = []
+        for n in (3, 5):
+            got = self.results("solve", f"tests/data/si/duct-{n}.msh --scheme steady {SI}"
+                               "--fluid water --porous rock=1e-6 --open in=1e-6 --open out=0")
+            errors.append(abs(got["interface_exchange"] / 7.55e-15 - 1))
+        self.assertTrue(errors[1] < errors[0] / 2 < 0.1, errors)
+
     def test_the_general_solution_converges_under_the_mortar(self):
         for flags in ("--n 16,32 --scheme coupled", "--dim 3 --n 8,16 --scheme steady"):
             rows = self.results("converge", "--problem general --coupling mortar " + flags)["rows"]

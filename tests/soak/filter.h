@@ -59,10 +59,9 @@ static inline void add_to_patches(const layout *l, wall_patch *patches, int cell
   }
 }
 
-/* 1 on a smooth wall of tight and even rock. */
+/* 1 on tight and even rock. */
 static inline double smoothness(const wall_patch *p) {
-  return fade((double)(quad_sqrt(quad_dot(p->normal, p->normal)) / p->area), 0.8, 0.9) *
-         fade(log(p->most / p->least), log(100), log(10)) * fade(p->permeability, 1e-2, 0);
+  return fade(log(p->most / p->least), log(100), log(10)) * fade(p->permeability, 1e-2, 0);
 }
 
 /* The least smoothness of a vertex and its neighbours. */
@@ -101,7 +100,7 @@ static inline void add_roughness(const layout *l, const wall_patch *patches, int
     return;
   for (int ac = 0; ac < 9; ac++)
     moments[ac / 3][ac % 3] +=
-        FLAT_WALL * trace * p->normal[ac / 3] * p->normal[ac % 3] / quad_dot(p->normal, p->normal);
+        FLAT_WALL * trace * p->normal[ac / 3] * p->normal[ac % 3] / (p->area * p->area);
   (void)quad_invert(moments, inverse);
   for (int j = 0; j < ring->count; j++)
     for (int k = 0; k < ring->count; k++) {

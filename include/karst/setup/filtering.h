@@ -1,6 +1,9 @@
 /** @file
- * Sets up the filter of operator/filter.h, and decides where it acts: on a smooth wall of tight
- * rock. Elsewhere a head that is rough on the scale of the mesh is the true one.
+ * Sets up the filter of operator/filter.h, and decides where it acts: on tight and even rock.
+ * Elsewhere a head that is rough on the scale of the mesh is the true one.
+ *
+ * An edge of the wall needs nothing special. The fit there has three slopes, one along the edge and
+ * one into each side, so it keeps any head that is linear on both.
  */
 #ifndef KARST_SETUP_FILTERING_H
 #define KARST_SETUP_FILTERING_H
@@ -140,31 +143,30 @@ static inline void karst__survey_wall(const karst__filtering *g) {
   karst__unite_filter(f, KARST__SUM, 3, g->second[1][0]);
 }
 
-/* From 0 to 1, how much of a vertex's roughness is to be kept. The pressure is singular at an edge
- * of the wall, where the mean of the normals is 0.9 long at 50 degrees and 0.7 at a right angle;
- * and the flux jumps with the conductivity. */
+/* From 0 to 1, how much of a vertex's roughness is to be kept. The flux jumps with the
+ * conductivity. */
 static inline double karst__true_roughness(const karst__filtering *g, karst_index i) {
-  const double *n = g->normal[i], *largest = g->largest[i];
-  if (n[3] == 0)
+  const double *largest = g->largest[i];
+  if (g->normal[i][3] == 0)
     return 1;
-  return 1 - karst__ramp(sqrt(karst__dot3(n, n)) / n[3], 0.8, 0.9) *
-                 karst__ramp(log10(largest[0] * largest[1]), 2, 1) *
+  return 1 - karst__ramp(log10(largest[0] * largest[1]), 2, 1) *
                  karst__ramp(largest[2], KARST__FILTER_RANGE, 0);
 }
 
-/* Sets R from the Cholesky factor. An explicit inverse would lose the digits of a flat wall. */
+/* Sets R from the Cholesky factor. An explicit inverse would lose the digits of a flat wall. The
+ * lift takes the mean normal as it is, since that vanishes where two corners touch. */
 static inline void karst__factor_fit(const karst__filtering *g, karst_index i) {
   karst__filter_vertex *v = &g->filter->vertex[i];
   const double *n = g->normal[i], *diagonal = g->second[0][i],
-               lift =
-                   KARST__FLAT_WALL * (diagonal[0] + diagonal[1] + diagonal[2]) / karst__dot3(n, n);
+               lift = KARST__FLAT_WALL * (diagonal[0] + diagonal[1] + diagonal[2]);
   double l[3][3] = {{0}};
   for (int a = 0; a < 3; a++) {
     for (int c = 0; c <= a; c++) {
-      double entry = (a == c ? diagonal[a] : g->second[1][i][3 - a - c]) + lift * n[a] * n[c];
+      double entry = (a == c ? diagonal[a] : g->second[1][i][3 - a - c]) +
+                     lift * (n[a] / n[3]) * (n[c] / n[3]);
       for (int k = 0; k < c; k++)
         entry -= l[a][k] * l[c][k];
-      l[a][c] = a == c ? sqrt(fmax(entry, 1e-6 * lift * karst__dot3(n, n))) : entry / l[c][c];
+      l[a][c] = a == c ? sqrt(fmax(entry, 1e-6 * lift)) : entry / l[c][c];
     }
     for (int c = 0; c <= a; c++) {
       v->fit[a][c] = a == c ? sqrt(v->theta) : 0;
