@@ -6,6 +6,7 @@
 #define KARST_TRANSPORT_CARRY_H
 
 #include "budget.h"
+#include "closing.h"
 
 /* Takes the water of the steps to come from a state of the flow. */
 static inline void karst__set_water(karst__solute *s, karst__snapshot flow) {
