@@ -39,25 +39,41 @@ static inline void karst__above_reference(void *context, const karst_points *at,
     values[i] -= *feed->reference * (traction ? -at->normal[i] : 1);
 }
 
+/* The number of moments that a feed has at each site. */
+static inline karst_size karst__site_moments(const karst__model *m, const karst__feed *feed) {
+  return (karst_size)karst__feed_components(m, feed->kind) * karst__feed_functions(m, feed->kind);
+}
+
+/* Sets `moments` to those of a term at the sites of a feed. */
+static inline karst_status karst__find_moments(const karst__loads *l, const karst__model *m,
+                                               const karst__feed *feed, const karst_field *term,
+                                               double time, karst_error *error) {
+  const int components = karst__feed_components(m, feed->kind);
+  return feed->points ? karst__evaluate_at(term, m->dim, feed->sites.count, feed->points, time,
+                                           components, l->moments, error)
+                      : karst__integrate(&feed->sites, term, time, components, m->stokes.element,
+                                         karst__feed_functions(m, feed->kind), l->moments, error);
+}
+
+/* Adds them to the data. */
+static inline void karst__deposit_moments(const karst__loads *l, const karst__model *m,
+                                          const karst__feed *feed) {
+  const karst_size each = karst__site_moments(m, feed);
+  /* Only the rock's cells have a place each to themselves. */
+  KARST__PARALLEL_FOR(feed->kind == KARST__FEED_SOURCE ? feed->sites.count : 0)
+  for (karst_index site = 0; site < feed->sites.count; site++)
+    karst__deposit(m, feed, site, l->moments + site * each, l->data);
+}
+
 /* Adds a feed to the data; if it is fixed, without its factor. */
 static inline karst_status karst__add_term(const karst__loads *l, const karst__model *m,
                                            karst__feed *feed, double time, karst_error *error) {
   const karst_field own = feed->reference              ? karst_varying(karst__above_reference, feed)
                           : karst__feed_is_fixed(feed) ? karst__bare_term(&feed->term)
-                                                       : feed->term,
-                    *term = &own;
-  const int components = karst__feed_components(m, feed->kind),
-            functions = karst__feed_functions(m, feed->kind);
-  const karst_status status =
-      feed->points ? karst__evaluate_at(term, m->dim, feed->sites.count, feed->points, time,
-                                        components, l->moments, error)
-                   : karst__integrate(&feed->sites, term, time, components, m->stokes.element,
-                                      functions, l->moments, error);
-  KARST__TRY(karst__within(feed->name.text, status, error));
-  /* Only the rock's cells have a place each to themselves. */
-  KARST__PARALLEL_FOR(feed->kind == KARST__FEED_SOURCE ? feed->sites.count : 0)
-  for (karst_index site = 0; site < feed->sites.count; site++)
-    karst__deposit(m, feed, site, l->moments + (karst_size)site * components * functions, l->data);
+                                                       : feed->term;
+  KARST__TRY(
+      karst__within(feed->name.text, karst__find_moments(l, m, feed, &own, time, error), error));
+  karst__deposit_moments(l, m, feed);
   return KARST_OK;
 }
 
@@ -315,9 +331,7 @@ static inline karst_status karst__loads_init(karst__loads *l, karst__pool *pool,
   KARST__TRY(status);
   for (int f = 0; f < l->count; f++) {
     karst__feed *feed = &l->feeds[f];
-    const karst_size each =
-        (karst_size)karst__feed_components(m, feed->kind) * karst__feed_functions(m, feed->kind);
-    largest = KARST__MAX(largest, feed->sites.count * each);
+    largest = KARST__MAX(largest, feed->sites.count * karst__site_moments(m, feed));
     l->varies = l->varies || feed->term.factor || !karst__feed_is_fixed(feed);
     if (!karst__feed_is_fixed(feed) && !feed->points && m->options.scheme != KARST_STEADY &&
         !karst__remember_sites(&feed->sites, pool))

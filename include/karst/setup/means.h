@@ -55,26 +55,20 @@ static inline karst_status karst__sample_feed(void *context, double time, double
   const karst__feed *feed = f->feed;
   const karst__model *m = f->model;
   double *moments = f->loads->moments;
-  const int components = karst__feed_components(m, feed->kind),
-            each = components * karst__feed_functions(m, feed->kind);
-  const karst_size length = (karst_size)feed->sites.count * each;
-  const bool fixed = karst__feed_is_fixed(feed);
+  const karst_size length = feed->sites.count * karst__site_moments(m, feed);
   weight = f->adds ? weight : 0;
-  if (fixed) {
+  if (karst__feed_is_fixed(feed)) {
     KARST__TRY(karst__sample_factor((void *)&feed->term, time, 0, digest, error));
     if (weight != 0)
       karst__add_runs(&feed->cache, weight * *digest, f->loads->data), f->sum += weight * *digest;
   } else {
-    KARST__TRY(feed->points
-                   ? karst__evaluate_at(&feed->term, m->dim, feed->sites.count, feed->points, time,
-                                        components, moments, error)
-                   : karst__integrate(&feed->sites, &feed->term, time, components,
-                                      m->stokes.element, each / components, moments, error));
+    KARST__TRY(karst__find_moments(f->loads, m, feed, &feed->term, time, error));
     *digest = karst__digest(length, moments);
-    karst__scale(weight != 0 ? length : 0, weight, moments, moments);
-    for (karst_index site = 0; weight != 0 && site < feed->sites.count; site++)
-      karst__deposit(m, feed, site, moments + (karst_size)site * each, f->loads->data);
-    f->sum += weight != 0 && length > 0 ? *moments : 0;
+    if (weight != 0 && length > 0) {
+      karst__scale(length, weight, moments, moments);
+      karst__deposit_moments(f->loads, m, feed);
+      f->sum += *moments;
+    }
   }
   f->low = fmin(f->low, *digest), f->high = fmax(f->high, *digest);
   return KARST_OK;
