@@ -47,13 +47,13 @@ static inline void karst__time_next_step(karst_flow *flow) {
 static inline void karst__warn_of_breaks(karst_flow *flow) {
   const karst__timing *t = &flow->timing;
   karst__ranks *ranks = flow->model.domain.ranks;
-  if (t->schedules.count == 0 || karst__was_told(flow, KARST__MISSED_BREAK) ||
-      !karst__on_any(ranks, t->missed_in))
+  if (!t->watched || karst__was_told(flow, KARST__MISSED_BREAK))
     return;
   const double time = karst__total_of(ranks, KARST__LEAST, t->missed_in ? t->missed.time : DBL_MAX);
+  if (time == DBL_MAX || !karst__is_news(flow, KARST__MISSED_BREAK))
+    return;
   const bool own = t->missed_in && t->missed.time == time,
              jumps = karst__on_any(ranks, own && t->missed.kind == KARST_JUMP);
-  (void)karst__is_news(flow, KARST__MISSED_BREAK);
   KARST__WARN(&flow->warnings,
               "%s %s at time %.9g, within the step from %.9g to %.9g, which is too long to follow "
               "that; take steps that %s, or let error control choose them",

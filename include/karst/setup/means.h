@@ -27,6 +27,7 @@ typedef struct karst__timing {
   bool averaged; /* Some feed has its mean; */
   bool reversed; /* and one that has changes its sign within the step. */
   karst__straddle *straddle; /* [feeds], once there is a schedule. */
+  bool watched; /* It was searched for what it misses. All ranks know that from the schedules. */
   /* The first thing that a step has missed, and the feed that did it; or NULL. */
   karst_break missed;
   const karst__feed *missed_in;
@@ -189,6 +190,7 @@ static inline karst_status karst__take_data(karst__timing *t, const karst__loads
                    (t->step.start == m->options.start_time ||
                     karst__is_break(karst__next_break(&t->schedules, NULL, closed)));
   t->averaged = t->reversed = false;
+  t->watched = any && watchful && t->straddle;
   KARST__TRY(karst__loads_update(l, m, t->time, error));
   for (int f = 0; t->straddle && f < l->count; f++) {
     t->straddle[f].averaged = false;
