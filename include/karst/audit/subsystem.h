@@ -206,6 +206,43 @@ static inline void karst__subsystem_rounding(void *context, const double *x, kar
   karst__find_noise(&s->zoning, x, zones);
 }
 
+/* Whether a body is the root of a part that only storage and leaks hold. */
+static inline bool karst__is_afloat(const karst__equations *e, karst_index b) {
+  const karst__body *body = &e->model->bodies.body[b];
+  return e->capacity && body->parent < 0 && !body->water && !body->anchored &&
+         e->sealed.part[b] < 0;
+}
+
+/* In such a part, what a solve leaves of the balance of mass stays in the heads, however little it
+ * is beside the flow within, and over a small storage it is a large head. So the whole part rises
+ * by what closes its balance. That is a Galerkin step, and can only lower the error's energy. */
+static inline bool karst__subsystem_mend(void *context, double *x) {
+  karst__subsystem *s = (karst__subsystem *)context;
+  const karst__equations *e = s->equations;
+  const karst__model *m = e->model;
+  const karst_index count = m->bodies.count;
+  bool any = false, mended = false;
+  for (karst_index b = 0; s->plain.product && b < count; b++)
+    any = any || karst__is_afloat(e, b);
+  if (!any)
+    return false;
+  karst__account *account = s->audit.account;
+  double *capacity = s->zoning.values, mark = karst__seconds();
+  karst__balance_mass(&s->audit);
+  karst__sum_capacities(&e->levels, e->capacity, capacity);
+  for (karst_index b = 0; b < count; b++) {
+    if (m->bodies.body[b].parent >= 0)
+      karst__book(&account[m->bodies.body[b].parent], account[b].net, account[b].gross);
+    if (karst__is_afloat(e, b) && capacity[b] > 0 &&
+        fabs(account[b].net) > DBL_EPSILON * account[b].gross) {
+      karst__raise_level(&e->levels, b, s->base, -account[b].net / capacity[b], x);
+      mended = true;
+    }
+  }
+  karst__lap(&mark, &s->seconds.residual);
+  return mended;
+}
+
 /* The imbalance of mass that a solve may end with. Below 1e-6, rounding may leave no choice. */
 static inline double karst__imbalance_limit(double rtol) { return fmax(10 * rtol, 1e-6); }
 
@@ -300,6 +337,7 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->project = karst__subsystem_project;
   system->expect = karst__subsystem_expect;
   system->rounding = karst__subsystem_rounding;
+  system->mend = karst__subsystem_mend;
   system->audit = karst__subsystem_audit;
   s->spare = karst__has_free_levels(s) ? KARST__NEW(pool, double, system->size) : NULL;
   return karst__audit_init(&s->audit, pool, step, plain.media) &&

@@ -152,7 +152,21 @@ static inline bool karst__list_members(karst__levels *l, karst__pool *pool, kars
   return true;
 }
 
-/* `capacity` is the storage of each of the rock's nodes, or NULL. False if memory ran out. */
+/* `capacity` is the storage of each of the rock's nodes, or NULL. sums[bodies] receives that of
+ * each body with all inside it. */
+static inline void karst__sum_capacities(const karst__levels *l, const double *capacity,
+                                         double *sums) {
+  const karst__model *m = l->model;
+  memset(sums, 0, (size_t)m->bodies.count * sizeof *sums);
+  for (karst_index node = 0; capacity && node < m->darcy.partition.nodes; node++)
+    sums[m->body_of[m->at.rock + node]] += capacity[node];
+  karst__total(m->domain.ranks, KARST__SUM, m->bodies.count, sums);
+  for (karst_index b = 0; b < m->bodies.count; b++)
+    if (m->bodies.body[b].parent >= 0)
+      sums[m->bodies.body[b].parent] += sums[b];
+}
+
+/* With `capacity` as above. False if memory ran out. */
 static inline bool karst__levels_init(karst__levels *l, karst__pool *pool, const karst__model *m,
                                       bool coupled, const double *capacity) {
   const karst__bodies *bodies = &m->bodies;
@@ -164,12 +178,7 @@ static inline bool karst__levels_init(karst__levels *l, karst__pool *pool, const
   l->sums = KARST__NEW(pool, double, bodies->count);
   if (pool->failed)
     return false;
-  for (karst_index node = 0; capacity && node < m->darcy.partition.nodes; node++)
-    l->storage[m->body_of[m->at.rock + node]] += capacity[node];
-  karst__total(m->domain.ranks, KARST__SUM, bodies->count, l->storage);
-  for (karst_index b = 0; b < bodies->count; b++)
-    if (bodies->body[b].parent >= 0)
-      l->storage[bodies->body[b].parent] += l->storage[b];
+  karst__sum_capacities(l, capacity, l->storage);
   for (karst_index b = bodies->count - 1; b >= 0; b--) {
     l->home[b] = karst__is_apart(l, b, coupled) ? b : karst__outer_home(l, b);
     l->free += karst__level_is_free(l, b);
