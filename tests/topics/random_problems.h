@@ -41,8 +41,8 @@ END_TEST
 static const struct {
   int seed;
   bool furnished;
-} hard_seeds[] = {{70018, false}, {100073, false}, {90006, true},  {90353, true},
-                  {95953, true},  {95959, true},   {160154, true}, {160271, true}};
+} hard_seeds[] = {{70018, false}, {100073, false}, {200651, false}, {90006, true}, {90353, true},
+                  {95953, true},  {95959, true},   {160154, true},  {160271, true}};
 
 START_TEST(random_problems_near_rounding_match_a_direct_solve) {
   random_problem problem;

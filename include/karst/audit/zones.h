@@ -23,8 +23,9 @@ typedef enum karst__zone_kind {
 #define KARST__STILL 1e-3
 
 /* Water that carries a smaller share is still resolved, down to this one, by solving all the rock
- * around it more tightly: to this many times the tolerance, times that share. */
-#define KARST__STAGNANT 3e-7
+ * around it more tightly: to this many times the tolerance, times that share. The default
+ * tolerance leaves still water an error of this size, so no smaller share can be told from none. */
+#define KARST__STAGNANT (1e-6 * KARST__STILL)
 #define KARST__SLUGGISH_MARGIN 30
 
 typedef struct karst__zoning {
