@@ -169,17 +169,23 @@ static inline void karst__book_cells(const karst__audit *a) {
 #define KARST__STILL_PAST 1e-24
 #define KARST__STILL_STORED 1e-4
 
-/* The flux that the largest speed or force in a fluid cell could drive through it. */
+/* The flux that the largest speed or force in a fluid cell could drive through it. The inertia of
+ * water that has just been stopped is such a force. Between walls, only the bubbles may move. */
 static inline double karst__stirring(const karst__step *step, karst_index slot) {
   const karst__equations *e = step->equations;
   const karst__model *m = e->model;
+  const double mass = m->stokes.form.rate * m->stokes.volume[slot];
   double speed = 0;
+  for (int c = 0; m->stokes.element == KARST_MINI && c < m->dim; c++)
+    speed = fmax(speed, fabs(step->next[m->at.bubbles + karst__lane_entry(slot, m->dim, c)]));
   for (int k = 0; k < m->stokes.partition.corners * m->dim; k++) {
     const karst_size i =
         (karst_size)karst__slot_node(&m->stokes.partition, slot, k / m->dim) * (m->dim + 1) +
         k % m->dim;
     speed = fmax(speed, fabs(step->next[i]) +
                             (e->diagonal[i] > 0 ? fabs(step->data[i]) / e->diagonal[i] : 0));
+    if (e->diagonal[i] > 0)
+      speed = fmax(speed, fabs(step->past[i]) * fmin(mass / e->diagonal[i], 1));
   }
   return speed * pow(m->stokes.volume[slot], 1 - 1.0 / m->dim);
 }
