@@ -109,6 +109,7 @@ typedef struct karst__model {
   karst__interface interface;
   karst__mortar mortar; /* Only with KARST_MORTAR. Its multipliers follow the rock's nodes. */
   karst__darcy darcy;
+  bool holds;             /* Some cell of this rank's rock is held, as karst__is_held() tells. */
   karst__texture texture; /* Of the rock. */
   karst__mixed mixed;     /* Only with KARST_MIXED. */
   karst__layout at;
@@ -316,6 +317,12 @@ static inline void karst__update_leaks(karst__model *m, double rate) {
                     &m->bodies.body->leak);
 }
 
+/* Whether a rock cell's pressure follows its faces' by less than a millionth in a step. A flux that
+ * is forced on it then costs that pressure six digits. Contacts keep theirs as an unknown. */
+static inline bool karst__is_held(const karst__darcy *d, karst_index slot) {
+  return d->damping[slot] > 0 && d->damping[slot] < 1e-6;
+}
+
 /* Sets the factor of the time derivatives. */
 static inline void karst__model_set_rate(karst__model *m, double rate) {
   const karst_problem *p = &m->domain.problem;
@@ -324,6 +331,10 @@ static inline void karst__model_set_rate(karst__model *m, double rate) {
   karst__stokes_set_form(&m->stokes, form);
   m->mixed.rate = rate;
   karst__darcy_set_rate(&m->darcy, rate);
+  m->holds = false;
+  for (karst_index slot = 0; m->darcy.stores && slot < karst__slot_count(&m->darcy.partition);
+       slot++)
+    m->holds = m->holds || karst__is_held(&m->darcy, slot);
   if (m->options.scheme == KARST_COUPLED && !karst__has_mortar(m))
     karst__update_leaks(m, rate);
 }

@@ -130,6 +130,23 @@ static inline void karst__leak_residual(const karst__step *step, const double *x
   }
 }
 
+/* A cell's pressure is the mean of its faces' plus what its outflow drives. Where storage holds it,
+ * those two may be far larger and cancel, and the rate turns their rounding into stored water. The
+ * cell's own balance of mass gives it with all its digits. */
+static inline void karst__recover_held_pressures(const karst__model *m,
+                                                 const karst__darcy_step *sweep) {
+  const karst__darcy *d = &m->darcy;
+  KARST__PARALLEL_FOR(d->partition.cells)
+  for (karst_index slot = 0; slot < karst__slot_count(&d->partition); slot++) {
+    if (!karst__is_held(d, slot))
+      continue;
+    double gain = sweep->source[slot];
+    for (int i = 0; i <= m->dim; i++)
+      gain -= sweep->flux[karst__lane_entry(slot, m->dim + 1, i)];
+    sweep->pressure[slot] = sweep->past[slot] + gain / (m->stokes.form.rate * d->capacity[slot]);
+  }
+}
+
 /* Under the fluid's flux in `inflow`. Sets `rock_pressure`, and returns the energy of x. */
 static inline double karst__rock_residual(const karst__step *step, const double *x, double *r) {
   const karst__equations *e = step->equations;
@@ -138,6 +155,8 @@ static inline double karst__rock_residual(const karst__step *step, const double 
   const double *levels = step->next + m->at.levels;
   const double energy = karst__darcy_residual(&m->darcy, &sweep, step->data + m->at.rock,
                                               karst__with_tied(e, levels, step->data, x), r);
+  if (m->holds)
+    karst__recover_held_pressures(m, &sweep);
   karst__leak_residual(step, x, r);
   karst__copy(m->mortar.count + m->ties.ports, step->data + karst__first_multiplier(m),
               r + m->darcy.partition.nodes);
