@@ -27,6 +27,7 @@ int main(void) {
       {each_region_and_cell_stores_by_its_own_storativity, 6},
       {a_weak_leak_holds_the_level, 3},
       {the_error_in_time_follows_the_tolerance, 4},
+      {the_errors_of_a_ringing_flow_do_not_pile_up, 1},
       {error_control_refuses_and_warns, 1},
       {a_restart_keeps_every_condition, 16},
       {no_condition_takes_half_as_many_iterations_again, 2 * VARIANTS}};

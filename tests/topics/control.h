@@ -45,6 +45,27 @@ START_TEST(the_error_in_time_follows_the_tolerance) {
 }
 END_TEST
 
+/* A column of water bounces on the storage of the gravel below it, and friction there damps that
+ * only a little. After ten periods and a quarter the head passes its final value, if the phase is
+ * right. */
+START_TEST(the_errors_of_a_ringing_flow_do_not_pile_up) {
+  scene *s = in_si_units(new_scene(box_mesh(2, 4), KARST_COUPLED, 1e-5));
+  const double storativity = 1e-4, frequency = sqrt(s->problem.gravity / storativity);
+  add_region(s, karst_fluid("fluid"));
+  add_region(s, karst_porous("porous", karst_isotropic(1)));
+  prescribe(s, KARST_SLIP, "left", karst_constant(0));
+  prescribe(s, KARST_SLIP, "right", karst_constant(0));
+  prescribe(s, KARST_PRESSURE, "top", karst_constant(0));
+  s->problem.storativity = storativity, s->problem.initial.head = karst_constant(1);
+  s->options.time_order = 2, s->options.time_tolerance = 1e-2, s->options.coupling = KARST_MORTAR;
+  assert_ok(start(s));
+  (void)run_until(s, 2 * acos(-1) * 10.25 / frequency);
+  /* Five tolerances of the swing, which is 2. */
+  ck_assert_double_lt(fabs(cell_heads(s)[0]), 10 * s->options.time_tolerance);
+  end_scene(s);
+}
+END_TEST
+
 START_TEST(error_control_refuses_and_warns) {
   scene *s = tidal(false);
   s->options.dt = 7200;

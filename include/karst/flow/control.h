@@ -100,7 +100,9 @@ static inline karst__motion karst__find_motion(const karst_flow *flow, int mediu
 
 typedef struct karst__judgement {
   double excess; /* The error, over what is allowed. */
-  double haste; /* The same for a sine that changes as much; it has no curvature at its steepest. */
+  /* The same to choose the next step by: with the errors that ringing adds up, or for a sine that
+   * changes as much, since that has no curvature at its steepest. */
+  double haste;
   karst__travel travel[2];
 } karst__judgement;
 
@@ -115,6 +117,32 @@ static inline karst__travel karst__travel_on(karst__travel t, karst__motion moti
   return t;
 }
 
+/* Ringing is taken to last this many radians at most, which costs four times the steps. */
+#define KARST__LONGEST_RINGING 32
+
+/* Water and the rock's storage may ring like a mass on a spring: the energy of the change then
+ * passes from one medium to the other, and hardly fades. The errors of phase add up for as long as
+ * that lasts. Returns for how many radians that may be; no more than the run has had time for. */
+static inline double karst__ringing(const karst_flow *flow, const karst__motion both[2]) {
+  const karst__model *m = &flow->model;
+  if (!(both[0].change > 0 && both[1].change > 0 && both[0].last > 0 && both[1].last > 0))
+    return 0;
+  /* A unit of the fluid's squared norm has this many times the energy of one of the rock's. */
+  const double weight = m->domain.problem.gravity / m->stokes.partition.corners,
+               change = weight * both[0].change + both[1].change,
+               last = weight * both[0].last + both[1].last, norms = sqrt(change) * sqrt(last);
+  const double crossed = both[0].last / last * (both[1].change / change) +
+                         both[0].change / change * (both[1].last / last) -
+                         2 * (both[0].product / norms) * (both[1].product / norms);
+  /* The sine of the angle by which the change has turned between the media. The fluid's norm is
+   * lumped, and on a coarse mesh that alone makes it seem to fade by up to half of this. */
+  const double turn = sqrt(weight * fmax(crossed, 0)),
+               fade = fabs(log(sqrt(change / last) * flow->last_dt / m->options.dt)) - turn / 2,
+               elapsed = fmax(karst_flow_time(flow) - m->options.start_time, flow->last_dt);
+  return fmin(turn / fmax(fade, (m->options.dt + flow->last_dt) / 2 / elapsed),
+              KARST__LONGEST_RINGING);
+}
+
 /* Judges the step that has been tried. Ten times the solver's error is taken for noise, and water
  * that moves ten times slower than the rock's for still. */
 static inline karst__judgement karst__judge_step(const karst_flow *flow) {
@@ -125,13 +153,18 @@ static inline karst__judgement karst__judge_step(const karst_flow *flow) {
                            ? 0.1 * sqrt(both[1].speed / both[1].volume * both[0].volume *
                                         flow->model.stokes.partition.corners)
                            : 0;
+  /* Two radians cost BDF2 about one tolerance. The estimate is too rough to reject a step by. */
+  const double lasting = fmax(karst__ringing(flow, both) / 2, 1);
   for (int medium = 0; medium < 2; medium++) {
     const karst__motion motion = both[medium];
     j.travel[medium] = karst__travel_on(flow->control.travel[medium], motion);
-    const double allowed =
-        tolerance * fmax(j.travel[medium].farthest, medium == 0 ? still : 0) +
-        10 * (flow->model.options.rtol * sqrt(motion.size) + sqrt(motion.rounding)) + DBL_MIN;
+    const double signal = tolerance * fmax(j.travel[medium].farthest, medium == 0 ? still : 0),
+                 noise =
+                     10 * (flow->model.options.rtol * sqrt(motion.size) + sqrt(motion.rounding)) +
+                     DBL_MIN,
+                 allowed = signal + noise;
     j.excess = fmax(j.excess, sqrt(motion.error) / allowed);
+    j.haste = fmax(j.haste, sqrt(motion.error) / (signal / lasting + noise));
     j.haste = fmax(j.haste, tolerance / 2 * pow(sqrt(motion.change) / allowed, 2));
   }
   return j;
