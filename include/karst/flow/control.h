@@ -246,9 +246,32 @@ static inline double karst__enter_stretch(karst_flow *flow, double end) {
   return karst__total_of(flow->model.domain.ranks, KARST__LEAST, d.dt);
 }
 
+/* The share of the mortar's filter in BDF2's steps of dt. */
+static inline double karst__filter_share_at(const karst_flow *flow, double dt) {
+  karst__filter filter = flow->model.mortar.filter;
+  const double rate = 1.5 / dt;
+  filter.rate = &rate;
+  return karst__filter_share(&filter);
+}
+
+/* Where the filter fades in, any change of the step moves the flow by itself, and a shorter step
+ * does not cure that error. So a step that has passed is not shortened there. One that has failed
+ * first gives up its growth, until less than the tolerance is left: three quarters at a time, which
+ * takes three or four tries. */
+static inline double karst__steady_step(const karst_flow *flow, double dt, double wanted,
+                                        bool failed) {
+  const double other = failed ? flow->last_dt : wanted;
+  if (!(other > 0 && dt > (1 + flow->model.options.time_tolerance) * other) ||
+      karst__filter_share_at(flow, dt) == karst__filter_share_at(flow, other))
+    return wanted;
+  return failed ? fmax(wanted, other + (dt - other) / 4) : dt;
+}
+
 /* The error goes as the step squared. Aiming 10% short saves most rejections. */
-static inline double karst__better_step(double dt, const karst__judgement *j) {
-  return dt * fmin(fmax(0.9 / sqrt(fmax(j->excess, j->haste) + DBL_MIN), 0.2), 2);
+static inline double karst__better_step(const karst_flow *flow, double dt,
+                                        const karst__judgement *j) {
+  const double factor = fmin(fmax(0.9 / sqrt(fmax(j->excess, j->haste) + DBL_MIN), 0.2), 2);
+  return karst__steady_step(flow, dt, factor * dt, j->excess > 1);
 }
 
 /* Tries a step of dt, and tells what the next one, or the next try, should be. */
@@ -269,12 +292,12 @@ static inline karst_status karst__try_controlled(karst_flow *flow, double dt, do
   }
   KARST__TRY(status);
   *j = karst__judge_step(flow);
-  *wanted = karst__better_step(dt, j);
+  *wanted = karst__better_step(flow, dt, j);
   if (!flow->solute || (j->excess > 1 && karst__fit_step(flow, *wanted, left) < dt))
     return KARST_OK;
   KARST__TRY(flow->carrying.attempt(flow, error));
   j->excess = fmax(j->excess, flow->solute->error / flow->model.options.time_tolerance);
-  *wanted = karst__better_step(dt, j);
+  *wanted = karst__better_step(flow, dt, j);
   return KARST_OK;
 }
 
