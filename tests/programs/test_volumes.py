@@ -16,9 +16,9 @@ class Volumes(Case):
     def test_a_storm_that_fades_after_its_jump(self):
         storm = "--source all=t>{0}?1e-6*exp(-(t-{0})/3600):0 "
         self.near(self.rise(storm.format(1e7) + "--until 3e7")[0], 0.36, 3e-2)
-        for start in (0, 864000):
-            rise, warnings = self.rise(storm.format(start)
-                                       + "--scheme coupled --dt 86400 --steps 12")
+        for start, order in ((0, 1), (864000, 1), (0, 2), (864000, 2)):
+            rise, warnings = self.rise(storm.format(start) + f"--time-order {order} "
+                                       "--scheme coupled --dt 86400 --steps 12")
             self.near(rise, 0.36, 1e-5)
             self.assertIn(f"changes quickly at time {start},", warnings[0])
 

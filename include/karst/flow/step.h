@@ -41,6 +41,23 @@ static inline const double *karst__time_derivative(karst_flow *flow) {
   return flow->past;
 }
 
+/* Times the next step and brings the data to it. */
+static inline karst_status karst__open_data(karst_flow *flow, karst_error *error) {
+  const karst__model *m = &flow->model;
+  karst__timing *t = &flow->timing;
+  double mark = karst__seconds();
+  karst__time_next_step(flow);
+  if (!flow->loads.varies)
+    return KARST_OK;
+  KARST__TRY(karst__agree(
+      m->domain.ranks, karst__take_data(t, &flow->loads, m, !flow->control.steers, error), error));
+  t->hides = t->watched && karst__on_any(m->domain.ranks, t->hides);
+  t->restarts = t->restarts || t->hides;
+  KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
+  karst__lap(&mark, &flow->seconds.data);
+  return KARST_OK;
+}
+
 /* Describes the next step, and brings the data to its time unless they are there. */
 static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stage,
                                             karst_error *error) {
@@ -51,7 +68,7 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   if (!karst__finite(karst__time_after(flow, flow->steps + 1)))
     return KARST__REFUSE(error, "the time overflows; take a smaller step");
   if (!flow->opened)
-    karst__time_next_step(flow);
+    KARST__TRY(karst__open_data(flow, error));
   const karst__stage next = {flow->now,        karst__time_derivative(flow),
                              flow->loads.data, flow->next,
                              request,          !flow->solved,
@@ -59,14 +76,6 @@ static inline karst_status karst__open_step(karst_flow *flow, karst__stage *stag
   *stage = next;
   flow->last_past = NULL;
   flow->open_past = next.past;
-  if (flow->loads.varies && !flow->opened) {
-    double mark = karst__seconds();
-    KARST__TRY(karst__agree(
-        m->domain.ranks,
-        karst__take_data(&flow->timing, &flow->loads, m, !flow->control.steers, error), error));
-    KARST__TRY(karst__check_balance(&flow->stepper->equations.sealed, m, flow->loads.data, error));
-    karst__lap(&mark, &flow->seconds.data);
-  }
   flow->opened = true;
   return KARST_OK;
 }
@@ -89,7 +98,7 @@ static inline karst_status karst__close_step(karst_flow *flow, karst_error *erro
   flow->steps++;
   karst__warn_of_solution(&flow->warnings, flow->stepper->systems, &flow->model, flow->now,
                           karst_flow_time(flow));
-  flow->last_dt = flow->model.options.dt;
+  flow->last_dt = flow->timing.hides ? 0 : flow->model.options.dt;
   return KARST_OK;
 }
 

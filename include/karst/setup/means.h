@@ -24,6 +24,7 @@ typedef struct karst__timing {
   karst__interval step;
   double time;   /* At which data are taken: the end, or just before if they jump there. */
   bool restarts; /* The data have broken since the state before last, so BDF2 starts afresh. */
+  bool hides;    /* The ends of the step hide much of a rate, so BDF2 can build on neither. */
   bool averaged; /* Some feed has its mean; */
   bool reversed; /* and one that has changes its sign within the step. */
   karst__straddle *straddle; /* [feeds], once there is a schedule. */
@@ -134,6 +135,7 @@ static inline karst_status karst__straddle_feed(karst__timing *t, const karst__l
     KARST__TRY(karst__find_hidden(t, &f, s, &missed, error));
   if (watchful && missed && !t->missed_in)
     t->missed = worst, t->missed_in = feed, t->missed.kind = straddles ? worst.kind : KARST_TURN;
+  t->hides = t->hides || (missed && rate);
   /* A smooth pulse that hides in one step keeps its volume too, unless ranks could disagree. */
   s->averaged = s->averaged || (missed && rate && (karst__feed_is_fixed(feed) || !m->domain.ranks));
   if (!s->averaged)
@@ -189,7 +191,7 @@ static inline karst_status karst__take_data(karst__timing *t, const karst__loads
   const bool any = t->step.end > t->step.start &&
                    (t->step.start == m->options.start_time ||
                     karst__is_break(karst__next_break(&t->schedules, NULL, closed)));
-  t->averaged = t->reversed = false;
+  t->averaged = t->reversed = t->hides = false;
   t->watched = any && watchful && t->straddle;
   KARST__TRY(karst__loads_update(l, m, t->time, error));
   for (int f = 0; t->straddle && f < l->count; f++) {
