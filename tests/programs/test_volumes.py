@@ -35,6 +35,15 @@ class Volumes(Case):
         rise, _ = self.rise(f"--series r={rain} --source all=r(t)/86400e2 --until {121 * 86400}")
         self.near(rise, sum(rows), 5e-3)
 
+    def test_fixed_steps_across_the_rows_of_a_series(self):
+        rain = self.folder / "rain.csv"
+        rain.write_text("0,0\n36,4\n72,10\n108,3\n144,1\n180,0\n216,0\n252,0\n")
+        for order, dt in ((1, 10), (1, 25), (2, 10), (2, 24)):
+            rise, warnings = self.rise(f"--series r={rain} --source all=r(t)/100 --scheme coupled "
+                                       f"--time-order {order} --dt {dt} --steps {240 // dt}")
+            self.near(rise, 18 * 36, 1e-6)
+            self.assertEqual(warnings, [])
+
     def test_a_restart_with_another_rate(self):
         state = self.folder / "state.chk"
         job = "--scheme coupled --time-order 2 --dt 1e4 "

@@ -104,15 +104,20 @@ static inline double integral_of(const course *c, period p) {
   return integral_with(c, &constant_course, 1, p);
 }
 
-/* What a step of fixed length gives of a rate: the value at its end, or the mean if it straddles a
- * jump or a kink, or hides a tenth of the rate around a turn. */
-static inline double rate_of_step(const course *c, period p) {
+/* Whether the ends of a step hide a tenth of a rate around a turn. */
+static inline bool hides(const course *c, period p) {
   const double mean = integral_of(c, p) / (p.to - p.from), first = value_after(c, p.from),
                last = value_before(c, p.to);
-  const bool hides =
-      next_knot(c, p.from) <= p.to && c->eased &&
-      fabs(mean - (first + last) / 2) > 0.1 * fmax(fabs(mean), fmax(fabs(first), fabs(last)));
-  return hides || breaks_within(c, p, KARST_KINK) ? mean : last;
+  return next_knot(c, p.from) <= p.to && c->eased &&
+         fabs(mean - (first + last) / 2) > 0.1 * fmax(fabs(mean), fmax(fabs(first), fabs(last)));
+}
+
+/* What a step of fixed length gives of a rate: the value at its end, or the mean if it straddles a
+ * jump or a kink, hides much, or takes the means of all. */
+static inline double rate_of_step(const course *c, period p, bool means) {
+  return means || hides(c, p) || breaks_within(c, p, KARST_KINK)
+             ? integral_of(c, p) / (p.to - p.from)
+             : value_before(c, p.to);
 }
 
 /* Off, fully on, or anything from `least` up; but well apart from the last value. */

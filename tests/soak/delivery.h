@@ -9,11 +9,59 @@ static inline int first_solved(const record *r) { return !is_steady(r->staged->d
 
 static inline int last_solved(const record *r) { return first_solved(r) * r->steps; }
 
+static inline bool moves_water(const datum *d) { return d->place != OF_SOLUTE && d->swing != 0; }
+
+/* Whether a fixed step straddles a kink of a rate, or would if the run went on for 32 more. */
+static inline bool is_off_beat(const record *r, int step) {
+  const staging *s = r->staged;
+  const period p = step_before(r, step);
+  const double dt = p.to - p.from;
+  for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
+    for (int k = 0; moves_water(&d->is) && d->is.rate && k < d->is.course.count; k++)
+      if (kind_of_knot(&d->is.course, k) == KARST_KINK && d->is.course.knot[k] < p.to + 32 * dt &&
+          d->is.course.knot[k] > p.from - 32 * dt && fmod(d->is.course.knot[k], dt) != 0)
+        return !s->drawn->controlled;
+  return false;
+}
+
+static inline bool hides_a_rate(const record *r, int step) {
+  const staging *s = r->staged;
+  for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
+    if (moves_water(&d->is) && d->is.rate && hides(&d->is.course, step_before(r, step)))
+      return true;
+  return false;
+}
+
+/* Whether all rates take their means in a fixed step, as docs/time.md has it. */
+static inline bool takes_means(const record *r, int step) {
+  const staging *s = r->staged;
+  const period p = step_before(r, step), last = step_before(r, step > 1 ? step - 1 : 1);
+  const bool off_beat = is_off_beat(r, step), second = s->options.time_order == 2;
+  const bool remembers = second && step > 1 && !hides_a_rate(r, step - 1);
+  bool afresh = off_beat && step == 1;
+  const period both = {remembers || off_beat ? last.from : nextafter(p.from, -INFINITY), p.to};
+  for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
+    afresh = afresh || (moves_water(&d->is) && breaks_within(&d->is.course, both, KARST_JUMP)) ||
+             (moves_water(&d->is) && d->is.rate && off_beat &&
+              breaks_within(&d->is.course, both, KARST_KINK));
+  return second ? afresh : off_beat && (afresh || s->problem.storativity > 0);
+}
+
+/* Then the steps bring just the volumes of all rates: those are straight between their knots. */
+static inline bool keeps_volumes(const record *r) {
+  const staging *s = r->staged;
+  bool keeps = first_solved(r) && is_off_beat(r, 1) && is_off_beat(r, r->steps);
+  for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
+    keeps = keeps && !(moves_water(&d->is) && d->is.rate && d->is.course.eased);
+  return keeps;
+}
+
 /* The value of a rate's course in a step. */
 static inline double rate_in(const record *r, const datum *d, int step) {
-  return step == 0                      ? 1
-         : r->staged->drawn->controlled ? value_before(&d->course, r->frames[step].time)
-                                        : rate_of_step(&d->course, step_before(r, step));
+  return step == 0 ? 1
+         : r->staged->drawn->controlled
+             ? value_before(&d->course, r->frames[step].time)
+             : rate_of_step(&d->course, step_before(r, step), takes_means(r, step));
 }
 
 static inline int group_number(const record *r, const char *name) {
@@ -179,8 +227,8 @@ static inline void check_sources(const record *r, int region, verdict *v) {
 }
 
 /* Where only rates act, the rock stores their exact integrals. A fixed step may be late by half of
- * itself on what changes smoothly, and BDF2 keeps half as much again; error control may be off by
- * four tolerances. */
+ * itself on what changes smoothly, and BDF2 keeps half as much again, unless it keeps all volumes;
+ * error control may be off by four tolerances. */
 static inline void check_stored_water(const record *r, verdict *v) {
   const staging *s = r->staged;
   const eventful_problem *e = s->drawn;
@@ -199,8 +247,9 @@ static inline void check_stored_water(const record *r, verdict *v) {
         integral_with(&constant_course, c, 1, all) + integral_with(&constant_course, c, -1, all);
     volume += (y.in - y.out) * integral_of(c, all) * e->dt;
     allowed += (y.in + y.out) * e->dt *
-               (1e-4 * e->steps + (e->controlled
-                                       ? 4 * s->options.time_tolerance * gross
+               (1e-4 * e->steps + (e->controlled ? 4 * s->options.time_tolerance * gross
+                                   : keeps_volumes(r)
+                                       ? 0
                                        : ldexp(excursion_of(c, all).drift, -s->variant.halvings)));
   }
   v->step = r->steps;

@@ -65,17 +65,10 @@ static inline bool start_replay(reference *ref, staging *copy, bool mortar, doub
   return true;
 }
 
-/* BDF2 starts afresh if the flow's data have jumped since the start of the last step, or a rate has
- * had a kink inside that or this one. */
+/* BDF2 starts afresh where it takes the means of all rates, and around a pulse that hides. */
 static inline bool starts_afresh(const record *r, int step) {
-  const eventful_problem *e = r->staged->drawn;
-  bool afresh = step < 2 || r->staged->options.time_order == 1;
-  for (const datum *d = e->data; !afresh && d < e->data + e->count; d++)
-    afresh = d->place != OF_SOLUTE &&
-             (breaks_within(&d->course, (period){step - 2, step}, KARST_JUMP) ||
-              (d->rate && (breaks_within(&d->course, step_before(r, step), KARST_KINK) ||
-                           breaks_within(&d->course, step_before(r, step - 1), KARST_KINK))));
-  return afresh;
+  return step < 2 || r->staged->options.time_order == 1 || takes_means(r, step) ||
+         hides_a_rate(r, step) || hides_a_rate(r, step - 1);
 }
 
 /* A step of BDF2 is one of backward Euler over two thirds of the time, from an extrapolated state.

@@ -22,7 +22,8 @@ typedef struct karst_break {
 
 /**
  * Gives a field's first break that lies after `after`, and not after `until`. If there is none it
- * gives any later time. It is called from one thread, with times in any order.
+ * gives any later time. It is called from one thread, with times in any order, up to 32 steps past
+ * the next.
  */
 typedef karst_break (*karst_schedule)(void *context, double after, double until);
 
@@ -32,9 +33,9 @@ typedef karst_break (*karst_schedule)(void *context, double after, double until)
  * Lists the breaks of every field of a flow, or of its solute, that has this context.
  *
  * karst_flow_step_towards() then ends a step on each. A step of karst_flow_step() that straddles a
- * jump or a kink of a rate takes the mean of that, so its volume arrives; one that misses what a
- * pressure or a head does adds a warning. BDF2 starts afresh after a jump, and a jump at the end of
- * a step belongs to the next. Across ranks, all must add the same schedules.
+ * jump or a kink of a rate takes the mean of that, as steps near it may, so its volume arrives; one
+ * that misses what a pressure or a head does adds a warning. BDF2 starts afresh after a jump, and a
+ * jump at the end of a step belongs to the next. Across ranks, all must add the same schedules.
  * @param flow The flow.
  * @param schedule The callback.
  * @param context Passed to it, and that of the fields. It must outlive the flow.

@@ -28,6 +28,30 @@ KARST__DEFINE karst_status karst_flow_add_schedule(karst_flow *flow, karst_sched
   return KARST_OK;
 }
 
+/* Sets what the breaks around the next step ask of it. Backward Euler keeps a volume only if the
+ * rock stores. Otherwise the end's value is the right one, but for the step from which a solute
+ * starts afresh. */
+static inline void karst__heed_breaks(karst_flow *flow) {
+  const karst__model *m = &flow->model;
+  karst__timing *t = &flow->timing;
+  karst__ranks *ranks = m->domain.ranks;
+  const bool fixed = !flow->control.steers, first = t->step.start == m->options.start_time;
+  const double last_dt = flow->before ? flow->last_dt : 0, slack = karst__time_slack(t->step);
+  karst__interval near = karst__within_reach(t, m);
+  near.start = fmin(near.start, t->step.start - last_dt - slack);
+  near.end = fixed ? near.end : t->step.end;
+  /* All ranks have the same schedules, but not the same feeds. */
+  if (!karst__is_break(karst__next_break(&t->schedules, NULL, near)))
+    return;
+  const bool off_beat = fixed && karst__on_any(ranks, karst__is_off_beat(t, &flow->loads, m));
+  /* Only BDF2 remembers how long the last step was. */
+  const double back = last_dt == 0 && off_beat && !first ? m->options.dt : last_dt;
+  t->restarts = (off_beat && first) ||
+                karst__on_any(ranks, karst__has_broken(t, &flow->loads, back, off_beat));
+  t->means = flow->before ? fixed && t->restarts
+                          : off_beat && (t->restarts || karst__on_any(ranks, m->darcy.stores));
+}
+
 /* Sets when the next step takes its data, and whether it can build on the last. */
 static inline void karst__time_next_step(karst_flow *flow) {
   karst__timing *t = &flow->timing;
@@ -37,9 +61,9 @@ static inline void karst__time_next_step(karst_flow *flow) {
   /* The data may jump where a stretch of error control ends, though no schedule says so. */
   t->time = fmin(listed ? karst__data_time(&t->schedules, step) : step.end,
                  step.end - 16 * DBL_EPSILON * fabs(flow->control.meets));
-  t->restarts =
-      listed && karst__on_any(flow->model.domain.ranks,
-                              karst__has_broken(t, &flow->loads, flow->before ? flow->last_dt : 0));
+  t->restarts = t->means = false;
+  if (listed)
+    karst__heed_breaks(flow);
   t->restarts = t->restarts || (flow->control.steers && flow->control.restarts);
 }
 

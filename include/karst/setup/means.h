@@ -4,6 +4,9 @@
  * A step takes its data at its end, as the paper does. But a rate whose schedule has a jump or a
  * kink inside the step takes its mean, so that the volume arrives. A pressure or a head has no such
  * mean to keep, and is only watched for what the step misses.
+ *
+ * With the end's value, a step of backward Euler gives too much of a rising rate and too little of
+ * a falling one. That cancels only if all steps do so. Among means, such steps take means too.
  */
 #ifndef KARST_SETUP_MEANS_H
 #define KARST_SETUP_MEANS_H
@@ -24,9 +27,11 @@ typedef struct karst__timing {
   karst__interval step;
   double time;   /* At which data are taken: the end, or just before if they jump there. */
   bool restarts; /* The data have broken since the state before last, so BDF2 starts afresh. */
+  bool means;    /* Every rate takes its mean, whether or not it breaks within the step. */
+  bool centred;  /* One that does not has changed, so its mean is that of the step's middle. */
   bool hides;    /* The ends of the step hide much of a rate, so BDF2 can build on neither. */
-  bool averaged; /* Some feed has its mean; */
-  bool reversed; /* and one that has changes its sign within the step. */
+  bool averaged; /* One that breaks or hides has its mean; */
+  bool reversed; /* and one such changes its sign within the step. */
   karst__straddle *straddle; /* [feeds], once there is a schedule. */
   bool watched; /* It was searched for what it misses. All ranks know that from the schedules. */
   /* The first thing that a step has missed, and the feed that did it; or NULL. */
@@ -138,6 +143,8 @@ static inline karst_status karst__straddle_feed(karst__timing *t, const karst__l
   t->hides = t->hides || (missed && rate);
   /* A smooth pulse that hides in one step keeps its volume too, unless ranks could disagree. */
   s->averaged = s->averaged || (missed && rate && (karst__feed_is_fixed(feed) || !m->domain.ranks));
+  const bool rough = s->averaged;
+  s->averaged = rough || (t->means && rate && karst__term_varies(&feed->term));
   if (!s->averaged)
     return KARST_OK;
   double mean, at_end, unit = 1;
@@ -150,14 +157,42 @@ static inline karst_status karst__straddle_feed(karst__timing *t, const karst__l
     KARST__TRY(karst__evaluate_at(&bare, m->dim, 1, feed->points, t->time, 1, &unit, error));
   }
   s->rate = unit * f.sum;
-  t->averaged = true, t->reversed = t->reversed || (f.low < 0 && f.high > 0);
+  t->averaged = t->averaged || rough, t->centred = t->centred || (!rough && f.low < f.high);
+  t->reversed = t->reversed || (rough && f.low < 0 && f.high > 0);
   return KARST_OK;
 }
 
+/* Where means give way to the values of the ends, those are off by half a step of the rate. This
+ * many steps from a kink, that is under 1% of what a straight rise or fall brings. */
+enum { KARST__KINK_REACH = 32 };
+
+static inline karst__interval karst__within_reach(const karst__timing *t, const karst__model *m) {
+  const karst__interval reach = {
+      fmax(t->step.start - KARST__KINK_REACH * m->options.dt, m->options.start_time),
+      t->step.end + KARST__KINK_REACH * m->options.dt};
+  return karst__inside(reach);
+}
+
+/* Whether some fixed step within reach, before this one or after, straddles a kink of a rate. */
+static inline bool karst__is_off_beat(const karst__timing *t, const karst__loads *l,
+                                      const karst__model *m) {
+  for (const karst__feed *feed = l->feeds; feed < l->feeds + l->count; feed++)
+    for (karst__interval rest = karst__within_reach(t, m);
+         karst__feeds_rate(feed) && rest.start < rest.end;) {
+      const karst_break b = karst__next_break(&t->schedules, &feed->term, rest);
+      if (karst__is_break(b) && b.kind == KARST_KINK &&
+          fabs(remainder(b.time - t->step.start, m->options.dt)) > karst__time_slack(t->step))
+        return true;
+      rest.start = b.time;
+    }
+  return false;
+}
+
 /* Whether a feed has jumped since the start of the last step, or a rate has had a kink inside that
- * or this one. The states before then say nothing about the slope after. */
-static inline bool karst__has_broken(const karst__timing *t, const karst__loads *l,
-                                     double last_dt) {
+ * or this one. The states before then say nothing about the slope after. A kink between the two
+ * costs BDF2 a volume that the other kinks give back, unless some are `off_beat`. */
+static inline bool karst__has_broken(const karst__timing *t, const karst__loads *l, double last_dt,
+                                     bool off_beat) {
   const karst__interval last = {t->step.start - last_dt, t->step.start},
                         inside = karst__inside(t->step),
                         both = {fmin(karst__inside(last).start, 2 * last.end - inside.start),
@@ -168,7 +203,7 @@ static inline bool karst__has_broken(const karst__timing *t, const karst__loads 
     const karst_field *term = &l->feeds[f].term;
     if (karst__breaks(&t->schedules, term, both, KARST_JUMP) ||
         (karst__feeds_rate(&l->feeds[f]) &&
-         (karst__breaks(&t->schedules, term, inside, KARST_KINK) ||
+         (karst__breaks(&t->schedules, term, off_beat ? both : inside, KARST_KINK) ||
           (last_dt > 0 && karst__breaks(&t->schedules, term, karst__inside(last), KARST_KINK)))))
       return true;
   }
@@ -189,9 +224,9 @@ static inline karst_status karst__take_data(karst__timing *t, const karst__loads
   const double slack = karst__time_slack(t->step);
   const karst__interval closed = {t->step.start - slack, t->step.end + slack};
   const bool any = t->step.end > t->step.start &&
-                   (t->step.start == m->options.start_time ||
+                   (t->means || t->step.start == m->options.start_time ||
                     karst__is_break(karst__next_break(&t->schedules, NULL, closed)));
-  t->averaged = t->reversed = t->hides = false;
+  t->averaged = t->reversed = t->centred = t->hides = false;
   t->watched = any && watchful && t->straddle;
   KARST__TRY(karst__loads_update(l, m, t->time, error));
   for (int f = 0; t->straddle && f < l->count; f++) {
