@@ -38,10 +38,7 @@ static inline double karst__error_of_water(const karst_flow *flow) {
                still = 1e-6 * sqrt(karst__dot(s->volumes.count, NULL, capacity, capacity)) /
                        m->options.dt;
   karst__mix(m->at.size, 1, flow->next, -1, flow->now, s->last.mean_state);
-  return pow(karst__rock_flux_norm(m, s->last.mean_state) /
-                 (fmax(s->last.fastest, karst__rock_flux_norm(m, flow->next)) + still),
-             2) /
-         4;
+  return pow(karst__rock_flux_norm(m, s->last.mean_state) / (s->last.tried + still), 2) / 4;
 }
 
 /* Tries the step of a transient flow that has found its next state. */
@@ -53,7 +50,9 @@ static inline karst_status karst__try_carrying(karst_flow *flow, karst_error *er
                         mean = {last->mean_state, last->mean_data, last->mean_wells};
   KARST__TRY(karst__well_rates(&flow->timing, &flow->loads, m, s->wells, error));
   s->trapezoidal = karst__is_trapezoidal(flow);
-  const double of_water = s->trapezoidal ? karst__error_of_water(flow) : 0;
+  last->tried = fmax(last->fastest, karst__rock_flux_norm(m, end.state));
+  /* Error control needs the state before the present one. */
+  const double of_water = s->trapezoidal && flow->before ? karst__error_of_water(flow) : 0;
   if (s->trapezoidal) {
     karst__mix(m->at.size, 0.5, flow->now, 0.5, end.state, last->mean_state);
     karst__mix(karst__data_size(m), 0.5, last->data, 0.5, end.data, last->mean_data);
@@ -80,7 +79,7 @@ static inline void karst__accept_carrying(karst_flow *flow) {
   karst__copy(karst__data_size(m), end.data, s->last.data);
   karst__copy(m->domain.problem.well_count, end.wells, s->last.wells);
   s->last.known = !flow->timing.averaged;
-  s->last.fastest = fmax(s->last.fastest, karst__rock_flux_norm(m, end.state));
+  s->last.fastest = s->last.tried;
 }
 
 KARST__DEFINE karst_status karst_flow_add_solute(karst_flow *flow, const karst_solute *solute,

@@ -30,7 +30,8 @@ typedef struct karst__last_flow {
   bool known;
   double *data, *wells; /* NULL on a steady flow. */
   double *mean_state, *mean_data, *mean_wells;
-  double fastest; /* The largest norm of the rock's fluxes so far. */
+  double fastest; /* The largest norm of the rock's fluxes so far, */
+  double tried;   /* and with the step that has been tried. */
 } karst__last_flow;
 
 typedef struct karst__solute {
