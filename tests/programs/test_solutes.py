@@ -56,6 +56,12 @@ class Bounds(Case):
                               for x, probe in zip(places, got["probes"])) / len(places))
         self.assertLess(errors[1], min(errors[0] / 3, 0.004))
 
+    def test_long_steps_do_not_empty_the_source_of_a_plume(self):
+        for steps in (1, 5):
+            got = self.results("solve", STEADY + "--release 10,5=1 --probe 10,5 "
+                               f"--transport-time 1e8 --transport-steps {steps}")
+            self.assertGreater(got["probes"][0]["concentration"], got["solute"]["max"] / 2)
+
     def test_a_narrow_plume_is_not_smeared_to_first_order(self):
         """Dispersion spreads it along the whole diagonal. First-order upwinding halves its mass."""
         got = self.results("solve", "tests/data/tracer/square.msh --refine 1 --scheme steady "

@@ -28,10 +28,26 @@ typedef struct karst__repair {
   bool between; /* In place of its bounds, each must stay between its values of the two steps. */
 } karst__repair;
 
-/* The mass that a volume has beyond its bounds; 0 if that is only noise. */
+/* Where the cuts may leave a volume. One whose water is renewed many times in the step passes far
+ * more than it holds, so the cuts of its neighbours could empty a peak that both steps agree on. So
+ * it goes from between their two values towards its bounds only by the share of its water that
+ * stays. */
+static inline karst__range karst__allowed_range(const karst__repair *r, karst_index i) {
+  const karst__advection *a = r->advection;
+  const karst__range bound = r->bounds->bound[i], low = {r->low[i], r->low[i]},
+                     both = karst__widened(low, karst__clamp(bound, r->value[i]));
+  const double capacity = a->water->volumes->capacity[i],
+               stays = capacity / (capacity + r->dt * (a->inflow[i] + a->mixed[i]) + DBL_MIN);
+  const karst__range allowed = {both.low + stays * (bound.low - both.low),
+                                both.high + stays * (bound.high - both.high)};
+  return allowed;
+}
+
+/* The mass that a volume has beyond that; 0 if it is only noise. */
 static inline double karst__excess(const karst__repair *r, karst_index i) {
-  const karst__range own = {r->value[i], r->value[i]},
-                     bound = r->between ? karst__widened(own, r->low[i]) : r->bounds->bound[i];
+  const karst__range own = {r->value[i], r->value[i]}, bound = r->between
+                                                                   ? karst__widened(own, r->low[i])
+                                                                   : karst__allowed_range(r, i);
   const double capacity = r->advection->water->volumes->capacity[i],
                over = r->surplus[i] - capacity * (bound.high - r->value[i]),
                under = r->surplus[i] - capacity * (bound.low - r->value[i]),
