@@ -141,6 +141,26 @@ static inline void karst__book_doses(const karst__solute *s) {
     }
 }
 
+/* The mass that leaves through a tap in the step, but for what goes into its mixer. */
+static inline double karst__tapped(const karst__solute *s, const karst__tap *tap) {
+  const double outside = karst__stage_mean(tap->concentration[0], tap->concentration[1]);
+  return s->dt * (karst__carried(tap, s->exit, outside) + karst__dispersed(tap, s->exit, outside));
+}
+
+/* The mass that the volumes should gain in the step. It is summed from the terms that are booked:
+ * the two halves of the dispersion at a held concentration may each be millions of times more. */
+static inline double karst__gain_of_step(const karst__solute *s) {
+  const karst__water *w = &s->water;
+  double gain = 0;
+  for (karst_index i = 0; i < s->volumes.first_mixer; i++)
+    gain += s->dt *
+            (s->sourced[i] -
+             (w->pumped[i] + w->stored[i] + s->given.decay * s->volumes.capacity[i]) * s->exit[i]);
+  for (const karst__tap *tap = w->tap; tap < w->tap + w->taps; tap++)
+    gain -= karst__tapped(s, tap);
+  return gain;
+}
+
 /* A mixer holds nothing, so the masses that `flux` has for its links must cancel. They do only to
  * the solver's tolerance, of a flow that may be far larger than the rate. */
 static inline void karst__balance_mixers(const karst__solute *s) {
@@ -173,9 +193,7 @@ static inline void karst__book_solute(karst__solute *s) {
   l->supplied += supplied, l->pumped += pumped, l->decayed += decayed, l->stored += stored;
   l->expected += supplied - pumped - decayed - stored;
   for (const karst__tap *tap = w->tap; tap < w->tap + w->taps; tap++) {
-    const double outside = karst__stage_mean(tap->concentration[0], tap->concentration[1]),
-                 out = dt * (karst__carried(tap, s->exit, outside) +
-                             karst__dispersed(tap, s->exit, outside));
+    const double out = karst__tapped(s, tap);
     s->outflow[tap->account] += out + (tap->intake < 0 ? 0 : s->flux[tap->intake]);
     l->expected -= out, given += tap->water < 0 || tap->conductance > 0 ? fabs(out) : 0;
     if (tap >= w->tap + w->face_taps)

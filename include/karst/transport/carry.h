@@ -5,7 +5,6 @@
 #ifndef KARST_TRANSPORT_CARRY_H
 #define KARST_TRANSPORT_CARRY_H
 
-#include "budget.h"
 #include "closing.h"
 
 /* Takes the water of the steps to come from a state of the flow. */
@@ -142,12 +141,10 @@ static inline void karst__admit_stages(karst__solute *s) {
  */
 static inline karst_status karst__bound_step(karst__solute *s, karst_error *error) {
   const karst__water *w = &s->water;
-  const karst_index count = s->volumes.count;
   const karst__repair repair = {&s->advection, &s->bounds, s->dt,   s->range,     s->now,
                                 s->low,        s->next,    s->exit, s->change[1], s->flux,
                                 s->change[0],  s->label,   false};
   const karst__range seen = karst__seen_range(s);
-  double supplied = 0;
   /* Clipping this much everywhere would move as much mass as the solver's error may. */
   s->bounds.noise = 1e-7 * karst__signal_mass(s) / s->volumes.whole +
                     64 * DBL_EPSILON * fmax(fabs(seen.low), fabs(seen.high));
@@ -164,9 +161,7 @@ static inline karst_status karst__bound_step(karst__solute *s, karst_error *erro
     if (tap->intake >= 0)
       s->flux[tap->intake] = (limited ? s->flux[tap->intake] : 0) +
                              s->dt * karst__into_mixer(w, tap, limited ? s->low : s->exit);
-  for (karst_index i = 0; i < count; i++)
-    supplied += karst__stage_mean(s->supply[0][i], s->supply[1][i]);
-  karst__close_budget(&repair, s->dt * supplied);
+  karst__close_budget(s, &repair);
   return KARST_OK;
 }
 

@@ -4,7 +4,7 @@
 #ifndef KARST_TRANSPORT_CLOSING_H
 #define KARST_TRANSPORT_CLOSING_H
 
-#include "repair.h"
+#include "budget.h"
 
 static inline double karst__room_in(karst__range range, double value, double mass) {
   return KARST__MAX(mass > 0 ? range.high - value : value - range.low, 0);
@@ -31,7 +31,7 @@ static inline void karst__find_room(const karst__repair *r, karst_index i, int a
 
 /* Clips the noise off the bounds, and gives the volumes and what has left them the mass that they
  * should have gained together. What they lack is the error of the linear solves. */
-static inline void karst__close_budget(const karst__repair *r, double gained) {
+static inline void karst__close_budget(const karst__solute *s, const karst__repair *r) {
   const karst_index count = r->advection->water->volumes->first_mixer;
   const double *capacity = r->advection->water->volumes->capacity, *leaving = r->advection->leaving;
   KARST__PARALLEL_FOR(count)
@@ -40,8 +40,7 @@ static inline void karst__close_budget(const karst__repair *r, double gained) {
     r->exit[i] = karst__bounded_exit(r, i);
     r->surplus[i] = r->value[i] - r->before[i];
   }
-  double lacking = gained - karst__dot(count, NULL, capacity, r->surplus) -
-                   r->dt * karst__dot(count, NULL, leaving, r->exit);
+  double lacking = karst__gain_of_step(s) - karst__dot(count, NULL, capacity, r->surplus);
   for (int attempt = 0; attempt < 3 && lacking != 0; attempt++) {
     KARST__PARALLEL_FOR(count)
     for (karst_index i = 0; i < count; i++)
