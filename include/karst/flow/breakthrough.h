@@ -4,6 +4,7 @@
 #ifndef KARST_FLOW_BREAKTHROUGH_H
 #define KARST_FLOW_BREAKTHROUGH_H
 
+#include "../transport/budget.h"
 #include "flow.h"
 
 /* What some taps pass, apart for where water enters and where it leaves. */
@@ -20,12 +21,13 @@ static inline void karst__add_passed(karst__passed *p, double water, double solu
 static inline karst_breakthrough karst__sum_accounts(const karst__solute *s, karst_index count,
                                                      const karst_index *accounts) {
   karst__passed direct = KARST__ZERO, round = KARST__ZERO, both = KARST__ZERO;
-  double total = 0;
+  double total = 0, rounded = 0;
   for (const karst_index *account = accounts; account < accounts + count; account++) {
-    total += s->outflow[*account];
+    rounded += karst__add_rounded(&total, s->outflow[*account]);
     for (karst_size k = s->first_tap[*account];
          k >= 0 && k < s->water.taps && s->water.tap[k].account == *account; k++) {
       const karst__tap_rates *r = &s->reading[k];
+      rounded += r->rounded;
       karst__add_passed(&direct, r->water[0], r->solute[0]);
       karst__add_passed(&round, r->water[1], r->solute[1]);
       karst__add_passed(&both, r->water[0] + r->water[1], r->solute[0] + r->solute[1]);
@@ -36,7 +38,7 @@ static inline karst_breakthrough karst__sum_accounts(const karst__solute *s, kar
   const int side = p->water[1] > -1e-6 * p->water[0];
   const double solute =
       fabs(p->water[!side]) <= 1e-6 * fabs(p->water[side]) ? p->all : p->solute[side];
-  const karst_breakthrough sum = {total, whole ? direct.all : both.all,
+  const karst_breakthrough sum = {total + rounded, whole ? direct.all : both.all,
                                   solute != 0 && p->water[side] != 0 ? solute / p->water[side] : 0};
   return sum;
 }

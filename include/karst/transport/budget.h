@@ -176,6 +176,12 @@ static inline void karst__balance_mixers(const karst__solute *s) {
   }
 }
 
+/* Adds to a sum, and returns what rounding has left out, by Knuth's two-sum. */
+static inline double karst__add_rounded(double *sum, double term) {
+  const double old = *sum, added = (*sum += term) - old;
+  return (old - (*sum - added)) + (term - added);
+}
+
 /* Books the step that has been tried. `flux` has the masses that went into the mixers. */
 static inline void karst__book_solute(karst__solute *s) {
   const karst__water *w = &s->water;
@@ -194,7 +200,11 @@ static inline void karst__book_solute(karst__solute *s) {
   l->expected += supplied - pumped - decayed - stored;
   for (const karst__tap *tap = w->tap; tap < w->tap + w->taps; tap++) {
     const double out = karst__tapped(s, tap);
-    s->outflow[tap->account] += out + (tap->intake < 0 ? 0 : s->flux[tap->intake]);
+    if (tap->intake < 0)
+      s->outflow[tap->account] += out;
+    else /* What goes round may be so much that the rate's own solute lies in its last digits. */
+      s->reading[tap - w->tap].rounded +=
+          karst__add_rounded(&s->outflow[tap->account], out + s->flux[tap->intake]);
     l->expected -= out, given += tap->water < 0 || tap->conductance > 0 ? fabs(out) : 0;
     if (tap >= w->tap + w->face_taps)
       *(tap->water > 0 ? &l->pumped : &l->supplied) += tap->water > 0 ? out : -out;
@@ -212,7 +222,8 @@ static inline void karst__read_taps(const karst__solute *s) {
     const karst__tap_rates reading = {{tap->water, tap->intake < 0 ? 0 : w->flux[tap->intake]},
                                       {karst__carried(tap, s->now, tap->concentration[1]) +
                                            karst__dispersed(tap, s->now, tap->concentration[1]),
-                                       karst__into_mixer(w, tap, s->now)}};
+                                       karst__into_mixer(w, tap, s->now)},
+                                      s->reading[k].rounded};
     s->reading[k] = reading;
   }
 }

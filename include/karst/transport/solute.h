@@ -23,6 +23,7 @@ typedef struct karst__ledger {
 /* What leaves through a tap now, per time: to the outside, and into its mixer. */
 typedef struct karst__tap_rates {
   double water[2], solute[2];
+  double rounded; /* The mass that rounding has kept out of its account, if it has a mixer. */
 } karst__tap_rates;
 
 /* What a changing flow has done. Its last data serve the trapezoidal rule in the next step. */
