@@ -170,6 +170,12 @@ class Steps(Case):
             self.near(got["solute"]["supplied"], 1 if where == "10,5" else 200,
                       1e-9 if where == "10,5" else 1e-2)
 
+    def test_a_flushed_strip_ends_on_the_inflow_of_the_end(self):
+        got = self.results("solve", STEADY + "--inflow-concentration west=t<2e11||t>4e11 "
+                           "--transport-time 1e12 --transport-steps 1 --probe 50,5")
+        self.near(got["probes"][0]["concentration"], 1, 1e-3)
+        self.near(got["solute"]["outflow"]["west"], -8e6, 1e-6)
+
     def test_the_solute_rejects_a_step(self):
         got = self.results("solve", STRIP + "--head west=100.2 --head east=100 --probe 30,5 "
                            "--dispersivity 1,0.1 --concentration west=t>=3e8?1:0 --until 3.375e8")

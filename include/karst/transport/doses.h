@@ -228,6 +228,33 @@ static inline karst_status karst__average_dose(const karst__dose *dose, int dim,
   return KARST_OK;
 }
 
+/* Each break costs two samples at all sites. A series with more in one step has shown most of its
+ * range by then. */
+enum { KARST__BREAKS_IN_RANGE = 8 };
+
+/* Moves the values of a step's start, in the third place, to the farthest from those of its end, in
+ * the fourth, that the dose takes on the other side of its mean. Its extremes lie at its breaks. */
+static inline karst_status karst__range_dose(const karst__dose *dose, int dim,
+                                             const karst__schedules *schedules,
+                                             karst__interval step, karst_error *error) {
+  const karst_size count = dose->count;
+  double *mean = dose->values, *own = mean + count, *far = mean + 2 * count,
+         *last = mean + 3 * count;
+  karst__interval rest = karst__inside(step);
+  for (int n = 0; n < KARST__BREAKS_IN_RANGE; n++) {
+    rest.start = karst__next_break(schedules, &dose->term.value, rest).time;
+    if (rest.start >= rest.end)
+      break;
+    for (int side = -1; side <= 1; side += 2) {
+      KARST__TRY(karst__sample_sites(dose, &dose->term.value, dim,
+                                     rest.start + side * karst__time_slack(step), own, error));
+      for (karst_size k = 0; k < count; k++)
+        far[k] = last[k] > mean[k] ? fmin(far[k], own[k]) : fmax(far[k], own[k]);
+    }
+  }
+  return KARST_OK;
+}
+
 /* Gives the two stages of a step values whose mean, with the weights 1 - late and late, is the
  * term's own. The second is that of the step's end, as far as the first then stays in range. */
 static inline karst_status karst__evaluate_dose(karst__dose *dose, int dim,
@@ -245,6 +272,7 @@ static inline karst_status karst__evaluate_dose(karst__dose *dose, int dim,
   KARST__TRY(karst__average_dose(dose, dim, schedules, step, error));
   KARST__TRY(karst__sample_sites(dose, &dose->term.value, dim, inside.start, first, error));
   KARST__TRY(karst__sample_sites(dose, &dose->term.value, dim, inside.end, last, error));
+  KARST__TRY(karst__range_dose(dose, dim, schedules, step, error));
   for (karst_size k = 0; k < count; k++) {
     /* The rounding of the weights must not take a constant out of its range. */
     const bool flat = first[k] == last[k] && fabs(mean[k] - last[k]) <= 1e-14 * fabs(last[k]);
