@@ -117,16 +117,23 @@ static inline karst__travel karst__travel_on(karst__travel t, karst__motion moti
   return t;
 }
 
-/* Ringing is taken to last this many radians at most, which costs four times the steps. */
+/* Ringing is taken to last this many radians at most, which makes the steps four times shorter. */
 #define KARST__LONGEST_RINGING 32
+
+typedef struct karst__ringing {
+  double radians;  /* That it may last; no more than the run has had time for. */
+  double swing[2]; /* Twice its amplitude, in the norm of each medium. */
+} karst__ringing;
 
 /* Water and the rock's storage may ring like a mass on a spring: the energy of the change then
  * passes from one medium to the other, and hardly fades. The errors of phase add up for as long as
- * that lasts. Returns for how many radians that may be; no more than the run has had time for. */
-static inline double karst__ringing(const karst_flow *flow, const karst__motion both[2]) {
+ * that lasts. */
+static inline karst__ringing karst__find_ringing(const karst_flow *flow,
+                                                 const karst__motion both[2]) {
   const karst__model *m = &flow->model;
+  karst__ringing r = KARST__ZERO;
   if (!(both[0].change > 0 && both[1].change > 0 && both[0].last > 0 && both[1].last > 0))
-    return 0;
+    return r;
   /* A unit of the fluid's squared norm has this many times the energy of one of the rock's. */
   const double weight = m->domain.problem.gravity / m->stokes.partition.corners,
                change = weight * both[0].change + both[1].change,
@@ -139,8 +146,11 @@ static inline double karst__ringing(const karst_flow *flow, const karst__motion 
   const double turn = sqrt(weight * fmax(crossed, 0)),
                fade = fabs(log(sqrt(change / last) * flow->last_dt / m->options.dt)) - turn / 2,
                elapsed = fmax(karst_flow_time(flow) - m->options.start_time, flow->last_dt);
-  return fmin(turn / fmax(fade, (m->options.dt + flow->last_dt) / 2 / elapsed),
-              KARST__LONGEST_RINGING);
+  r.radians = fmin(turn / fmax(fade, (m->options.dt + flow->last_dt) / 2 / elapsed),
+                   KARST__LONGEST_RINGING);
+  r.swing[1] = turn > 0 ? 2 * sqrt(change) / turn : 0;
+  r.swing[0] = r.swing[1] / sqrt(weight);
+  return r;
 }
 
 /* Judges the step that has been tried. Ten times the solver's error is taken for noise, and water
@@ -153,8 +163,7 @@ static inline karst__judgement karst__judge_step(const karst_flow *flow) {
                            ? 0.1 * sqrt(both[1].speed / both[1].volume * both[0].volume *
                                         flow->model.stokes.partition.corners)
                            : 0;
-  /* Two radians cost BDF2 about one tolerance. The estimate is too rough to reject a step by. */
-  const double lasting = fmax(karst__ringing(flow, both) / 2, 1);
+  const karst__ringing ringing = karst__find_ringing(flow, both);
   for (int medium = 0; medium < 2; medium++) {
     const karst__motion motion = both[medium];
     j.travel[medium] = karst__travel_on(flow->control.travel[medium], motion);
@@ -163,6 +172,9 @@ static inline karst__judgement karst__judge_step(const karst_flow *flow) {
                      10 * (flow->model.options.rtol * sqrt(motion.size) + sqrt(motion.rounding)) +
                      DBL_MIN,
                  allowed = signal + noise;
+    /* Two radians cost BDF2 about one tolerance, but no error of phase outgrows the swing. The
+     * estimate is too rough to reject a step by. */
+    const double lasting = fmax(fmin(ringing.radians / 2, ringing.swing[medium] / allowed), 1);
     j.excess = fmax(j.excess, sqrt(motion.error) / allowed);
     j.haste = fmax(j.haste, sqrt(motion.error) / (signal / lasting + noise));
     j.haste = fmax(j.haste, tolerance / 2 * pow(sqrt(motion.change) / allowed, 2));
