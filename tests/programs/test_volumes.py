@@ -44,6 +44,19 @@ class Volumes(Case):
             self.near(rise, 18 * 36, 1e-6)
             self.assertEqual(warnings, [])
 
+    def test_a_solute_arrives_with_the_water_of_a_series(self):
+        rain, state = self.folder / "rain.csv", self.folder / "state.chk"
+        rain.write_text("0,0\n36,4\n72,10\n108,3\n144,1\n180,0\n216,0\n252,0\n")
+        for order in (1, 2):
+            job = (f"tests/data/overlap.msh --porous all=1e-4 --head west=0 --series r={rain} "
+                   "--source all=1e-6*r(t) --concentration all=1 --scheme coupled --dt 10 "
+                   f"--time-order {order} ")
+            self.results("solve", job + f"--steps 5 --checkpoint {state}")  # Ends on a mean.
+            steady = self.results("solve", job.replace("r(t)", "1") + "--steps 1")
+            for restart in ("", f"--restart {state}"):
+                solute = self.results("solve", job + "--steps 20 " + restart)["solute"]
+                self.near(solute["supplied"], 18 * 36 * steady["solute"]["supplied"] / 10, 1e-9)
+
     def test_a_restart_with_another_rate(self):
         state = self.folder / "state.chk"
         job = "--scheme coupled --time-order 2 --dt 1e4 "

@@ -138,9 +138,10 @@ typedef struct portion {
   double mass, allowed;
 } portion;
 
-/* A step need not resolve how the water's rate drifts within it, nor how that covaries with a
- * drifting concentration, which is by a quarter of their ranges at most. Nor one that turns the
- * water round, or in which both it and the concentration break, if there is a warning. */
+/* A step need not resolve how the water's rate drifts within it, unless it keeps all volumes, nor
+ * how that covaries with a drifting concentration, which is by a quarter of their ranges at most.
+ * Nor one that turns the water round, or in which both it and the concentration break, if there is
+ * a warning. */
 static inline portion portion_of(const record *r, const datum *d, yield y, const course *water,
                                  int step) {
   const period p = step_before(r, step);
@@ -148,10 +149,10 @@ static inline portion portion_of(const record *r, const datum *d, yield y, const
   const excursion rate = excursion_of(water, p);
   const bool hard = (rate.low < 0 && rate.high > 0) ||
                     (rate.low < rate.high && breaks_within(&d->course, p, KARST_TURN));
-  const double share =
-      hard && r->frames[step].warned_of_break
-          ? rate.high - rate.low
-          : rate.drift + (rate.high - rate.low) * excursion_of(&d->course, p).drift / 4;
+  const double share = hard && r->frames[step].warned_of_break
+                           ? rate.high - rate.low
+                           : (keeps_volumes(r) && rate.low * rate.high >= 0 ? 0 : rate.drift) +
+                                 (rate.high - rate.low) * excursion_of(&d->course, p).drift / 4;
   portion sum = {0, share * (y.in + y.out) * (d->base + d->swing) * (p.to - p.from) * dt};
   for (int sign = -1; sign <= 1; sign += 2)
     sum.mass += (sign > 0 ? y.in : y.out) * dt *

@@ -37,6 +37,7 @@ enum {
   KARST__PAST_START,
   KARST__PAST_FASTEST,
   KARST__PAST_KNOWN,
+  KARST__PAST_SPAN, /* A file may end before this. */
   KARST__PAST_WORDS
 };
 
@@ -46,7 +47,7 @@ static inline void karst__save_solute(karst__saving *s, const karst_flow *flow) 
   const karst__last_flow *last = &solute->last;
   const double past[KARST__PAST_WORDS] = {karst__solute_mass(solute, solute->now),
                                           solute->start_digest, last->fastest,
-                                          last->known ? 1.0 : 0.0};
+                                          last->known ? 1.0 : 0.0, last->span};
   karst__save_concentrations(
       s, solute, karst__follows_solute(flow) ? solute->ledger.time : karst_flow_time(flow));
   karst__save_reals(s, KARST__PAST_WORDS, past);
@@ -117,22 +118,30 @@ static inline void karst__load_wells(const karst__solute *s, karst__section well
 }
 
 /* The next step may build on the water of the stored state, if that came from today's data. */
-static inline void karst__load_last_flow(karst_flow *flow, const char *past) {
+static inline void karst__load_last_flow(karst_flow *flow, karst__section past) {
   const karst__model *m = &flow->model;
   karst__last_flow *last = &flow->solute->last;
-  karst__timing timing = KARST__ZERO;
-  timing.time = flow->data_time;
-  last->fastest = karst__real_at(past, KARST__PAST_FASTEST);
-  last->known = last->data && flow->dated && karst__real_at(past, KARST__PAST_KNOWN) != 0 &&
-                karst__well_rates(&timing, &flow->loads, m, last->wells, NULL) == KARST_OK;
-  karst__copy(last->known ? karst__data_size(m) : 0, flow->loads.data, last->data);
+  karst__loads loads = flow->loads;
+  karst__timing timing = flow->timing;
+  last->fastest = karst__real_at(past.bytes, KARST__PAST_FASTEST);
+  last->span =
+      past.words > KARST__PAST_SPAN ? fmax(karst__real_at(past.bytes, KARST__PAST_SPAN), 0) : 0;
+  last->known = last->data && flow->dated && karst__real_at(past.bytes, KARST__PAST_KNOWN) != 0;
+  karst__copy(last->known ? karst__data_size(m) : 0, loads.data, last->data);
+  loads.data = last->data;
+  timing.time = flow->data_time, timing.means = last->span > 0;
+  timing.step.start = flow->epoch_time - last->span, timing.step.end = flow->epoch_time;
+  timing.straddle = timing.means ? timing.straddle : NULL;
+  if (last->known && timing.means)
+    last->known = timing.straddle && karst__take_data(&timing, &loads, m, false, NULL) == KARST_OK;
+  last->known = last->known && karst__well_rates(&timing, &loads, m, last->wells, NULL) == KARST_OK;
 }
 
 /* After the flow's own state and data. A file of version 5 does not tell what has changed since. */
 static inline void karst__load_solute(karst_flow *flow, const karst__section *sections) {
   karst__solute *s = flow->solute;
   const karst__section past = sections[KARST__TAG_SOLUTE_PAST];
-  const bool told = past.words >= KARST__PAST_WORDS;
+  const bool told = past.words > KARST__PAST_KNOWN;
   (void)karst__load_concentrations(s, sections[KARST__TAG_SOLUTE], true);
   karst__load_wells(s, sections[KARST__TAG_WELLS]);
   memset(s->reading, 0, (size_t)s->water.taps * sizeof *s->reading);
@@ -142,7 +151,7 @@ static inline void karst__load_solute(karst_flow *flow, const karst__section *se
                stored = told ? karst__real_at(past.bytes, KARST__PAST_MASS) : mass,
                start = told ? karst__real_at(past.bytes, KARST__PAST_START) : 0;
   if (told)
-    karst__load_last_flow(flow, past.bytes);
+    karst__load_last_flow(flow, past);
   if (fabs(mass - stored) > 1e-9 * fmax(fabs(stored), s->ledger.handled) &&
       karst__is_news(flow, KARST__OTHER_CAPACITY))
     KARST__WARN(

@@ -54,9 +54,11 @@ static inline karst_status karst__try_carrying(karst_flow *flow, karst_error *er
   /* Error control needs the state before the present one. */
   const double of_water = s->trapezoidal && flow->before ? karst__error_of_water(flow) : 0;
   if (s->trapezoidal) {
-    karst__mix(m->at.size, 0.5, flow->now, 0.5, end.state, last->mean_state);
-    karst__mix(karst__data_size(m), 0.5, last->data, 0.5, end.data, last->mean_data);
-    karst__mix(m->domain.problem.well_count, 0.5, last->wells, 0.5, end.wells, last->mean_wells);
+    /* The line through the two is taken at the middle of the step. */
+    const double early = m->options.dt / (last->span + 2 * m->options.dt), late = 1 - early;
+    karst__mix(m->at.size, early, flow->now, late, end.state, last->mean_state);
+    karst__mix(karst__data_size(m), early, last->data, late, end.data, last->mean_data);
+    karst__mix(m->domain.problem.well_count, early, last->wells, late, end.wells, last->mean_wells);
   }
   karst__set_water(s, s->trapezoidal ? mean : end);
   KARST__TRY(
@@ -71,6 +73,7 @@ static inline void karst__accept_carrying(karst_flow *flow) {
   karst__solute *s = flow->solute;
   const karst__snapshot end = {flow->now, flow->loads.data, s->wells};
   s->ledger.time = flow->timing.step.start;
+  s->last.span = flow->timing.centred ? m->options.dt : 0;
   karst__accept_solute(s);
   karst__warn_of_doses(flow);
   if (s->trapezoidal)

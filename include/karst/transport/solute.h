@@ -29,6 +29,7 @@ typedef struct karst__tap_rates {
 /* What a changing flow has done. Its last data serve the trapezoidal rule in the next step. */
 typedef struct karst__last_flow {
   bool known;
+  double span; /* If its rates were the means of a step, the length of that; otherwise 0. */
   double *data, *wells; /* NULL on a steady flow. */
   double *mean_state, *mean_data, *mean_wells;
   double fastest; /* The largest norm of the rock's fluxes so far, */
