@@ -101,12 +101,27 @@ static inline double karst__concentration(const karst__solute *s, karst_index ce
   return sum;
 }
 
+/* Puts an initial concentration into values[2][cells][corners]: what it has at each corner, by
+ * which a restart knows it, and then that with the mean of the cell. */
+static inline karst_status karst__take_initial(const karst__dose *dose, double time, double *values,
+                                               karst_error *error) {
+  const karst_mesh *mesh = dose->model->domain.mesh;
+  KARST__TRY(karst__sample_points(dose, &dose->term.value, mesh->dim, time, dose->values, error));
+  for (karst_size k = 0; k < dose->count; k++)
+    values[dose->site[k]] = dose->values[k];
+  KARST__TRY(karst__fit_sites(dose, &dose->term.value, time, dose->values, error));
+  for (karst_size k = 0; k < dose->count; k++)
+    values[(karst_size)mesh->cell_count * (mesh->dim + 1) + dose->site[k]] = dose->values[k];
+  return KARST_OK;
+}
+
 /* Each volume takes the mean of what its cells have at its vertex, which keeps a region's mass. */
 static inline karst_status karst__start_solute(karst__solute *s, karst__pool *scratch, double time,
                                                karst_error *error) {
   const karst__domain *d = s->volumes.domain;
   const int corners = d->mesh->dim + 1;
-  double *values = KARST__NEW(scratch, double, (karst_size)d->mesh->cell_count *corners);
+  const karst_size all = (karst_size)d->mesh->cell_count * corners;
+  double *values = KARST__NEW(scratch, double, 2 * all);
   karst__range range = {DBL_MAX, -DBL_MAX};
   if (!values)
     return KARST__NO_MEMORY(error);
@@ -114,18 +129,15 @@ static inline karst_status karst__start_solute(karst__solute *s, karst__pool *sc
     if (dose->term.kind != KARST_INITIAL_CONCENTRATION)
       continue;
     s->started = true;
-    KARST__TRY(karst__within(
-        dose->name.text,
-        karst__sample_sites(dose, &dose->term.value, d->mesh->dim, time, dose->values, error),
-        error));
-    for (karst_size k = 0; k < dose->count; k++)
-      values[dose->site[k]] = dose->values[k];
+    KARST__TRY(
+        karst__within(dose->name.text, karst__take_initial(dose, time, values, error), error));
+    karst__discard(&s->pool, (void *)dose->places.cells);
     karst__discard(&s->pool, dose->points), karst__discard(&s->pool, dose->site);
     karst__discard(&s->pool, dose->values), karst__discard(&s->pool, dose->cell);
   }
   for (karst_index cell = 0; cell < d->mesh->cell_count; cell++) {
     const double capacity = karst__corner_capacity(d, &s->given, cell),
-                 *value = values + (karst_size)cell * corners;
+                 *value = values + all + (karst_size)cell * corners;
     for (int k = 0; k < corners; k++) {
       const karst_index i = karst__volume_at(&s->volumes, cell, k);
       s->now[i] += capacity / s->volumes.capacity[i] * value[k];
@@ -136,7 +148,7 @@ static inline karst_status karst__start_solute(karst__solute *s, karst__pool *sc
   for (karst_index i = 0; i < s->volumes.first_mixer; i++) /* The weights have rounding in them. */
     s->now[i] = karst__clamp(range, s->now[i]);
   karst__copy(s->volumes.count, s->now, s->initial);
-  s->start_digest = karst__digest((karst_size)d->mesh->cell_count * corners, values);
+  s->start_digest = karst__digest(all, values);
   s->ledger.time = time, s->ledger.low = range.low, s->ledger.high = range.high;
   s->ledger.expected = karst__solute_mass(s, s->now);
   return KARST_OK;
