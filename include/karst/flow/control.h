@@ -295,7 +295,7 @@ static inline karst_status karst__try_controlled(karst_flow *flow, double dt, do
     KARST__TRY(karst_flow_set_time_step(flow, dt, error));
   c->meets = dt == left ? c->stop.time : 0, c->steers = true;
   const karst_status status = karst__try_step(flow, error);
-  c->meets = 0, c->steers = false;
+  c->meets = 0;
   /* The nonlinear solve has failed, as it would not on a shorter step. */
   if (status == KARST_NOT_CONVERGED && flow->model.inertia &&
       karst__fit_step(flow, dt / 5, left) < dt) {
@@ -324,6 +324,7 @@ KARST__DEFINE karst_status karst_flow_step_towards(karst_flow *flow, double end,
   do {
     dt = karst__fit_step(flow, wanted, left);
     status = karst__try_controlled(flow, dt, left, &j, &wanted, error);
+    c->steers = false;
   } while (status == KARST_OK && j.excess > 1 && karst__fit_step(flow, wanted, left) < dt);
   if (status == KARST_OK)
     status = karst__close_step(flow, error);

@@ -51,8 +51,7 @@ static inline karst_status karst__try_carrying(karst_flow *flow, karst_error *er
   KARST__TRY(karst__well_rates(&flow->timing, &flow->loads, m, s->wells, error));
   s->trapezoidal = karst__is_trapezoidal(flow);
   last->tried = fmax(last->fastest, karst__rock_flux_norm(m, end.state));
-  /* Error control needs the state before the present one. */
-  const double of_water = s->trapezoidal && flow->before ? karst__error_of_water(flow) : 0;
+  const double of_water = s->trapezoidal && flow->control.steers ? karst__error_of_water(flow) : 0;
   if (s->trapezoidal) {
     /* The line through the two is taken at the middle of the step. */
     const double early = m->options.dt / (last->span + 2 * m->options.dt), late = 1 - early;
