@@ -17,6 +17,7 @@ typedef struct frame {
   karst_solute_summary solute;
   karst_breakthrough *outlet; /* [group] */
   karst_breakthrough well;
+  bool warned_of_plume;                 /* So far, of one that the mesh does not resolve. */
   bool warned_of_break, warned_of_step; /* So far: of one within a step; of too long a first one. */
 } frame;
 
@@ -89,6 +90,7 @@ static inline karst_status read_frame(record *r, const karst_flow *flow, karst_e
   r->mortar = karst_flow_coupling(flow) == KARST_MORTAR;
   f->speed = karst_flow_max_speed(flow);
   f->warned_of_break = has_warning(flow, "within the step");
+  f->warned_of_plume = has_warning(flow, "does not resolve the plume");
   f->warned_of_step = has_warning(flow, "the shortest step");
   karst_flow_vertex_fields(flow, f->vertex_velocity, NULL);
   karst_status status = read_karst(flow, &f->flow, failure);

@@ -30,11 +30,23 @@ START_TEST(eventful_problems_keep_what_must_hold) { check_eventful(_i); }
 END_TEST
 
 /* Each has a kind of fault that few others would show. */
-static const int hard_eventful_seeds[] = {
-    201354, 201621, 200474, 4944,   201029,  202266, 758,     4006,    4212,   10344,  10846,
-    200115, 200145, 204883, 204119, 2000036, 205865, 1001413, 1004585, 207455, 1002767};
+static const int hard_eventful_seeds[] = {201354,  201621, 200474,  4944,    201029, 202266,
+                                          758,     4006,   4212,    10344,   10846,  200115,
+                                          200145,  204883, 204119,  2000036, 205865, 1001413,
+                                          1004585, 207455, 1002767, 207749, 1000332};
 
 START_TEST(hard_eventful_problems_do_too) { check_eventful(hard_eventful_seeds[_i]); }
+END_TEST
+
+/* With shorter steps the first plume changes by 13 tolerances. Dispersion resolves the second. */
+START_TEST(a_plume_that_escapes_error_control_gets_a_warning) {
+  eventful_trial t = {0};
+  draw_events(&t.problem, _i ? 10846 : 203517);
+  draw_solute(&t.problem);
+  ck_assert(run_variant(&t, (variant){.name = "as drawn"}, &t.drawn));
+  ck_assert(t.drawn.frames[t.drawn.steps].warned_of_plume == (_i == 0));
+  free_problem(&t.problem.plain);
+}
 END_TEST
 
 /* Problems on which a solve near rounding once stalled, broke down or hid an error. */

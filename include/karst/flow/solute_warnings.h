@@ -61,6 +61,13 @@ static inline void karst__warn_of_doses(karst_flow *flow) {
         "at time %g the solute's budget is out of balance by %.1e of all that it had and was "
         "given; take shorter steps, or a tighter tolerance",
         s->ledger.time, karst__solute_imbalance(s));
+  /* Any plume is unresolved for the first few steps after it appears. */
+  if (s->unresolved == 5 && karst__is_news(flow, KARST__UNRESOLVED_PLUME))
+    KARST__WARN(&flow->warnings,
+                "at time %g the limiter moves %.2g times the plume's mass in each step: the mesh "
+                "does not resolve the plume, so it depends on the step in a way that error control "
+                "cannot see; refine the mesh around its source, or give it more dispersion",
+                s->ledger.time, s->corrected);
   if (t->averaged && !karst__was_told(flow, KARST__BLURRED_DOSE) &&
       (t->reversed || karst__is_break(karst__break_of_inflow(flow))) &&
       karst__is_news(flow, KARST__BLURRED_DOSE))

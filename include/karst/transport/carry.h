@@ -165,10 +165,10 @@ static inline karst_status karst__bound_step(karst__solute *s, karst_error *erro
   return KARST_OK;
 }
 
-/* The mass by which a step differs from one of first order, over the signal. What the limiter has
- * undone is none. Nor is what it causes: the next step takes a correction back, and the estimate
- * then shows that up to three times. */
-static inline double karst__relative_error(const karst__solute *s, double error) {
+/* Sets `error`: the mass by which a step differs from one of first order, over the signal. What the
+ * limiter has undone is none. Nor is what it causes: the next step takes a correction back, and the
+ * estimate then shows that up to three times. Also sets `corrected`. */
+static inline void karst__estimate_error(karst__solute *s, double error) {
   const double signal =
       karst__signal_mass(s) +
       s->volumes.whole * (1e-6 * (s->ledger.high - s->ledger.low) +
@@ -178,7 +178,8 @@ static inline double karst__relative_error(const karst__solute *s, double error)
     change += s->volumes.capacity[i] * fabs(s->next[i] - s->now[i]);
     corrected += s->volumes.capacity[i] * fabs(s->next[i] - s->unlimited[i]);
   }
-  return signal > 0 ? fmin(fmax(error - 3 * corrected, 0), change) / signal : 0;
+  s->error = signal > 0 ? fmin(fmax(error - 3 * corrected, 0), change) / signal : 0;
+  s->corrected = signal > 0 ? corrected / signal : 0;
 }
 
 /* Tries a step on the water that has been set. */
@@ -194,15 +195,21 @@ static inline karst_status karst__try_solute(karst__solute *s, const karst__sche
   const double off = karst__solute_mass(s, s->load);
   karst__copy(s->volumes.count, s->next, s->unlimited);
   KARST__TRY(karst__within("the solute", karst__bound_step(s, error), error));
-  s->error = karst__relative_error(s, off), s->tried = true;
+  karst__estimate_error(s, off);
+  s->tried = true;
   return KARST_OK;
 }
+
+/* A plume then depends on the step by about a tenth of the limiter's correction, so by 5% at this
+ * share of its mass. */
+#define KARST__LARGE_CORRECTION 0.5
 
 static inline void karst__accept_solute(karst__solute *s) {
   const karst__range seen = karst__seen_range(s);
   karst__book_solute(s);
   karst__swap(&s->now, &s->next);
   s->ledger.low = seen.low, s->ledger.high = seen.high;
+  s->unresolved = s->corrected > KARST__LARGE_CORRECTION ? s->unresolved + 1 : 0;
   s->ledger.time += s->dt, s->ledger.steps++, s->tried = false;
 }
 

@@ -61,10 +61,12 @@ typedef struct karst__solute {
   bool fresh;                /* The water is that of the flow's present state. */
   double renewal;            /* How often that water is renewed, per time. */
   int64_t iterations;
+  int64_t unresolved; /* How many steps in a row the limiter has corrected much. */
   /* The step that has been tried. */
   bool tried, trapezoidal;
   double dt;
   double error;       /* In time, over how far the solute is from a uniform state. */
+  double corrected;   /* What the limiter has moved, likewise. */
   karst__range range; /* Of the data, with this step's. */
   double *injected;   /* [2][cells]: the concentration of each source. NULL if none has any. */
   double *sourced;    /* [volumes]: the mass per time from sources and releases. */
