@@ -7,6 +7,7 @@
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
 #include <karst/sparse/cholesky.h>
+#include <karst/sparse/incomplete.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
  */
@@ -187,6 +188,53 @@ START_TEST(a_cycle_is_symmetric_and_treats_components_alike) {
   ck_assert(deviation(2 * n, together, apart) < 1e-5);
   ck_assert(fabs(karst__dot(n, NULL, r, z + n) - karst__dot(n, NULL, r + n, z)) <
             1e-6 * karst__dot(n, NULL, r, z));
+}
+END_TEST
+
+/* With z = M^-1 r, z M z = z r. So this checks M >= A, which makes it a convergent smoother. */
+START_TEST(an_incomplete_factor_is_symmetric_and_no_softer_than_its_matrix) {
+  use_threads(1 + _i % 3);
+  karst__sparse *a = grid_matrix((grid){50, 0, 1e6});
+  const karst_index n = a->rows;
+  double *r = random_vector(n), *other = random_vector(n), *z = KEEP(double, n),
+         *y = KEEP(double, n);
+  karst__incomplete factor;
+  ck_assert(karst__incomplete_init(&factor, &pooled, a, (int[]){1, 4, 32}[_i / 3]));
+  ck_assert((factor.crossings > 0) == (factor.parts > 1));
+  karst__incomplete_solve(&factor, r, z), karst__incomplete_solve(&factor, other, y);
+  assert_near(karst__dot(n, NULL, r, y), karst__dot(n, NULL, other, z), 1e-9);
+  for (int power = 0; power < 30; power++) { /* Towards the largest eigenvalue of M^-1 A. */
+    karst__incomplete_solve(&factor, r, z);
+    karst__sparse_apply(a, z, y);
+    ck_assert_double_le(karst__dot(n, NULL, z, y), (1 + 1e-3) * karst__dot(n, NULL, z, r));
+    karst__copy(n, y, r);
+  }
+}
+END_TEST
+
+/* Each row is tied to the last, to the fourth before it, and to the ground. */
+static void emit_ladder(const void *context, karst__assembly *assembly) {
+  (void)context;
+  for (karst_index i = 0; i < assembly->entries.rows; i++)
+    for (int back = 1; back <= 4; back += 3) {
+      const double c = 2 + sin(i * back);
+      karst__assemble_block(assembly, 2, (karst_index[]){i - back, i}, 2,
+                            (karst_index[]){i - back, i}, (double[]){c, -c, -c, c + 0.01});
+    }
+}
+
+/* No column of a band this narrow has more than 32 entries, in any thread's order. */
+START_TEST(a_wide_incomplete_factor_is_exact) {
+  use_threads(1 + _i);
+  karst__sparse a;
+  ck_assert(karst__sparse_by_blocks(&a, &pooled, 3000, 3000, emit_ladder, NULL));
+  const double *wanted = random_vector(a.rows);
+  double *x = KEEP(double, a.rows);
+  karst__incomplete factor;
+  ck_assert(karst__incomplete_init(&factor, &pooled, &a, 32));
+  karst__sparse_apply(&a, wanted, x);
+  karst__incomplete_solve(&factor, x, x);
+  ck_assert_double_lt(deviation(a.rows, x, wanted), 1e-4);
 }
 END_TEST
 
@@ -416,6 +464,8 @@ int main(void) {
       {the_inner_product_the_weights_and_the_monitor_are_used, 3},
       {multigrid_keeps_the_iterations_bounded, 12},
       {a_cycle_is_symmetric_and_treats_components_alike, 3},
+      {an_incomplete_factor_is_symmetric_and_no_softer_than_its_matrix, 9},
+      {a_wide_incomplete_factor_is_exact, 3},
       {rows_with_few_neighbours_are_eliminated_exactly, 2},
       {the_factor_is_sparse_exact_and_the_same_for_any_team, 1},
       {the_factor_takes_multipliers, 1},
