@@ -2,12 +2,11 @@
 #include "support.h"
 
 #include <karst/core/pace.h>
-#include <karst/multigrid/multigrid.h>
+#include <karst/inverse/inverse.h>
 #include <karst/solver/history.h>
 #include <karst/solver/krylov.h>
 #include <karst/solver/lanczos.h>
 #include <karst/sparse/cholesky.h>
-#include <karst/sparse/incomplete.h>
 
 /* Five points on an n x n grid with fixed edges. A central square conducts `contrast` times better.
  */
@@ -256,7 +255,12 @@ START_TEST(rows_with_few_neighbours_are_eliminated_exactly) {
   for (karst_index i = 0; i < a.rows; i++) /* A unit flux enters at the far end. */
     wanted[i] = resistance += pow(10, -3 * sin(i));
   x[a.rows - 1] = 1;
-  karst__multigrid_apply(hierarchy(&a, 1, true), x, x);
+  karst__inverse inverse;
+  ck_assert(
+      karst__invert(&inverse, &pooled, NULL,
+                    (karst__inversion){.role = KARST__PRESSURES, .matrix = &a, .components = 1},
+                    (karst__recipe){.options = karst_inverse_defaults()}));
+  karst__apply_inverse(&inverse, x, x);
   ck_assert(deviation(a.rows, x, wanted) < 1e-5);
 }
 END_TEST

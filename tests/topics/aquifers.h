@@ -47,8 +47,7 @@ START_TEST(seepage_through_stretched_cells_is_exact) {
 }
 END_TEST
 
-/* Gmsh's cells lie across the layers. Under water, mild anisotropy takes an inner iteration; more
- * of it takes a factor. */
+/* Gmsh's cells lie across the layers. */
 START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
   const bool water = _i % 2;
   const double vertical = 1e-5 / (double[]){30, 1e3, 3e4, 1e6}[_i / 2];
@@ -61,9 +60,7 @@ START_TEST(skewed_rock_gives_the_flux_of_its_layers) {
   run(s, 1);
   assert_near(outflow(s, "top"), vertical, 1e-5);
   ck_assert_int_le(most_iterations(s), 100);
-  if (water)
-    ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > most_iterations(s)) ==
-              (_i == 1));
+  ck_assert_int_le(karst_flow_statistics(s->flow).fluid.inner_iterations, 10);
   end_scene(s);
 }
 END_TEST

@@ -37,7 +37,7 @@ START_TEST(the_coupled_solver_is_robust_and_resolves_both_media) {
   s->options.rtol = 1e-8;
   run(s, 1);
   ck_assert_int_le(most_iterations(s), _i % 40 / 8 == 4 ? 100 : 60);
-  ck_assert((karst_flow_statistics(s->flow).fluid.inner_iterations > 0) == (_i % 40 / 8 == 4));
+  ck_assert(karst_flow_statistics(s->flow).fluid.inner_iterations == 0 || _i % 40 / 8 == 4);
   const karst_norms tight = karst_flow_norms(s->flow);
   s->options.rtol = karst_options_defaults().rtol;
   run(s, 1);

@@ -31,7 +31,7 @@ typedef struct karst_flow_seconds {
 typedef struct karst_solve_counts {
   int64_t solves;     /**< How many there were. */
   int64_t iterations; /**< Their outer Krylov iterations together. */
-  /** Those of the inner solves that skewed, anisotropic rock needs. One by a factor counts as 1. */
+  /** Those on one block alone, which tell whether it is what makes a solve slow. */
   int64_t inner_iterations;
   int most_iterations;         /**< Those of the hardest one. */
   karst_solve_seconds seconds; /**< Their time together. */

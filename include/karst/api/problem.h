@@ -10,7 +10,7 @@
 #define KARST_API_PROBLEM_H
 
 #include "field.h"
-#include "solver.h"
+#include "inverse.h"
 
 /** The finite element in the fluid. The pressure is continuous and linear in both. */
 typedef enum karst_element {
@@ -202,6 +202,12 @@ typedef struct karst_options {
   /** Ends any call that solves, and leaves the flow's state as it was, so that it can be saved or
    * the call repeated; default none. Across ranks all must have one, and any may request it. */
   karst_interrupt interrupt;
+
+  /** The inverse of the Laplacian of the rock's pressures, with those of any water that is solved
+   * with them. By default karst chooses, and takes something stronger while a solve is slow; the
+   * other members then describe its algebraic cycle. Any other method is used as it is given. Not
+   * for the mixed form, nor across ranks. */
+  karst_inverse_options rock;
 } karst_options;
 
 #ifdef KARST__PROTOTYPES

@@ -13,6 +13,7 @@
 #include "../boundary/slip.h"
 #include "../boundary/ties.h"
 #include "../core/spans.h"
+#include "../inverse/inverse.h"
 #include "../operator/convection.h"
 #include "../operator/interface.h"
 #include "../operator/mixed.h"
@@ -96,8 +97,7 @@ typedef struct karst__inertia {
   bool ducts_known;             /* Otherwise they start from the fluid's velocity. */
   double duct_rate, *duct_load; /* The rate that they are factored for, or -1; and scratch. */
   karst__pool duct_pool;
-  karst__cholesky duct_factor;
-  karst__remote duct_remote;
+  karst__inverse duct_inverse;
   karst_index *duct_position;
 } karst__inertia;
 typedef struct karst__model {

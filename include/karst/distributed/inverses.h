@@ -263,14 +263,14 @@ static inline PetscErrorCode karst__solve_component(karst__engine *e, const doub
   return VecRestoreArrayRead(e->out, &solution);
 }
 
-static inline void karst__apply_inverse(void *context, const double *r, double *z) {
+static inline void karst__apply_engine(void *context, const double *r, double *z) {
   karst__engine *e = (karst__engine *)context;
   for (int c = 0; e->ksp && c < e->components && karst__roll_call(e->world, false); c++)
     (void)KARST__QUIETLY(e->world, karst__solve_component(e, r + c, z + c));
 }
 
 static inline bool karst__make_inverse(karst__ranks *ranks, karst__inversion in,
-                                       karst__remote *inverse) {
+                                       karst_operator *inverse) {
   karst__world *w = karst__world_of(ranks);
   karst__pool scratch = KARST__ZERO;
   karst__engine *e = karst__new_engine(w, in.owner);
@@ -296,7 +296,7 @@ static inline bool karst__make_inverse(karst__ranks *ranks, karst__inversion in,
     done = !scratch.failed && karst__roll_call(w, false) &&
            KARST__QUIETLY(w, karst__build_inverse(e, &in, &n));
   }
-  *inverse = karst__operator(karst__apply_inverse, e);
+  *inverse = karst__operator(karst__apply_engine, e);
   karst__release(&scratch);
   return done;
 }

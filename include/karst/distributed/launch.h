@@ -29,6 +29,9 @@ static inline karst_status karst__survey_whole(karst__world *w, karst__pool *scr
   karst__model *m = &w->whole;
   const int refinements = w->ranks.refinements;
   KARST__TRY(karst__check_job(mesh, problem, options, error));
+  if (options->rock.method != KARST_AUTOMATIC_INVERSE)
+    return KARST__REFUSE(error, "across ranks, PETSc's options with the prefix karst_pressure_ "
+                                "choose the rock's inverse");
   if (refinements < 0 || mesh->dim * (double)refinements > log2(KARST_MAX_CELLS))
     return KARST__REFUSE(
         error, "cannot refine %d times: one cell would be past the limit of a rank", refinements);

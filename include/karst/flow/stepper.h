@@ -7,6 +7,7 @@
 #include "../api/flow.h"
 #include "../audit/verdict.h"
 #include "../precondition/darcy_block.h"
+#include "../precondition/escalation.h"
 #include "../precondition/preconditioner.h"
 #include "../solver/anderson.h"
 
@@ -21,18 +22,21 @@ typedef struct karst__stepper {
   karst__pace pace;
   karst__preconditioner preconditioner;
   karst__darcy_preconditioner darcy_preconditioner;
-  karst__subsystem systems[2]; /* Of each karst_system_kind. */
-  karst__anderson anderson;    /* Only under convection. */
-  bool unguarded;              /* The wind has changed much since the guard last ran. */
+  karst__escalation escalation; /* Of the block with the rock. */
+  karst__subsystem systems[2];  /* Of each karst_system_kind. */
+  karst__anderson anderson;     /* Only under convection. */
+  bool unguarded;               /* The wind has changed much since the guard last ran. */
 } karst__stepper;
 
 static inline void karst__stepper_destroy(karst__stepper *s) {
-  if (s)
-    karst__drop_windward(&s->preconditioner);
-  if (s && s->ranks)
+  if (!s)
+    return;
+  karst__drop_windward(&s->preconditioner);
+  karst__release_smoother(&s->preconditioner.pressure.inverse);
+  karst__release_smoother(&s->darcy_preconditioner.pressure.inverse);
+  if (s->ranks)
     s->ranks->release(s->ranks, &s->pool);
-  if (s)
-    karst__release(&s->pool);
+  karst__release(&s->pool);
 }
 
 /* The lengths of GMRES's cycles: the short one, and the longest that a large system may fill memory
@@ -83,11 +87,9 @@ static inline bool karst__start_system(karst__stepper *s, karst__plain_system pl
                                        karst_method method, int history) {
   karst__subsystem *own = &s->systems[plain.media[0] ? KARST_FLUID_SYSTEM : KARST_ROCK_SYSTEM];
   const karst_options *options = &s->equations.model->options;
-  const karst__pressure_block *pressure = &s->preconditioner.pressure;
   const bool automatic = options->restart == 0,
-             anisotropic = s->ranks
-                               ? karst__on_any(s->ranks, s->equations.model->texture.cycles > 0)
-                               : pressure->laplacian.rows > 0 || pressure->factor.panels;
+             anisotropic =
+                 plain.media[1] && karst__on_any(s->ranks, s->equations.model->texture.cycles > 0);
   karst_krylov_options krylov = karst__krylov_options(options, method);
   karst__system system = KARST__ZERO;
   system.preconditioner = own->own = preconditioner;
@@ -114,7 +116,6 @@ static inline bool karst__set_up_fluid(karst__stepper *s, int history) {
       karst__operator(s->coupled ? karst__coupled_matrix : karst__stokes_matrix, e),
       s->coupled ? karst__coupled_equations : karst__stokes_equations,
       s->coupled ? karst__coupled_product : NULL};
-  s->preconditioner.pressure.zones = &s->systems[KARST_FLUID_SYSTEM].sequence.zones;
   return karst__preconditioner_init(&s->preconditioner, &s->pool, e, s->coupled) &&
          karst__start_system(s, plain,
                              karst__operator(method == KARST_MINRES ? karst__block_diagonal
@@ -361,6 +362,10 @@ static inline void karst__report_given_fluxes(const karst__model *m, karst__stag
   }
 }
 
+static inline karst__pressure_block *karst__rock_block(karst__stepper *s) {
+  return s->coupled ? &s->preconditioner.pressure : &s->darcy_preconditioner.pressure;
+}
+
 static inline karst_status karst__solve_system(karst__stepper *s, karst_system_kind kind,
                                                karst__stage stage, karst_error *error) {
   karst__subsystem *own = &s->systems[kind];
@@ -374,7 +379,12 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
       sequence->system.size >= KARST__LEAN_SYSTEM && !stage.request.remembers && !own->users.apply;
   memset(&own->seconds, 0, sizeof own->seconds);
   const double started = karst__seconds();
-  s->preconditioner.pressure.inner_iterations = 0;
+  const karst__adaptation fixed = KARST__ZERO;
+  sequence->krylov.adaptation =
+      own->plain.media[1] && !own->users.apply
+          ? karst__escalate(&s->escalation, &s->pool, karst__rock_block(s))
+          : fixed;
+  s->escalation.trials = 0;
   karst__pace_enter(&s->pace);
   karst__trust(s->ranks, true);
   const karst_status status =
@@ -390,7 +400,7 @@ static inline karst_status karst__solve_system(karst__stepper *s, karst_system_k
     counts->solves++;
     karst__add_seconds(own, karst__seconds() - started, &counts->seconds);
     counts->iterations += sequence->krylov.iterations;
-    counts->inner_iterations += s->preconditioner.pressure.inner_iterations;
+    counts->inner_iterations += s->escalation.trials;
     counts->most_iterations = KARST__MAX(counts->most_iterations, sequence->krylov.iterations);
   }
   return karst__agree(s->ranks, karst__verdict(own, stage.request, status, error), error);

@@ -11,7 +11,6 @@ enum { KARST__MAX_LEVELS = 32, KARST__COARSEST = 64 };
 
 typedef struct karst__multigrid {
   int components, width, levels;
-  bool reduces; /* It starts by exact elimination, as far as that goes. */
   karst__level level[KARST__MAX_LEVELS];
   int repeats[KARST__MAX_LEVELS]; /* Cycles on each level per visit. */
   double *inverse;                /* Of the last level, or NULL if smoothing solves it. */
@@ -23,15 +22,14 @@ typedef struct karst__multigrid {
 
 /* The passes of a cycle, each over a range of slices. */
 typedef enum karst__pass {
-  KARST__FORWARD,    /* x = (I + lower)^-1 b, into both halves. */
-  KARST__DEFECT,     /* r = b - A x, after the forward sweep. */
-  KARST__RESTRICT,   /* The next level's b. */
-  KARST__PROLONG,    /* Old x += the next level's new x. */
-  KARST__BACKWARD,   /* New x, from the old. */
-  KARST__SUBSTITUTE, /* On a reduced level, new x from b and the next level's. */
-  KARST__SAVE,       /* Before a second cycle: saved = old x = new x. */
-  KARST__RENEW,      /* b -= A x */
-  KARST__RESTORE     /* New x += saved. */
+  KARST__FORWARD,  /* x = (I + lower)^-1 b, into both halves. */
+  KARST__DEFECT,   /* r = b - A x, after the forward sweep. */
+  KARST__RESTRICT, /* The next level's b. */
+  KARST__PROLONG,  /* Old x += the next level's new x. */
+  KARST__BACKWARD, /* New x, from the old. */
+  KARST__SAVE,     /* Before a second cycle: saved = old x = new x. */
+  KARST__RENEW,    /* b -= A x */
+  KARST__RESTORE   /* New x += saved. */
 } karst__pass;
 
 KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__level *l,
@@ -62,13 +60,6 @@ KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__l
                      l[1].x + (karst_size)l[1].length * width, sum);
     karst__slice_store(width, sum, s, l->x);
     break;
-  case KARST__SUBSTITUTE:
-    karst__slice_load(1, l->b, s, sum);
-    karst__slice_load(1, l->eliminated, s, other);
-    sum[0] *= other[0], sum[1] *= other[1];
-    karst__slice_add(1, 1, direction, &l->prolongation, s, l[1].x + l[1].length, sum);
-    karst__slice_store(1, sum, s, fresh);
-    break;
   case KARST__BACKWARD:
   case KARST__RENEW:
     karst__slice_load(width, l->b, s, sum);
@@ -97,9 +88,8 @@ KARST__INLINE void karst__pass_slice(int width, karst__pass pass, const karst__l
 /* Runs a pass on this thread's parts of a level, and waits for the others. */
 KARST__INLINE void karst__run_pass(int width, karst__pass pass, const karst__level *level,
                                    karst__team team) {
-  const karst__level local[2] = {
-      level[0],
-      level[pass == KARST__RESTRICT || pass == KARST__PROLONG || pass == KARST__SUBSTITUTE]};
+  const karst__level local[2] = {level[0],
+                                 level[pass == KARST__RESTRICT || pass == KARST__PROLONG]};
   for (int part = team.rank; part < level->parts; part += team.size) {
     const karst_index first =
         karst__first_slice(&local[pass == KARST__RESTRICT], level->parts, part);
@@ -157,10 +147,6 @@ static inline void karst__visit_level(const karst__multigrid *mg, int depth, kar
     karst__barrier(team);
   } else if (direct) {
     karst__solve_coarsest(mg);
-  } else if (mg->level[depth].eliminated) {
-    karst__run_pass(1, KARST__RESTRICT, &mg->level[depth], team);
-    karst__visit_level(mg, depth + 1, team);
-    karst__run_pass(1, KARST__SUBSTITUTE, &mg->level[depth], team);
   } else if (mg->width == 1) {
     karst__cycle_level(1, mg, depth, team);
   } else {
@@ -200,7 +186,7 @@ static inline void karst__multigrid_task(void *context, karst__team team) {
       karst__exchange(3, out, mg, team);
     if (!out) {
       /* Otherwise each thread goes on with its own rows. */
-      if ((mg->inverse && mg->levels == 1) || mg->level->eliminated)
+      if (mg->inverse && mg->levels == 1)
         karst__barrier(team);
       karst__visit_level(mg, 0, team);
     }

@@ -21,10 +21,7 @@ typedef struct karst__level {
   karst__sliced lower;        /* Earlier slices of the same part; reads the old half. */
   karst__sliced upper;        /* Later slices of it in the new half; all else in the old. */
   karst__sliced prolongation, restriction; /* From and to the next level. */
-  /* If the next level is the exact Schur complement, nothing is smoothed. This is then 1 at the
-   * places that it leaves out, and 0 at the others; otherwise NULL. */
-  float *eliminated;
-  float *b, *x, *r, *saved; /* x holds the old values, then the new ones. */
+  float *b, *x, *r, *saved;                /* x holds the old values, then the new ones. */
 } karst__level;
 
 static inline karst_index karst__first_slice(const karst__level *level, int parts, int part) {
@@ -151,7 +148,7 @@ static inline void karst__for_slices(const karst__level *level, const karst__spa
 /* Finds the places of the rows that are not empty, and leaves their diagonal in `scale`. False if
  * memory ran out. */
 static inline bool karst__place_rows(karst__level *level, karst__pool *scratch,
-                                     const karst__sparse *a, bool coloured) {
+                                     const karst__sparse *a) {
   karst__entries active = KARST__ZERO;
   bool *marked = KARST__NEW(scratch, bool, a->rows);
   level->row = karst__new_unset(scratch, karst__round_up(a->rows, KARST__SLICE) + KARST__SLICE);
@@ -170,8 +167,7 @@ static inline bool karst__place_rows(karst__level *level, karst__pool *scratch,
   KARST__PARALLEL_FOR(a->entries / 8)
   for (karst_index first = 0; first < active.count; first += KARST__WINDOW) {
     const karst_index count = KARST__MIN((karst_index)KARST__WINDOW, active.count - first);
-    if (coloured)
-      karst__colour_window(a, count, active.index + first);
+    karst__colour_window(a, count, active.index + first);
     for (karst_index k = first; k < first + count; k++)
       level->place[level->row[k] = active.index[k]] = k;
   }
@@ -185,7 +181,7 @@ static inline bool karst__place_rows(karst__level *level, karst__pool *scratch,
 static inline bool karst__level_init(karst__level *level, karst__pool *pool, karst__pool *scratch,
                                      const karst__sparse *a, int width) {
   level->parts = karst__parts(a->entries / 8);
-  if (!karst__place_rows(level, scratch, a, true))
+  if (!karst__place_rows(level, scratch, a))
     return false;
   const karst_size floats = (karst_size)level->length * width;
   level->b = KARST__NEW(pool, float, floats);
@@ -204,27 +200,6 @@ static inline bool karst__level_init(karst__level *level, karst__pool *pool, kar
   KARST__PARALLEL_FOR(a->rows)
   for (karst_index i = 0; i < a->rows; i++)
     level->scale[i] = fabs(level->scale[i]);
-  return true;
-}
-
-/* The same for a level of single values whose rows with kept[row] < 0 are eliminated. */
-static inline bool karst__reduced_level_init(karst__level *level, karst__pool *pool,
-                                             karst__pool *scratch, const karst__sparse *a,
-                                             const karst_index *kept) {
-  level->parts = karst__parts(a->entries / 8);
-  if (!karst__place_rows(level, scratch, a, false))
-    return false;
-  level->r = level->b = KARST__NEW(pool, float, level->length);
-  level->x = KARST__NEW(pool, float, 2 * (karst_size)level->length);
-  level->eliminated = KARST__NEW(pool, float, level->length);
-  if (pool->failed)
-    return false;
-  KARST__PARALLEL_FOR(a->rows)
-  for (karst_index i = 0; i < a->rows; i++)
-    if (level->place[i] >= 0) {
-      level->scale[i] = 1 / sqrt(level->scale[i]);
-      level->eliminated[level->place[i]] = kept[i] < 0;
-    }
   return true;
 }
 

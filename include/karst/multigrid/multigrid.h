@@ -7,13 +7,12 @@
 #include "aggregation.h"
 #include "classical.h"
 #include "cycle.h"
-#include "reduction.h"
 #include "upwind.h"
 
 typedef enum karst__coarsening {
   KARST__BY_AGGREGATES,
-  KARST__UPWIND,     /* By aggregates too, for a matrix with convection. Each level is upwinded. */
-  KARST__CLASSICALLY /* For single values, after exact elimination. */
+  KARST__UPWIND, /* By aggregates too, for a matrix with convection. Each level is upwinded. */
+  KARST__CLASSICALLY
 } karst__coarsening;
 
 /* What a hierarchy is built from. */
@@ -46,57 +45,41 @@ static inline bool karst__invert_coarsest(karst__multigrid *mg, karst__pool *poo
   return true;
 }
 
-/* Adds the next level, for the matrix `a`, and links it to the last by p and r. If it can be
- * reduced, that sets `p` anew. */
-static inline bool karst__add_level(karst__multigrid *mg, karst__pool *pool, karst__pool *scratch,
-                                    const karst__sparse *a, karst__sparse *p, karst__sparse *r,
-                                    karst__reduction *reduction) {
-  karst__level *level = &mg->level[mg->levels++];
-  karst__sparse next = KARST__ZERO;
-  const bool reducible = a->rows > KARST__COARSEST && mg->levels < KARST__MAX_LEVELS &&
-                         (mg->levels == 1 ? mg->reduces : level[-1].eliminated != NULL);
-  reduction->kept = NULL;
-  if ((reducible && !karst__reduce(reduction, &next, scratch, a)) ||
-      !(reduction->kept ? karst__reduced_level_init(level, pool, scratch, a, reduction->kept)
-                        : karst__level_init(level, pool, scratch, a, mg->width)) ||
-      (mg->levels > 1 && !karst__link_levels(level - 1, pool, p, r)))
-    return false;
-  karst__sparse_discard(r, scratch);
-  karst__sparse_discard(p, scratch);
-  *p = next;
-  return true;
+/* The prolongation from a coarser space, which has no columns if smoothing is enough. False if
+ * memory ran out. */
+static inline bool karst__coarsen(karst__sparse *prolongation, karst__pool *pool,
+                                  const karst__sparse *a, karst__coarsening coarsening) {
+  return coarsening == KARST__CLASSICALLY ? karst__split_rows(prolongation, pool, a, false)
+                                          : karst__coarsen_by_aggregates(prolongation, pool, a);
 }
 
 /* Adds all levels, with Galerkin matrices. */
 static inline bool karst__descend(karst__multigrid *mg, karst__pool *pool, karst__pool *scratch,
                                   karst__multigrid_input in) {
-  karst__sparse a = *in.matrix, p = KARST__ZERO, r = KARST__ZERO, coarse;
-  for (karst__reduction reduction;; a = coarse) {
+  for (karst__sparse a = *in.matrix, p = KARST__ZERO, r = KARST__ZERO, coarse;; a = coarse) {
+    karst__level *level = &mg->level[mg->levels++];
     karst__sparse symmetric = a;
-    if (in.coarsening == KARST__UPWIND && !karst__upwind(&a, &symmetric, scratch, &a))
+    if ((in.coarsening == KARST__UPWIND && !karst__upwind(&a, &symmetric, scratch, &a)) ||
+        !karst__level_init(level, pool, scratch, &a, mg->width) ||
+        (mg->levels > 1 && !karst__link_levels(level - 1, pool, &p, &r)))
       return false;
-    if (!karst__add_level(mg, pool, scratch, &a, &p, &r, &reduction))
-      return false;
-    if (!reduction.kept && mg->level[mg->levels - 1].slices * KARST__SLICE <= KARST__COARSEST)
+    karst__sparse_discard(&r, scratch);
+    karst__sparse_discard(&p, scratch);
+    if (level->slices * KARST__SLICE <= KARST__COARSEST)
       return karst__invert_coarsest(mg, pool, &a);
     if (mg->levels == 1 && in.prolongation && !karst__is_dominant(&symmetric))
       p = *in.prolongation;
-    else if (!reduction.kept && !(in.coarsening == KARST__CLASSICALLY
-                                      ? karst__split_rows(&p, scratch, &a, false)
-                                      : karst__coarsen_by_aggregates(&p, scratch, &symmetric)))
+    else if (!karst__coarsen(&p, scratch, &symmetric, in.coarsening))
       return false;
-    if (!reduction.kept && (p.columns == 0 || mg->levels == KARST__MAX_LEVELS))
+    if (p.columns == 0 || mg->levels == KARST__MAX_LEVELS)
       return true;
     if (!karst__sparse_transpose(&r, scratch, &p) ||
-        !(reduction.kept ? karst__schur_complement(&coarse, scratch, &reduction, &p)
-                         : karst__galerkin_product(&coarse, scratch, &r, &a, &p)))
+        !karst__galerkin_product(&coarse, scratch, &r, &a, &p))
       return false;
     /* A second cycle on a much smaller level costs little, and stops the loss from level to level.
      */
     mg->repeats[mg->levels] =
-        mg->levels > 1 && !reduction.kept && 2 * coarse.entries < a.entries && coarse.rows > 200
-            ? 2
-            : 1;
+        mg->levels > 1 && 2 * coarse.entries < a.entries && coarse.rows > 200 ? 2 : 1;
     karst__sparse_discard(&a, scratch);
   }
 }
@@ -141,7 +124,6 @@ static inline bool karst__multigrid_init(karst__multigrid *mg, karst__pool *pool
   memset(mg, 0, sizeof *mg);
   mg->components = in.components;
   mg->width = in.components == 1 ? 1 : 4;
-  mg->reduces = in.components == 1 && in.coarsening == KARST__CLASSICALLY;
   bool done = karst__descend(mg, pool, &scratch, in);
   mg->position = karst__new_unset(pool, top->length);
   mg->scale = KARST__NEW(pool, double, top->length);

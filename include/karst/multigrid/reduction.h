@@ -59,15 +59,15 @@ static inline void karst__substitution_row(const void *context, karst_index i, k
 
 /* Finds the prolongation from the rows that stay; or leaves `kept` NULL, if under a quarter go. */
 static inline bool karst__reduce(karst__reduction *r, karst__sparse *prolongation,
-                                 karst__pool *pool, const karst__sparse *a) {
+                                 karst__pool *pool, karst__pool *scratch, const karst__sparse *a) {
   r->matrix = a;
-  r->kept = KARST__NEW(pool, karst_index, a->rows);
+  r->kept = KARST__NEW(scratch, karst_index, a->rows);
   if (!r->kept)
     return false;
   if (4 * karst__choose_eliminated(r) >= a->rows)
     return karst__sparse_by_rows(prolongation, pool, a->rows, karst__number_sets(a->rows, r->kept),
                                  karst__substitution_row, r);
-  karst__discard(pool, r->kept);
+  karst__discard(scratch, r->kept);
   r->kept = NULL;
   return true;
 }

@@ -1,6 +1,6 @@
 /** @file
- * How far the rock's cells are from regular ones in uniform, isotropic rock. That decides what can
- * precondition it.
+ * How far the rock's cells are from regular ones in uniform, isotropic rock. That decides which
+ * preconditioner it starts with.
  */
 #ifndef KARST_OPERATOR_TEXTURE_H
 #define KARST_OPERATOR_TEXTURE_H
@@ -9,10 +9,9 @@
 
 /* In even rock, continuous linear functions come close to every smooth error. */
 typedef struct karst__texture {
-  bool
-      layered; /* Strong anisotropy or stretched cells, along the edges of the mesh or nearly so. */
-  /* Across them, the rock is "skewed": it has weak modes of every shape and size, which no
-   * multigrid finds. This is then about how many cycles a solve takes, and otherwise 0. */
+  bool even; /* It has few cells that are stretched or strongly anisotropic. */
+  /* Where those lie across the edges of the mesh, the rock is "skewed". This is then about how many
+   * cycles with Gauss-Seidel a solve would take, and otherwise 0. */
   double cycles;
   bool locked; /* Many cells are so skewed that they hold back flow which the rock would pass. */
 } karst__texture;
@@ -63,7 +62,7 @@ static inline karst__texture karst__rock_texture(const karst__darcy *d) {
              twisted = karst__are_many(n[TWISTED], 0, cells);
   /* Measured: a solve takes some 20 times the root of the skewed cells' measure on Gmsh's meshes,
    * and up to 10 times that of the twist on flat layers. */
-  const karst__texture texture = {!skew && karst__are_many(n[STRONG], n[EXTREME], cells),
+  const karst__texture texture = {!twisted && !karst__are_many(n[STRONG], n[EXTREME], cells),
                                   skew      ? 20 * (double)n[ROOTS] / (double)n[SKEWED]
                                   : twisted ? 10 * (double)n[TWIST_ROOTS] / (double)n[TWISTED]
                                             : 0,

@@ -24,7 +24,7 @@ static inline void karst__hybrid_cycle(void *context, const double *r, double *z
     karst__clear(p->pressure.faces.count, z);
   else
     karst__set_entries(p->equations->model->fixed.heads, 0, NULL, z);
-  karst__cycle_laplacian(&p->pressure, 1, 0, r, z);
+  karst__invert_laplacian(&p->pressure, 1, 0, r, z);
   karst__centre_insides(&p->equations->levels, p->equations->model->at.rock, z);
 }
 
@@ -88,14 +88,14 @@ static inline bool karst__mixed_preconditioner_init(karst__darcy_preconditioner 
     diagonal[position[slot]] = karst__sparse_diagonal(&matrix, slot);
     part[slot] = karst__entry_part(sealed, m, true, m->at.rock + position[slot]);
   }
-
-  const karst__multigrid_input in = {&matrix, NULL, position, 1, KARST__BY_AGGREGATES};
+  const karst__inversion what = {KARST__PRESSURES, &matrix, 1, position, NULL, NULL, pool};
   const bool *pinned =
       karst__find_pins(scratch, NULL, slots, diagonal + m->mixed.cells, sealed->count, part);
   for (karst_index slot = 0; pinned && slot < slots; slot++)
     for (karst_size e = matrix.start[slot]; pinned[slot] && e < matrix.end[slot]; e++)
       matrix.value[e] *= matrix.column[e] == slot ? 2 : 1;
-  return pinned && karst__multigrid_init(&p->pressure.multigrid, pool, in);
+  return pinned && karst__invert(&p->pressure.inverse, pool, NULL, what,
+                                 karst__plain_recipe(KARST_MULTIGRID));
 }
 
 /* Also fills in the equations' diagonal. False if memory ran out. */
@@ -108,7 +108,7 @@ static inline bool karst__darcy_preconditioner_init(karst__darcy_preconditioner 
   p->equations = e;
   const bool done =
       mixed ? karst__mixed_preconditioner_init(p, pool, &scratch, e->diagonal + m->at.rock)
-            : karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed, false,
+            : karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
                                          e->diagonal + m->at.rock);
   karst__release(&scratch);
   return done;
@@ -119,7 +119,7 @@ static inline void karst__mixed_diagonal(void *context, const double *r, double 
   const karst__mixed *mixed = &p->equations->model->mixed;
   karst__multiply(mixed->cells, p->inverse_diagonal, r, z);
   karst__clear(mixed->size - mixed->cells, z + mixed->cells);
-  karst__multigrid_apply(&p->pressure.multigrid, r, z);
+  karst__apply_inverse(&p->pressure.inverse, r, z);
 }
 
 static inline void karst__mixed_triangular(void *context, const double *r, double *z) {
@@ -127,7 +127,7 @@ static inline void karst__mixed_triangular(void *context, const double *r, doubl
   const karst__mixed *mixed = &p->equations->model->mixed;
   double *pressure = z + mixed->cells;
   karst__clear(mixed->size - mixed->cells, pressure);
-  karst__multigrid_apply(&p->pressure.multigrid, r, z);
+  karst__apply_inverse(&p->pressure.inverse, r, z);
   karst__scale(mixed->size - mixed->cells, -1, pressure, pressure);
   KARST__PARALLEL_FOR(mixed->cells)
   for (karst_size face = 0; face < mixed->cells; face++) {

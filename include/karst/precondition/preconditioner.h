@@ -56,9 +56,8 @@ static inline bool karst__preconditioner_init(karst__preconditioner *p, karst__p
   karst__release(&scratch);
   p->cramped = done && karst__on_any(m->domain.ranks, p->velocity.cramped.count > 0);
   p->constraints = done ? KARST__NEW(pool, double, karst__constraint_count(&p->velocity)) : NULL;
-  done =
-      p->constraints && karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed,
-                                                   m->options.method == KARST_GMRES, e->diagonal);
+  done = p->constraints &&
+         karst__pressure_block_init(&p->pressure, pool, &scratch, l, &e->sealed, e->diagonal);
   karst__release(&scratch);
   karst__release(&shared);
   return done;
@@ -79,8 +78,9 @@ static inline karst_status karst__face_wind(karst__preconditioner *p, karst_erro
   karst__pool scratch = KARST__ZERO;
   karst__drop_windward(p);
   p->windward = (karst__windward *)karst__new_owner(sizeof *p->windward);
-  const bool done = p->windward && karst__windward_init(p->windward, &scratch, &p->velocity,
-                                                        p->pressure.conductivity, p->size);
+  const bool done =
+      p->windward && karst__windward_init(p->windward, &scratch, &p->velocity,
+                                          p->pressure.laplacian.conductivity, p->size);
   const karst_status status = karst__agree(p->equations->model->domain.ranks,
                                            done ? KARST_OK : KARST__NO_MEMORY(error), error);
   karst__release(&scratch);
@@ -90,10 +90,7 @@ static inline karst_status karst__face_wind(karst__preconditioner *p, karst_erro
 }
 
 static inline void karst__invert_mass(karst__preconditioner *p, const double *r) {
-  if (p->pressure.remote_waves.apply)
-    p->pressure.remote_waves.apply(p->pressure.remote_waves.context, r, p->waves);
-  else
-    karst__multigrid_apply(&p->pressure.short_waves, r, p->waves);
+  karst__apply_inverse(&p->pressure.short_waves, r, p->waves);
 }
 
 /* Sets the pressures of z, which must be zero, to `sign` times the long waves of the inverse. */

@@ -139,17 +139,15 @@ static inline bool karst__find_bias(const karst__windward *w, const karst__spars
 static inline bool karst__convect_velocity_block(karst__windward *w, karst__pool *scratch,
                                                  const karst__fluid_cells *cells,
                                                  karst__sparse terms[2]) {
-  const karst__scalar_inverse none = KARST__ZERO;
   karst__velocity_block *v = &w->velocity;
   const karst__model *m = v->model;
   const karst_index nodes = m->stokes.partition.nodes;
   karst__sparse linear, matrix, upwinded, symmetric, transpose;
   karst__multigrid_input in;
-  bool exact = v->inverse.factor.panels != NULL;
+  bool exact = v->inverse.options.method == KARST_FACTOR;
   if (!karst__describe_cycle(m, scratch, cells, &linear, &in))
     return false;
   in.matrix = &matrix, in.coarsening = KARST__UPWIND;
-  v->inverse = v->sliding.inverse = none, v->factor = none.factor;
   for (int sliding = 0; sliding <= (v->sliding.share != NULL); sliding++) {
     if (!karst__scalar_matrix(terms, scratch, cells, karst__cycle_frictions(v, sliding)) ||
         !karst__sparse_by_rows(&matrix, scratch, nodes, nodes, karst__sum_row, terms) ||

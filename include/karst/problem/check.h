@@ -147,6 +147,7 @@ static inline karst_status karst__check_options(const karst_options *o, karst_er
   KARST__TRY(karst__check_positive("the tolerance", o->rtol, error));
   KARST__TRY(karst__check_not_negative("the balance tolerance", o->balance_tolerance, error));
   KARST__TRY(karst__check_krylov(&krylov, error));
+  KARST__TRY(karst__check_inverse(&o->rock, error));
   if (o->scheme != KARST_STEADY)
     KARST__TRY(karst__check_time_step(o->dt, error));
   if (!karst__finite(o->start_time))
@@ -157,6 +158,8 @@ static inline karst_status karst__check_options(const karst_options *o, karst_er
     return KARST__REFUSE(error, "the order in time must be 1, or 2 (BDF2) with the coupled scheme");
   if (o->darcy == KARST_MIXED && o->scheme != KARST_DECOUPLED)
     return KARST__REFUSE(error, "the mixed form of the Darcy system needs the decoupled scheme");
+  if (o->darcy == KARST_MIXED && o->rock.method != KARST_AUTOMATIC_INVERSE)
+    return KARST__REFUSE(error, "the rock's inverse can be chosen only in the hybrid form");
   if (o->coupling == KARST_MORTAR && o->scheme == KARST_DECOUPLED)
     return KARST__REFUSE(error, "the mortar coupling needs the coupled or the steady scheme");
   if (o->history < 0 || o->history > KARST__MAX_HISTORY)

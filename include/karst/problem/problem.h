@@ -7,6 +7,7 @@
 #include "../api/problem.h"
 #include "../element/basis.h"
 #include "../element/rt0.h"
+#include "../inverse/options.h"
 #include "../operator/field.h"
 #include "../solver/iteration.h"
 
@@ -63,6 +64,7 @@ KARST__DEFINE karst_options karst_options_defaults(void) {
   options.balance_tolerance = 1e-6;
   options.guard = true;
   options.time_tolerance = 1e-2;
+  options.rock = karst_inverse_defaults();
   return options;
 }
 

@@ -70,7 +70,7 @@ static inline void karst__drop_ducts(karst__inertia *t) {
   if (t->backflow.ranks)
     t->backflow.ranks->release(t->backflow.ranks, &t->duct_pool);
   karst__release(&t->duct_pool);
-  memset(&t->duct_factor, 0, sizeof t->duct_factor);
+  memset(&t->duct_inverse, 0, sizeof t->duct_inverse);
   t->duct_rate = -1;
 }
 
@@ -83,8 +83,8 @@ static inline bool karst__factor_ducts(const karst__model *m, karst__pool *scrat
   const karst__ducts ducts = {m, open, rate / m->domain.problem.viscosity};
   karst__sparse matrix;
   t->duct_position = KARST__NEW(&t->duct_pool, karst_index, nodes);
-  const karst__inversion across = {
-      KARST__WALLS, &matrix, 1, t->duct_position, t->duct_position, NULL, &t->duct_pool};
+  const karst__inversion what = {KARST__WALLS, &matrix,      1, t->duct_position, t->duct_position,
+                                 NULL,         &t->duct_pool};
   if (!open || !t->duct_position)
     return false;
   for (karst_index node = 0; node < nodes; node++)
@@ -94,8 +94,8 @@ static inline bool karst__factor_ducts(const karst__model *m, karst__pool *scrat
       open[face->node[k]] = true;
   karst__unite_marks(m, open);
   return karst__sparse_by_blocks(&matrix, scratch, nodes, nodes, karst__emit_ducts, &ducts) &&
-         (b->ranks ? b->ranks->invert(b->ranks, across, &t->duct_remote)
-                   : karst__cholesky_init(&t->duct_factor, &t->duct_pool, &matrix, nodes, NULL));
+         karst__invert(&t->duct_inverse, &t->duct_pool, b->ranks, what,
+                       karst__plain_recipe(KARST_FACTOR));
 }
 
 /* Sets each face's `coasting`, or else its `profile`. */
@@ -111,10 +111,7 @@ static inline void karst__solve_ducts(const karst__model *m, bool coasting) {
         x[t->duct_position[face->node[kl / n]]] +=
             face->area * m->interface.form.mass[kl / n][kl % n] *
             (coasting ? t->duct_rate / m->domain.problem.viscosity * face->duct[kl % n] : 1);
-  if (b->ranks)
-    t->duct_remote.apply(t->duct_remote.context, x, x);
-  else
-    karst__cholesky_solve(&t->duct_factor, t->duct_position, x, x);
+  karst__apply_inverse(&t->duct_inverse, x, x);
   for (karst__backflow_face *face = b->face; face < b->face + b->count; face++)
     for (int k = 0; face->opening >= 0 && k < n; k++)
       (coasting ? face->coasting : face->profile)[k] = x[t->duct_position[face->node[k]]];

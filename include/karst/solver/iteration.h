@@ -25,6 +25,24 @@ typedef struct karst__short_cycle {
   double gain;
 } karst__short_cycle;
 
+/* Lets a preconditioner grow stronger. `review` learns how many iterations six digits would take at
+ * the latest rate. If it returns true, the run ends, and `adopt` follows. */
+typedef struct karst__adaptation {
+  bool (*review)(void *context, const karst_krylov *k, double needed);
+  void (*adopt)(void *context);
+  void *context;
+} karst__adaptation;
+
+/* There is a review after each so many iterations. Its rate is that of twice as many, since CG's
+ * residual may rise for a while. */
+enum { KARST__REVIEW = 10 };
+
+typedef struct karst__rate {
+  int counted;     /* Iterations, which may be of several runs and solves. */
+  double gain[2];  /* The logarithm of what they have gained since the last review, and before. */
+  double residual; /* The latest. */
+} karst__rate;
+
 struct karst_krylov {
   karst__pool pool;
   karst_krylov_options options;
@@ -34,10 +52,12 @@ struct karst_krylov {
   bool lean; /* With that, it keeps no preconditioned vectors, so it is no longer flexible. */
   karst__short_cycle short_cycle;
   double most_gain; /* MINRES ends a run once its own norm has fallen by this factor; or 0. */
+  karst__adaptation adaptation; /* Or NULL in it. */
+  karst__rate rate;
   /* The solve under way. */
   karst_operator matrix, preconditioner;
   int iterations;
-  bool interrupted; /* At its last iteration. */
+  bool interrupted, adapts; /* At its last iteration. */
 };
 
 /* Vector k of the workspace. A method finds the residual in vector 0, and may overwrite it. */
@@ -70,6 +90,23 @@ static inline bool karst__is_requested(karst_interrupt interrupt) {
   return interrupt.requested && interrupt.requested(interrupt.context);
 }
 
+/* For six digits, where some iterations have lowered the residual by exp(gain). */
+static inline double karst__iterations_needed(int iterations, double gain) {
+  return iterations * log(1e6) / fmax(gain, 1e-9);
+}
+
+/* Whether the run must end for a stronger preconditioner. */
+static inline bool karst__review_rate(karst_krylov *k, double residual, bool unfinished) {
+  karst__rate *r = &k->rate;
+  r->gain[0] += log(r->residual / fmax(residual, DBL_EPSILON * r->residual));
+  r->residual = residual;
+  if (++r->counted % KARST__REVIEW != 0)
+    return false;
+  const double needed = karst__iterations_needed(r->counted, r->gain[0] + r->gain[1]);
+  r->gain[1] = r->gain[0], r->gain[0] = 0, r->counted = KARST__REVIEW;
+  return unfinished && k->adaptation.review(k->adaptation.context, k, needed);
+}
+
 /* Counts an iteration, and tells whether to go on. */
 static inline bool karst__iterated(karst_krylov *k, double residual, double alpha, double beta,
                                    double target) {
@@ -78,8 +115,10 @@ static inline bool karst__iterated(karst_krylov *k, double residual, double alph
   if (monitor->call)
     monitor->call(monitor->context, &iteration);
   k->interrupted = karst__is_requested(k->options.interrupt);
-  return !k->interrupted && karst__finite(residual) && residual > target &&
-         k->iterations < k->options.max_iterations;
+  const bool unfinished = !k->interrupted && karst__finite(residual) && residual > target &&
+                          k->iterations < k->options.max_iterations;
+  k->adapts = k->adaptation.review && karst__review_rate(k, residual, unfinished);
+  return unfinished && !k->adapts;
 }
 
 #endif

@@ -47,14 +47,14 @@ static inline bool karst__krylov_init(karst_krylov *k, karst__pool *pool, karst_
  * units. Returns false on a breakdown. */
 static inline bool karst__krylov_run(karst_krylov *k, double norm, double target, double *x) {
   karst__scale(k->size, 1 / norm, k->work, k->work);
-  switch (k->options.method) {
-  case KARST_MINRES:
-    return karst__minres(k, norm, target, x);
-  case KARST_CG:
-    return karst__cg(k, norm, target, x);
-  default:
-    return karst__gmres(k, norm, target, x);
-  }
+  const karst__rate fresh = KARST__ZERO;
+  k->rate.residual = norm, k->adapts = false;
+  const bool sound = k->options.method == KARST_MINRES ? karst__minres(k, norm, target, x)
+                     : k->options.method == KARST_CG   ? karst__cg(k, norm, target, x)
+                                                       : karst__gmres(k, norm, target, x);
+  if (k->adapts)
+    k->adaptation.adopt(k->adaptation.context), k->rate = fresh;
+  return sound;
 }
 
 KARST__DEFINE void karst_krylov_destroy(karst_krylov *solver) {

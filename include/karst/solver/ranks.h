@@ -45,9 +45,6 @@ typedef struct karst__inversion {
   const void *owner;           /* It lasts until this is released. */
 } karst__inversion;
 
-/* Takes a partial r to a solution z, which may be the same array. */
-typedef karst_operator karst__remote;
-
 typedef struct karst__ranks karst__ranks;
 struct karst__ranks {
   int rank, count;
@@ -69,9 +66,9 @@ struct karst__ranks {
                 double *values);
   void (*exchange)(karst__ranks *r, int medium, int ways, karst__merge how, double *x);
   karst_status (*agree)(karst__ranks *r, karst_status status, karst_error *error);
-  /* These three return false on a failure. */
+  /* These three return false on a failure. An inverse takes a partial r to a solution z. */
   bool (*link)(karst__ranks *r, const struct karst__model *m, int medium);
-  bool (*invert)(karst__ranks *r, karst__inversion in, karst__remote *inverse);
+  bool (*invert)(karst__ranks *r, karst__inversion in, karst_operator *inverse);
   bool (*enlist)(karst__ranks *r, const karst_krylov *k, const void *owner);
   /* Like karst__krylov_run(), for a method that has been enlisted. */
   bool (*iterate)(karst__ranks *r, karst_krylov *k, double norm, double target, double *x);

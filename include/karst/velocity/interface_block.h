@@ -255,42 +255,30 @@ static inline karst_size karst__constraint_entry(const karst__velocity_block *v,
                          : v->cramped.index[i - multipliers];
 }
 
-/* False on a failure. */
-static inline bool karst__invert_wall_across(karst__velocity_block *v, karst__pool *pool,
-                                             karst__pool *scratch, const karst__sparse *matrix) {
+/* Sets `wall` from a symmetric scalar matrix. False on a failure. */
+static inline bool karst__factor_wall(karst__velocity_block *v, karst__pool *pool,
+                                      karst__pool *scratch, const karst__sparse *scalar) {
+  const karst__interface_block_source source = {v, scalar};
   const int dim = v->model->dim;
-  const karst_index velocities = v->interface_nodes.count * dim;
-  karst_index *position = KARST__NEW(scratch, karst_index, matrix->rows),
-              *entry = KARST__NEW(scratch, karst_index, matrix->rows);
-  const karst__inversion across = {KARST__WALLS, matrix, 1, position, entry, NULL, pool};
-  for (karst_index i = 0; entry && i < matrix->rows; i++) {
+  const karst_index velocities = v->interface_nodes.count * dim,
+                    size = velocities + karst__constraint_count(v);
+  karst__ranks *ranks = v->model->domain.ranks;
+  karst__sparse matrix;
+  karst_index *position = KARST__NEW(scratch, karst_index, size),
+              *entry = KARST__NEW(scratch, karst_index, size);
+  const karst__inversion what = {KARST__WALLS, &matrix, 1, position, entry, NULL, pool};
+  karst__recipe recipe = karst__plain_recipe(KARST_FACTOR);
+  recipe.multipliers = size - velocities;
+  for (karst_index i = 0; entry && i < size; i++) {
     position[i] = i;
     entry[i] = i < velocities ? v->interface_nodes.index[i / dim] * (dim + 1) + i % dim
                               : (karst_index)karst__constraint_entry(v, i - velocities);
   }
-  return entry && v->model->domain.ranks->invert(v->model->domain.ranks, across, &v->remote);
-}
-
-static inline void karst__invert_wall(const karst__velocity_block *v, double *x) {
-  if (v->remote.apply)
-    v->remote.apply(v->remote.context, x, x);
-  else
-    karst__cholesky_solve(&v->factor, NULL, x, x);
-}
-
-/* Sets `factor` or `remote` from a symmetric scalar matrix. False on a failure. */
-static inline bool karst__factor_wall(karst__velocity_block *v, karst__pool *pool,
-                                      karst__pool *scratch, const karst__sparse *scalar) {
-  const karst__interface_block_source source = {v, scalar};
-  const karst_index velocities = v->interface_nodes.count * v->model->dim,
-                    size = velocities + karst__constraint_count(v);
-  karst__sparse matrix;
-  return karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
+  return entry &&
+         karst__sparse_by_blocks(&matrix, scratch, size, size, karst__emit_interface_block,
                                  &source) &&
-         (v->model->domain.ranks
-              ? karst__invert_wall_across(v, pool, scratch, &matrix)
-              : karst__cholesky_init(&v->factor, pool, &matrix, velocities, NULL) &&
-                    (size == velocities || karst__invert_nodal_blocks(v, pool, &matrix)));
+         karst__invert(&v->wall, pool, ranks, what, recipe) &&
+         (ranks || size == velocities || karst__invert_nodal_blocks(v, pool, &matrix));
 }
 
 /* The rows of a scalar matrix from the wall to all other nodes. False if memory ran out. */

@@ -65,7 +65,7 @@ static inline void karst__find_springs(const karst__velocity_block *v, double *s
 /* Improves the first components of the velocities x towards the solution of `a` for those of
  * `load`, by a few cycles. */
 static inline void karst__cycle_towards(const karst__model *m, int components,
-                                        karst__scalar_inverse *inverse, const karst__sparse *a,
+                                        const karst__inverse *inverse, const karst__sparse *a,
                                         const double *load, double *defect, double *x) {
   const karst__stokes *s = &m->stokes;
   const int width = s->dim + 1;
@@ -88,7 +88,7 @@ static inline void karst__cycle_towards(const karst__model *m, int components,
           sum -= a->value[e] * x[(karst_size)a->column[e] * width + c];
         defect[(karst_size)i * width + c] = sum / unit;
       }
-    karst__invert_scalar(inverse, defect, defect);
+    karst__apply_inverse(inverse, defect, defect);
     karst__add(s->size, unit, defect, x);
   }
 }
@@ -153,7 +153,7 @@ static inline void karst__cycle_velocity(karst__velocity_block *v, double *r, do
   const karst__model *m = v->model;
   const int dim = m->dim;
   if (!s->share) {
-    karst__invert_scalar(&v->inverse, r, z);
+    karst__apply_inverse(&v->inverse, r, z);
     return;
   }
   for (int back = 0; back < 2; back++) {
@@ -172,8 +172,8 @@ static inline void karst__cycle_velocity(karst__velocity_block *v, double *r, do
         z[first + a] = part[0][a] + part[1][a];
     }
     if (!back) {
-      karst__invert_scalar(&v->inverse, r, r);
-      karst__invert_scalar(&s->inverse, s->vector, s->vector);
+      karst__apply_inverse(&v->inverse, r, r);
+      karst__apply_inverse(&s->inverse, s->vector, s->vector);
     }
   }
 }

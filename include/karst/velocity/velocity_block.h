@@ -51,7 +51,7 @@ static inline void karst__parent_space_row(const void *context, karst_index node
 /* mobility[node] = the velocity under a unit force: 1 / rate in open water, and the parabola of
  * Poiseuille in a steady channel. A few cycles give it well enough. */
 static inline bool karst__find_mobility(const karst__model *m, const karst__fluid_cells *cells,
-                                        karst__pool *scratch, karst__scalar_inverse *inverse,
+                                        karst__pool *scratch, const karst__inverse *inverse,
                                         const karst__sparse *a, double *mobility) {
   const karst__stokes *s = cells->stokes;
   double *force = KARST__NEW(scratch, double, 3 * s->size), *x = force + s->size;
@@ -217,7 +217,7 @@ static inline void karst__solve_interface_block(const karst__velocity_block *v, 
     for (karst_size e = inward->start[k]; e < inward->end[k]; e++)
       for (int c = 0; c < dim; c++)
         v->load[k * dim + c] -= inward->value[e] * z[inward->column[e] * width + c];
-  karst__invert_wall(v, v->load);
+  karst__apply_inverse(&v->wall, v->load, v->load);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (int c = 0; c < dim; c++)
       z[v->interface_nodes.index[k] * width + c] = v->load[k * dim + c];
@@ -238,7 +238,7 @@ static inline void karst__velocity_block_apply(karst__velocity_block *v, double 
       v->solution[k * dim + c] = v->load[k * dim + c] = r[v->interface_nodes.index[k] * width + c];
       r[v->interface_nodes.index[k] * width + c] = 0;
     }
-  karst__invert_wall(v, v->solution);
+  karst__apply_inverse(&v->wall, v->solution, v->solution);
   for (karst_size k = 0; k < v->interface_nodes.count; k++)
     for (karst_size e = outward->start[k]; e < outward->end[k]; e++)
       for (int c = 0; c < dim; c++)
@@ -273,7 +273,7 @@ static inline void karst__add_wall_pressure(const karst__velocity_block *v, cons
   karst__clear(first, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     v->load[first + i] = r[karst__constraint_entry(v, i)];
-  karst__invert_wall(v, v->load);
+  karst__apply_inverse(&v->wall, v->load, v->load);
   for (karst_index i = 0; i < karst__constraint_count(v); i++)
     z[karst__constraint_entry(v, i)] -= v->load[first + i];
 }

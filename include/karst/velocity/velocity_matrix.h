@@ -10,7 +10,7 @@
 
 /* A second cycle, for the components that slide along slippery rock or a slip wall. */
 typedef struct karst__sliding {
-  karst__scalar_inverse inverse;
+  karst__inverse inverse;
   /* [nodes]: what takes a vector to either cycle and back; NULL if there is only the one. */
   float (*share)[2][3][3];
   double *springs; /* [slip nodes]: what holds each back in this cycle. */
@@ -21,7 +21,7 @@ typedef struct karst__velocity_block {
   const karst__model *model;
   bool coupled;
   bool slippery; /* Some of the interface resists normal motion, but hardly any along it. */
-  karst__scalar_inverse inverse;
+  karst__inverse inverse;
   karst__sliding sliding;
   double *stiffness;  /* [slip nodes]: the spring that stands for the wall in the first cycle. */
   double *resistance; /* [interface]: normal stress per mean normal velocity. */
@@ -34,8 +34,7 @@ typedef struct karst__velocity_block {
   /* So are Taylor-Hood's pressures in cramped places, with all the nodes that they act on. */
   karst__entries cramped;
   karst__sparse divergence; /* [cramped] rows of the Stokes matrix. */
-  karst__cholesky factor;
-  karst__remote remote;    /* In its place, across ranks. */
+  karst__inverse wall;
   double (*nodal)[3][3];   /* [interface nodes]: with any of those, the inverse of each node's own
                               block. */
   double *load, *solution; /* [interface nodes][dim], then [multipliers] and [cramped] */
