@@ -220,10 +220,12 @@ static inline bool karst__cholesky_init(karst__cholesky *f, karst__pool *pool,
   return done;
 }
 
+/* The context is a matrix and its transpose. */
 static inline void karst__pattern_row(const void *context, karst_index i, karst__row *row) {
-  const karst__sparse *a = (const karst__sparse *)context;
-  for (karst_size e = a->start[i]; e < a->end[i]; e++)
-    karst__row_add(row, a->column[e], 1);
+  const karst__sparse *sides = (const karst__sparse *)context;
+  for (const karst__sparse *a = sides; a < sides + 2; a++)
+    for (karst_size e = a->start[i]; e < a->end[i]; e++)
+      karst__row_add(row, a->column[e], 1);
 }
 
 /* The same for a matrix of which only the symmetric part is positive definite. */
@@ -234,7 +236,7 @@ static inline bool karst__lu_init(karst__cholesky *f, karst__pool *pool, const k
   f->sides = sides;
   const bool done =
       karst__sparse_transpose(&sides[1], &scratch, a) &&
-      karst__sparse_by_rows(&pattern, &scratch, a->rows, a->rows, karst__pattern_row, a) &&
+      karst__sparse_by_rows(&pattern, &scratch, a->rows, a->rows, karst__pattern_row, sides) &&
       karst__cholesky_init(f, pool, &pattern, a->rows, budget);
   f->sides = NULL;
   karst__release(&scratch);

@@ -4,12 +4,13 @@
  * The preconditioner inverts first-order upwinding. A cycle of multigrid serves where dispersion
  * reaches over several cells in a step, or water goes round. Where advection dominates, an
  * incomplete factor follows, taken downstream, which is exact for a stream however long the step.
- * Each thread sweeps its own part of the volumes.
+ * Each thread sweeps its own part of the volumes. Where even the cycle is slow, an exact factor
+ * takes its place.
  */
 #ifndef KARST_TRANSPORT_IMPLICIT_H
 #define KARST_TRANSPORT_IMPLICIT_H
 
-#include "../multigrid/multigrid.h"
+#include "../inverse/inverse.h"
 #include "../solver/history.h"
 #include "../solver/krylov.h"
 #include "advection.h"
@@ -78,10 +79,11 @@ typedef struct karst__implicit {
   karst_size later[KARST__MAX_PARTS]; /* Where each part's entries of the second kind end. */
   karst__history history;             /* It serves equal steps on a steady flow. */
   karst__pool cycle_pool;
-  karst__multigrid *cycle; /* Or NULL. */
-  double cycle_step;       /* That it was built for. */
-  bool stale;              /* The water has changed since. */
-  int usual;               /* The iterations of its first solve, or 0. */
+  karst__inverse *cycle; /* Or NULL. */
+  bool exact;        /* A cycle has been too slow, so from now on it is a factor, if that fits. */
+  double cycle_step; /* That it was built for. */
+  bool stale;        /* The water has changed since. */
+  int usual;         /* The iterations of its first solve, or 0. */
 } karst__implicit;
 
 /* False if memory ran out. */
@@ -188,7 +190,7 @@ static inline void karst__implicit_preconditioner(void *context, const double *r
   for (int part = 0; part < parts; part++)
     swept += s->rows[part];
   if (s->cycle)
-    karst__multigrid_apply(s->cycle, r, z);
+    karst__apply_inverse(s->cycle, r, z);
   if (swept == 0)
     return;
   KARST__PARALLEL_PARTS(parts)
@@ -225,12 +227,16 @@ static inline bool karst__build_cycle(karst__implicit *s) {
   const karst_index count = s->advection->water->volumes->count;
   karst__pool scratch = KARST__ZERO;
   karst__sparse matrix;
-  const karst__multigrid_input input = {&matrix, NULL, NULL, 1, KARST__UPWIND};
+  const karst__inversion what = {KARST__CONVECTED, &matrix, 1, NULL, NULL, NULL, NULL};
+  const karst__budget budget = {DBL_MAX,
+                                (double)KARST__MOST_FILL / 2 * count}; /* It has two halves. */
+  karst__recipe recipe = karst__plain_recipe(s->exact ? KARST_FACTOR : KARST_MULTIGRID);
+  recipe.budget = &budget;
   karst__drop_cycle(s);
-  s->cycle = KARST__NEW(&s->cycle_pool, karst__multigrid, 1);
+  s->cycle = KARST__NEW(&s->cycle_pool, karst__inverse, 1);
   const bool done =
       s->cycle && karst__sparse_by_rows(&matrix, &scratch, count, count, karst__implicit_row, s) &&
-      karst__multigrid_init(s->cycle, &s->cycle_pool, input);
+      karst__invert(s->cycle, &s->cycle_pool, NULL, what, recipe);
   karst__release(&scratch);
   if (!done)
     karst__drop_cycle(s);
@@ -271,8 +277,13 @@ static inline bool karst__set_implicit(karst__implicit *s, double step) {
   return done;
 }
 
-/* Past the first count of iterations a cycle is the cheaper way. The second is their limit. */
-enum { KARST__SWEEPING_ITERATIONS = 60, KARST__SOLUTE_ITERATIONS = 3000 };
+/* Past the first count of iterations a cycle is the cheaper way, and past the second a factor. The
+ * third is their limit. */
+enum {
+  KARST__SWEEPING_ITERATIONS = 60,
+  KARST__CYCLING_ITERATIONS = 180,
+  KARST__SOLUTE_ITERATIONS = 3000
+};
 
 /* No residual can be below this. */
 static inline double karst__implicit_rounding(karst_index count, const double *x) {
@@ -323,8 +334,9 @@ static inline karst_status karst__iterate_implicit(karst__implicit *s, karst_kry
           spent, report.residual, krylov->options.atol);
     if (status == KARST_OK)
       krylov->options.atol = fmax(report.residual * allowed / defect / 2, s->rounding + rounding);
-    if (status == KARST_OK || last)
+    if (status == KARST_OK || (last && (s->exact || spent < KARST__CYCLING_ITERATIONS)))
       continue;
+    s->exact = s->exact || last;
     const bool built = karst__build_cycle(s);
     karst__factor_implicit(s);
     if (!built)
