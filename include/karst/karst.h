@@ -11,6 +11,7 @@
 #define KARST__PROTOTYPES
 
 #include "api/files.h"
+#include "api/inverse.h"
 #include "api/record.h"
 #include "api/results.h"
 #include "api/schedule.h"
@@ -32,6 +33,7 @@
 #include "flow/create.h"
 #include "flow/solute.h"
 #include "flow/substeps.h"
+#include "inverse/own_matrix.h"
 #include "io/gmsh.h"
 #include "io/gmsh_data.h"
 #include "io/matrix_market.h"

@@ -60,6 +60,9 @@ typedef struct karst_inverse_options {
   karst_own_smoother own;      /**< In place of `smoother`; default none. */
 } karst_inverse_options;
 
+/** An approximate inverse. Opaque. */
+typedef struct karst_inverse karst_inverse;
+
 #ifdef KARST__PROTOTYPES
 
 /**
@@ -67,6 +70,33 @@ typedef struct karst_inverse_options {
  * @return The options, to adjust.
  */
 KARST_API karst_inverse_options karst_inverse_defaults(void);
+
+/**
+ * Frees an inverse.
+ * @param inverse The inverse, or NULL.
+ */
+KARST_API void karst_inverse_destroy(karst_inverse *inverse);
+
+/**
+ * Builds an approximate inverse. Multigrid suits matrices of diffusion, whose smoothest vector is
+ * the constant.
+ * @param matrix Symmetric and positive definite. It is not needed afterwards.
+ * @param options The options, which are copied.
+ * @param inverse Receives the inverse, or NULL. Free it with karst_inverse_destroy().
+ * @param error Receives the cause of a failure.
+ * @return KARST_BAD_INPUT for an option out of range, or a matrix that is malformed, not finite,
+ * not symmetric or without a positive diagonal; KARST_OUT_OF_MEMORY.
+ */
+KARST_API karst_status karst_inverse_create(const karst_matrix *matrix,
+                                            const karst_inverse_options *options,
+                                            karst_inverse **inverse, karst_error *error);
+
+/**
+ * The inverse as a preconditioner, for karst_krylov_solve() or any other solver.
+ * @param inverse The inverse, which must outlive every use of the operator.
+ * @return A symmetric positive definite operator. Only one caller may apply it at a time.
+ */
+KARST_API karst_operator karst_inverse_operator(karst_inverse *inverse);
 
 #endif
 #endif
