@@ -2,6 +2,7 @@
 #include "topics/aquifers.h"
 #include "topics/datum.h"
 #include "topics/guard.h"
+#include "topics/inverses.h"
 #include "topics/iterations.h"
 #include "topics/recycling.h"
 #include "topics/refusals.h"
@@ -19,6 +20,14 @@ int main(void) {
       {hard_rock_under_water_takes_at_most_100_iterations, 4 * HARD_ROCKS},
       {seepage_through_stretched_cells_is_exact, 4},
       {skewed_rock_gives_the_flux_of_its_layers, 8},
+      {a_borehole_in_an_extruded_aquifer_takes_few_iterations, 2},
+      {a_slow_solve_takes_a_factor, 2},
+      {a_few_bad_cells_get_the_stronger_cycle, 2},
+      {a_solve_that_is_slow_elsewhere_keeps_its_cycle, 1},
+      {a_users_smoother_is_used_and_released, 2},
+      {every_inverse_serves_a_matrix_of_any_size_in_any_units, INVERSES},
+      {the_incomplete_factor_follows_layers_across_the_grid, 2},
+      {a_wrong_matrix_or_option_of_an_inverse_is_refused, 10},
       {a_lake_behind_a_bedded_aquitard_passes_on_what_it_gets, 2},
       {a_lake_behind_any_aquitard_passes_on_what_it_gets, 6},
       {a_flux_and_a_wall_pass_what_is_prescribed_at_any_tolerance, 3},

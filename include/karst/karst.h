@@ -32,6 +32,7 @@
 #include "flow/control.h"
 #include "flow/create.h"
 #include "flow/solute.h"
+#include "flow/solver_view.h"
 #include "flow/substeps.h"
 #include "inverse/own_matrix.h"
 #include "io/gmsh.h"

@@ -54,6 +54,7 @@ gmsh -v 1 -2 ripple.geo -setnumber h 0.05
 gmsh -v 1 -3 cube.geo
 gmsh -v 1 -3 layers.geo -setnumber t 100 -setnumber h 1500
 gmsh -v 1 -3 pipe-in-block.geo
+gmsh -v 1 -3 borehole.geo -setnumber n 12 -setnumber layers 3
 for name in mouth plug slot thin; do gmsh -v 1 -2 $name.geo; done
 gmsh -v 1 -3 pipe.geo -setnumber h 0.31
 for n in 3 5; do gmsh -v 1 -3 ball.geo -setnumber n $n -o ball-$n.msh; done

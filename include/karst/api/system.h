@@ -44,6 +44,15 @@ typedef struct karst_system {
 #ifdef KARST__PROTOTYPES
 
 /**
+ * Describes a flow's solvers as they stand, with a line for each system and block. A slow solve may
+ * have changed them since the start. The text is for people, and its wording may change.
+ * @param flow The flow.
+ * @param text [size] receives it, cut where the room ends.
+ * @param size The room, with that for the final zero; 1024 is enough.
+ */
+KARST_API void karst_flow_describe_solver(const karst_flow *flow, char *text, size_t size);
+
+/**
  * Hands out one of a flow's systems.
  * @param flow The flow, which must outlive every use of the system.
  * @param kind Which one.
