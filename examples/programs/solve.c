@@ -354,6 +354,8 @@ static int solve(command *c, job *j, run *r) {
   r->solve_seconds = seconds() - started - r->setup_seconds;
   if (status == KARST_OK)
     (j->json ? print_json : print_text)(j, r);
+  if (j->solver_view && r->flow)
+    view_solver(&j->solver, r->flow);
   if (j->verbose && r->flow)
     print_phases(r);
   if (status == KARST_OK && r->failed_writes > 0) {

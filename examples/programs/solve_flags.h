@@ -4,7 +4,7 @@
 
 #include "solve_ranks.h"
 
-#include "command.h"
+#include "solver_keys.h"
 
 /* In three parts, since C promises strings of 4095 characters only. */
 static const char help[] =
@@ -84,6 +84,8 @@ static const char more_help[] =
     "Solver\n" SOLVER_HELP
     "  --balance-tolerance R    the share by which the data of a sealed part may fail to balance "
     "(1e-6)\n"
+    "  --solver KEY=VALUE       choose a part, such as rock.smoother=gauss-seidel; can repeat\n"
+    "  --solver-view            print the solver as it ended, and every key, to standard error\n"
     "  --growth                 also estimate the decoupled scheme's growth factor per step\n"
     "Output\n"
     "  --vtu DIR                write flow.pvd and its VTU files there, for ParaView\n"
@@ -111,12 +113,13 @@ enum { MOST_STOPS = 256 };
 typedef struct job {
   const char *mesh, *vtu, *checkpoint, *restart, *interface, *log;
   int refine, steps, every, checkpoint_every;
-  bool help, json, verbose, merge, growth, has_dt;
+  bool help, json, verbose, solver_view, merge, growth, has_dt;
   const char *control_flag, *fixed_flag; /* One that needs --until, and one that rules it out. */
   int stop_count;
   double stops[MOST_STOPS]; /* The times of --until. */
   karst_problem problem;    /* But for the settings. */
   karst_options options;
+  solver_choice solver;
   bool has_solute;
   karst_solute solute; /* But for the settings. */
   double transport_time;
@@ -210,6 +213,10 @@ static inline bool take_run_flag(command *c, job *j) {
     j->options.allow_slits = true;
   else if (flag_is(c, "--balance-tolerance"))
     j->options.balance_tolerance = take_number(c);
+  else if (flag_is(c, "--solver"))
+    take_solver_key(c, &j->solver);
+  else if (flag_is(c, "--solver-view"))
+    j->solver_view = true;
   else if (flag_is(c, "--growth"))
     j->growth = true;
   else if (flag_is(c, "--vtu"))
@@ -284,6 +291,7 @@ static inline void read_job(command *c, job *j) {
   }
   if (j->help)
     return;
+  apply_solver_keys(&j->solver, &j->options.rock);
   if (!j->mesh)
     complain(c, "no mesh is given");
   if (j->every && !j->vtu)

@@ -11,6 +11,20 @@ from support import CAVE, PUMPED, Case, command, run
 
 
 class Flags(Case):
+    def test_solver_keys_choose_the_parts_that_the_view_shows(self):
+        usual = self.results("solve", PUMPED + "--steps 2")["l2_norm"]["head"]
+        for keys, words in (
+                ("", "Gauss-Seidel on the rock's faces"),
+                ("rock.method=factor", "Laplacian: a sparse factor"),
+                ("rock.width=3", "incomplete Cholesky of width 3, classical"),
+                ("rock.smoother=gauss-seidel rock.eliminate=no", ", Gauss-Seidel, classical"),
+                ("rock.coarsening=aggregation", "width 8, aggregation")):
+            flags = "".join(f" --solver {key}" for key in keys.split())
+            done = run("solve", PUMPED + "--steps 2 --json --solver-view" + flags)
+            self.near(json.loads(done.stdout)["l2_norm"]["head"], usual, 1e-5)
+            for wanted in (words, *keys.split()):
+                self.assertIn(wanted, done.stderr)
+
     def test_mistakes_end_in_a_message_and_no_result(self):
         for arguments, status, words in (
                 ("none.msh --fluid a --dt 1 --steps 1", 2, "cannot open 'none.msh'"),
@@ -23,6 +37,11 @@ class Flags(Case):
                 (PUMPED + "--steps 1 --velocity casing=1", 2, "needs 2 numbers"),
                 (PUMPED + "--steps 1 --porous 1=1,2,3,4", 2, "needs 1, 2 or 3 numbers"),
                 (PUMPED + "--steps 1 --scheme implicit", 2, "decoupled|coupled|steady"),
+                (PUMPED + "--steps 1 --solver rock.colour=red", 2, "rock.method, rock.eliminate"),
+                (PUMPED + "--steps 1 --solver rock.smoother", 2, "KEY=VALUE"),
+                (PUMPED + "--steps 1 --solver rock.smoother=sor", 2, "gauss-seidel|incomplete"),
+                (PUMPED + "--steps 1 --solver rock.width=99", 2, "from 1 to 32"),
+                (PUMPED + "--steps 1 --solver rock.width=4 --darcy mixed", 2, "hybrid form"),
                 (PUMPED + "--steps 1 --frobnicate", 2, "unknown option"),
                 (PUMPED + "--steps 1 --refine 12", 2, "past the limit"),
                 (PUMPED + "--steps 1 --probe 1,4", 2, "outside the mesh"),
