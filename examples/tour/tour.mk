@@ -1,7 +1,7 @@
 # Short programs that each show one way into the library, and check their own result.
 
 DEBIAN_TOUR = python3-scipy
-TOUR := $(addprefix $(BUILD)/tour/,first arrays kernel preconditioner scheme export)
+TOUR := $(addprefix $(BUILD)/tour/,first arrays kernel preconditioner smoother scheme export)
 
 .PHONY: deps-tour tour tour-petsc
 
@@ -19,6 +19,7 @@ tour: $(TOUR)
 	$(BUILD)/tour/arrays
 	$(BUILD)/tour/kernel
 	$(BUILD)/tour/preconditioner
+	$(BUILD)/tour/smoother
 	$(BUILD)/tour/scheme
 	$(BUILD)/tour/export $(BUILD)/tour
 	$(PYTHON) examples/tour/export.py $(BUILD)/tour
