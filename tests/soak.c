@@ -1,20 +1,22 @@
 /* Checks karst on many random problems of water and rock in SI units. */
 #include "soak/eventful.h"
+#include "soak/parts.h"
 #include "soak/trial.h"
 
 #include <unistd.h>
 
 static const char usage[] =
     "usage: soak [FIRST [COUNT]] [--coupling penalty|mortar] [--minres] [--rtol R]\n"
-    "            [--furnished | --eventful] [--verbose]\n"
+    "            [--furnished | --eventful] [--inverses] [--verbose]\n"
     "Runs COUNT problems (1000) from the seed FIRST (0). --verbose lists those that pass too.\n"
     "--furnished adds slip, open ends, tractions, rates, leaks, drains, wells and periods.\n"
-    "--eventful adds schedules, error control, restarts, convection and solutes.\n";
+    "--eventful adds schedules, error control, restarts, convection and solutes.\n"
+    "--inverses gives the rock each combination of the solver's parts in turn.\n";
 
 typedef struct settings {
   int first, count;
   karst_coupling coupling;
-  bool minres, furnished, eventful, verbose;
+  bool minres, furnished, eventful, inverses, verbose;
   double rtol;
 } settings;
 
@@ -56,6 +58,8 @@ static bool parse_settings(int argc, char **argv, settings *s) {
       s->furnished = true;
     } else if (strcmp(argv[k], "--eventful") == 0) {
       s->eventful = true;
+    } else if (strcmp(argv[k], "--inverses") == 0) {
+      s->inverses = true;
     } else if (strcmp(argv[k], "--verbose") == 0) {
       s->verbose = true;
     } else if (argv[k][0] == '-') {
@@ -84,7 +88,9 @@ static void count_trial(tally *t, int seed, const problem_traits *traits,
   t->iterations[t->finished++] = result->iterations;
 }
 
-static void apply_settings(const settings *s, random_problem *p) {
+static void apply_settings(const settings *s, int seed, random_problem *p) {
+  if (s->inverses)
+    p->options.rock = nth_inverse(seed % INVERSES);
   if (s->coupling != KARST_AUTOMATIC_COUPLING)
     p->options.coupling = s->coupling;
   if (s->minres && !p->problem.convection)
@@ -104,7 +110,7 @@ static void run_seed(const settings *s, int seed, tally *t) {
   draw_problem(&problem, seed);
   if (s->furnished)
     furnish_problem(&problem);
-  apply_settings(s, &problem);
+  apply_settings(s, seed, &problem);
   const problem_traits traits = traits_of(&problem);
   const trial_result result = run_trial(&problem);
   free_problem(&problem);
@@ -141,7 +147,7 @@ static int soak_eventful(const settings *s) {
   for (int seed = s->first; seed < s->first + s->count; seed++) {
     eventful_trial t = {.checkpoint = checkpoint};
     draw_events(&t.problem, seed);
-    apply_settings(s, &t.problem.plain);
+    apply_settings(s, seed, &t.problem.plain);
     run_eventful(&t);
     print_outcome(s, seed, t.passed, !t.fault, t.report);
     failed += !t.passed;

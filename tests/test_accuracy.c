@@ -22,6 +22,7 @@ int main(void) {
       {a_spring_stays_where_the_rock_conducts, 1},
       {the_papers_terms_are_kept_where_they_are_sound, 1},
       {random_problems_in_si_units_match_a_direct_solve, 90},
+      {so_do_they_with_each_inverse_for_the_rock, INVERSES},
       {a_plume_that_escapes_error_control_gets_a_warning, 2},
       {eventful_problems_keep_what_must_hold, 24},
       {hard_eventful_problems_do_too, COUNT(hard_eventful_seeds)},

@@ -62,6 +62,7 @@ soak: $(BUILD)/tests/soak
 	$< $(SOAK)
 	$< $(SOAK) --furnished
 	$< $(SOAK) --eventful
+	$< $(SOAK) --furnished --inverses
 
 # The library's tests under AddressSanitizer and UndefinedBehaviorSanitizer, and those of its memory.
 .PHONY: test-sanitized test-races fuzz fuzz-gmsh fuzz-checkpoint fuzz-record

@@ -6,6 +6,7 @@
 #include "../support.h"
 
 #include "../soak/eventful.h"
+#include "../soak/parts.h"
 #include "../soak/trial.h"
 
 START_TEST(random_problems_in_si_units_match_a_direct_solve) {
@@ -16,6 +17,16 @@ START_TEST(random_problems_in_si_units_match_a_direct_solve) {
   const trial_result result = run_trial(&problem);
   free_problem(&problem);
   ck_assert_msg(result.passed, "seed %d: %s", _i, result.report);
+}
+END_TEST
+
+START_TEST(so_do_they_with_each_inverse_for_the_rock) {
+  random_problem problem;
+  draw_problem(&problem, 100 + _i);
+  problem.options.rock = nth_inverse(_i);
+  const trial_result result = run_trial(&problem);
+  free_problem(&problem);
+  ck_assert_msg(result.passed, "seed %d: %s", 100 + _i, result.report);
 }
 END_TEST
 
