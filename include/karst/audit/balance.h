@@ -13,7 +13,8 @@
 typedef struct karst__account {
   double net;    /* What leaves or is stored, less what is supplied. */
   double gross;  /* The sum of the terms' sizes: twice what flows through. */
-  double eddies; /* The part of that which leaves by the same open end as it enters. */
+  double cells;  /* The part of that which is storage and sources, */
+  double eddies; /* and that which leaves by the same open end as it enters. */
   double still;  /* A flow below this is taken for none. */
   double border; /* What its own border adds to that. */
 } karst__account;
@@ -154,6 +155,8 @@ static inline void karst__book_cells(const karst__audit *a) {
     double sums[2];
     karst__sum_storage(a, spans->span[k], sums);
     karst__book_loss(a, spans->span[k].label, sums[0], sums[1]);
+    a->account[spans->span[k].label].cells += sums[1];
+    a->account[a->step->equations->model->bodies.count].cells += sums[1];
   }
 }
 

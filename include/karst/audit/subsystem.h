@@ -37,6 +37,7 @@ typedef struct karst__subsystem {
   double *first;
   karst_operator users; /* A preconditioner of the plain system, or a NULL operator. */
   karst__pace *pace;
+  double *capacities;          /* [bodies] scratch. */
   double *spare;               /* Scratch, if any level is free. */
   karst_solve_seconds seconds; /* Of the solve under way, but for its `vectors`. */
 } karst__subsystem;
@@ -213,33 +214,41 @@ static inline bool karst__is_afloat(const karst__equations *e, karst_index b) {
          e->sealed.part[b] < 0;
 }
 
+/* Whether an imbalance of such a part is within the tolerance, both of what crosses the boundary
+ * and as a rise of its heads. The rises of many steps add up, so each gets a tenth. */
+static inline bool karst__is_negligible(const karst__subsystem *s, karst_index b, double net,
+                                        double rtol) {
+  const karst__account *own = &s->audit.account[b],
+                       *whole = &s->audit.account[s->equations->model->bodies.count];
+  const double crossing = fmin(own->gross - own->cells, whole->gross - whole->cells),
+               size = s->sequence.zones.zone[karst__zone_of(b, KARST__INSIDE)].size;
+  return fabs(net) <= DBL_EPSILON * own->gross ||
+         fabs(net) <= rtol * fmin(crossing, 0.1 * size * sqrt(s->equations->levels.storage[b]));
+}
+
 /* In such a part, what a solve leaves of the balance of mass stays in the heads, however little it
  * is beside the flow within, and over a small storage it is a large head. So the whole part rises
- * by what closes its balance. That is a Galerkin step, and can only lower the error's energy. */
-static inline bool karst__subsystem_mend(void *context, double *x) {
+ * by what closes its balance. That is a Galerkin step, and can only lower the error's energy. It
+ * reads the accounts of the last audit. */
+static inline bool karst__subsystem_mend(void *context, double *x, double rtol) {
   karst__subsystem *s = (karst__subsystem *)context;
   const karst__equations *e = s->equations;
-  const karst__model *m = e->model;
-  const karst_index count = m->bodies.count;
-  bool any = false, mended = false;
-  for (karst_index b = 0; s->plain.product && b < count; b++)
-    any = any || karst__is_afloat(e, b);
-  if (!any)
-    return false;
-  karst__account *account = s->audit.account;
-  double *capacity = s->zoning.values, mark = karst__seconds();
-  karst__balance_mass(&s->audit);
-  karst__sum_capacities(&e->levels, e->capacity, capacity);
-  for (karst_index b = 0; b < count; b++) {
-    if (m->bodies.body[b].parent >= 0)
-      karst__book(&account[m->bodies.body[b].parent], account[b].net, account[b].gross);
-    if (karst__is_afloat(e, b) && capacity[b] > 0 &&
-        fabs(account[b].net) > DBL_EPSILON * account[b].gross) {
-      karst__raise_level(&e->levels, b, s->base, -account[b].net / capacity[b], x);
-      mended = true;
-    }
+  const karst__bodies *bodies = &e->model->bodies;
+  double *net = s->zoning.values, *capacity = s->capacities;
+  bool mended = false;
+  for (karst_index b = 0; b < bodies->count; b++)
+    net[b] = s->audit.account[b].net;
+  for (karst_index b = 0; s->plain.product && b < bodies->count; b++) {
+    if (bodies->body[b].parent >= 0)
+      net[bodies->body[b].parent] += net[b];
+    if (!karst__is_afloat(e, b) || !(e->levels.storage[b] > 0) ||
+        karst__is_negligible(s, b, net[b], rtol))
+      continue;
+    if (!mended)
+      karst__sum_capacities(&e->levels, e->capacity, capacity);
+    karst__raise_level(&e->levels, b, s->base, -net[b] / capacity[b], x);
+    mended = true;
   }
-  karst__lap(&mark, &s->seconds.residual);
   return mended;
 }
 
@@ -339,6 +348,7 @@ static inline bool karst__subsystem_init(karst__subsystem *s, karst__pool *pool,
   system->rounding = karst__subsystem_rounding;
   system->mend = karst__subsystem_mend;
   system->audit = karst__subsystem_audit;
+  s->capacities = KARST__NEW(pool, double, m->bodies.count);
   s->spare = karst__has_free_levels(s) ? KARST__NEW(pool, double, system->size) : NULL;
   return karst__audit_init(&s->audit, pool, step, plain.media) &&
          karst__deliveries_init(&s->deliveries, pool, &s->audit) &&

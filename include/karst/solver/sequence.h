@@ -31,8 +31,9 @@ typedef struct karst__system {
   void (*project)(void *context, double *change);
   void (*expect)(void *context, karst__zone *zones); /* From sizes and residuals. */
   void (*rounding)(void *context, const double *x, karst__zone *zones); /* And the noise. */
-  /* Mends a solution where that takes no iteration, and tells whether it has changed. */
-  bool (*mend)(void *context, double *x);
+  /* After an audit, mends a solution where that takes no iteration, and tells whether it has
+   * changed. */
+  bool (*mend)(void *context, double *x, double rtol);
   /* Judges the solution by other means. Returns the factor by which it falls short of `rtol`. */
   double (*audit)(void *context, double rtol);
 } karst__system;
@@ -370,9 +371,11 @@ static inline karst_status karst__sequence_solve(karst__sequence *s, double *x,
   KARST__TRY(karst__improve_guess(s, x, request.remembers, error));
   for (int audits = 0; audits < 8; audits++) {
     KARST__TRY(karst__converge(s, x, request, error));
-    if (request.audited && s->system.mend(s->system.context, x))
+    double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
+    if (request.audited && s->system.mend(s->system.context, x, rtol)) {
       KARST__TRY(karst__assess(s, x, error));
-    const double shortfall = request.audited ? s->system.audit(s->system.context, rtol) : 0;
+      shortfall = s->system.audit(s->system.context, rtol);
+    }
     if (shortfall <= 1)
       break;
     /* Aim past the shortfall, so that one more run is enough; but by four digits at a time. */
