@@ -4,6 +4,7 @@
  *   case=well|moving|conduit mesh= refine=   `moving` is the well with a moving source
  *   case=conduit-si mesh= refine=         water and real rock, with the default coupling
  *   case=spe10 layers= water= data=       without data, generated rock of the same kind
+ *   case=drawn problem= mesh=             those of drawn.h
  *   case=aquifer dim= n= water= folded= aspect= anisotropy= contrast=
  *
  * restart= is that option. With steps= they take the decoupled scheme, and otherwise they are
@@ -13,6 +14,7 @@
 
 #include "../examples/aquifer.h"
 #include "../examples/manufactured.h"
+#include "drawn.h"
 #include "spe10.h"
 
 static inline const char *text_of(char **words, const char *name, const char *otherwise) {
@@ -100,6 +102,9 @@ static inline void start_run(run *r, char **words) {
     check(aquifer_mesh(a, &r->mesh, &error));
     aquifer_problem(a, r->mesh->cell_count, NEW(&r->pool, karst_tensor, r->mesh->cell_count),
                     s->regions, s->conditions, &s->problem);
+  } else if (strcmp(name, "drawn") == 0) {
+    r->mesh = read_mesh(text_of(words, "mesh", ""), 0);
+    set_drawn(s, text_of(words, "problem", ""));
   } else {
     set_gmsh_case(r, words, name);
   }

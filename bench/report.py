@@ -149,6 +149,10 @@ def rock(rows: list[Row], machine: list[Row], folder: Path) -> str:
     return peers(rows, machine, folder / "rock.png")
 
 
+def drawn(rows: list[Row], machine: list[Row], folder: Path) -> str:
+    return peers(rows, machine, folder / "drawn.png")
+
+
 def textures(rows: list[Row], machine: list[Row], folder: Path) -> str:
     uniform = {r["setting"]: r["seconds"] for r in rows if r["run"] == "uniform"}
     return table(["iterations, and time over uniform", *uniform],

@@ -16,8 +16,8 @@ from typing import Any, Optional
 import report
 from report import Row
 
-PARTS = ("kernels", "runs", "rock", "textures", "scaling", "ranks", "transport", "busy", "sweep",
-         "reading")
+PARTS = ("kernels", "runs", "rock", "textures", "drawn", "scaling", "ranks", "transport", "busy",
+         "sweep", "reading")
 PEER_SECONDS = 600
 # Two ranks on this machine need no transport but shared memory.
 MPIRUN = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
@@ -31,11 +31,21 @@ CYLINDER = ("--fluid water --viscosity 1e-3 --convection --scheme steady --eleme
 PETSC_SMOOTHER = ("-rock_pc_hypre_boomeramg_no_CF", "0",
                   "-rock_pc_hypre_boomeramg_relax_type_down", "symmetric-SOR/Jacobi",
                   "-rock_pc_hypre_boomeramg_relax_type_up", "symmetric-SOR/Jacobi")
+# On skewed cells, the smoother in petsc.c can make the cycle indefinite. This one cannot.
+PETSC_L1 = ("-rock_pc_hypre_boomeramg_relax_type_down", "l1-Gauss-Seidel",
+            "-rock_pc_hypre_boomeramg_relax_type_up", "backward-l1-Gauss-Seidel")
+PETSC_OPTIONS = {"PETSc": (), "PETSc, own smoother": PETSC_SMOOTHER, "PETSc, l1": PETSC_L1}
 TEXTURES: dict[str, Row] = {
     "uniform": {}, "aspect 10": {"aspect": 10}, "aspect 100": {"aspect": 100},
     "aspect 1,000": {"aspect": 1000}, "aspect 1,000, folded": {"aspect": 1000, "folded": 1},
     "anisotropy 1e2": {"anisotropy": 1e2}, "anisotropy 1e5": {"anisotropy": 1e5},
     "anisotropy 1e5, folded": {"anisotropy": 1e5, "folded": 1}, "channels 1e5": {"contrast": 1e5}}
+# Each problem of drawn.h, with its drawing. The first DRY have no water.
+BOREHOLE = "tests/data/si/borehole"
+DRAWN = {"borehole": BOREHOLE, "gravel": BOREHOLE, "beds": "bench/meshes/beds",
+         "bedded-sand": "bench/meshes/beds", "basin": "bench/meshes/basin", "open-hole": BOREHOLE,
+         **{name: f"bench/meshes/{name}" for name in ("gallery", "fracture", "grains")}}
+DRY = 5
 
 
 def fastest(rows: list[Row]) -> Row:
@@ -48,18 +58,22 @@ class Suite:
         self.full = full
         self.spe10 = spe10
 
-    def mesh(self, shape: str, h: float) -> str:
-        """A raw Gmsh mesh, made once. FreeFem++ reads only the text of format 2.2."""
-        path = self.folder / f"{shape}-{h:g}.msh"
+    def meshed(self, drawing: str, name: str, *options: str) -> str:
+        """A raw Gmsh mesh, made once."""
+        path = self.folder / f"{name}.msh"
         if not path.exists():
-            form = ["-format", "msh22"] if shape == "cylinder" or (
-                shape == "well" and h >= 1 / 32) else ["-bin"]
             draft = path.with_name("draft.msh")
-            subprocess.run(["gmsh", "-v", "1", "-3" if shape == "conduit" else "-2", *form, "-o",
-                            str(draft), "-setnumber", "h", str(h), f"examples/meshes/{shape}.geo"],
+            subprocess.run(["gmsh", "-v", "1", *options, "-o", str(draft), f"{drawing}.geo"],
                            check=True)
             draft.rename(path)
         return str(path)
+
+    def mesh(self, shape: str, h: float) -> str:
+        """Of one of the examples. FreeFem++ reads only the text of format 2.2."""
+        form = ["-format", "msh22"] if shape == "cylinder" or (
+            shape == "well" and h >= 1 / 32) else ["-bin"]
+        return self.meshed(f"examples/meshes/{shape}", f"{shape}-{h:g}", *form,
+                           "-3" if shape == "conduit" else "-2", "-setnumber", "h", str(h))
 
     def call(self, program: str, *arguments: Any, threads: int = 2,
              timeout: Optional[float] = None) -> list[Row]:
@@ -95,8 +109,8 @@ class Suite:
         try:
             while len(tries) < 3 and sum(t["seconds"] for t in tries) < 30:
                 if solver.startswith("PETSc"):
-                    tries += self.call("petsc", *words, *PETSC_SMOOTHER * ("smoother" in solver),
-                                       threads=1, timeout=PEER_SECONDS)
+                    tries += self.call("petsc", *words, *PETSC_OPTIONS[solver], threads=1,
+                                       timeout=PEER_SECONDS)
                 else:
                     tries += self.call("runs", f"solver={solver}", *words, threads=threads,
                                        timeout=None if solver == "karst" else PEER_SECONDS)
@@ -169,6 +183,16 @@ class Suite:
                                                   "water": water, **texture}),
                  "setting": f"{dim}D, {'under water' if water else 'alone'}"}
                 for dim, n in sizes for water in (0, 1) for name, texture in TEXTURES.items()]
+
+    def drawn(self) -> list[Row]:
+        """Meshes as modellers draw them, with BoomerAMG beside those of rock alone."""
+        rows = []
+        for place, (name, drawing) in enumerate(DRAWN.items()):
+            case = {"case": "drawn", "problem": name,
+                    "mesh": self.meshed(drawing, Path(drawing).name, "-3", "-bin")}
+            rows += [self.whole_run(name, solver, case)
+                     for solver in ("karst", "PETSc, l1")[:1 + (place < DRY)]]
+        return rows
 
     def scaling(self) -> list[Row]:
         """About 1 and 10 million unknowns in the full mode, and then 100 million."""
@@ -290,7 +314,7 @@ def main() -> None:
         text = report.describe(machine) + getattr(report, part)(rows, machine, results)
         (results / f"{part}.md").write_text(text)
         print(text, flush=True)
-        if part in ("runs", "rock"):
+        if part in ("runs", "rock", "drawn"):
             report.check_accuracy(rows)
     print(f"Tables, JSON and plots are in {results}")
 
