@@ -1,6 +1,12 @@
 /** @file
  * The block preconditioners of the Stokes and the coupled system: diagonal for MINRES, and upper
- * triangular for GMRES.
+ * triangular for GMRES (Elman, Silvester and Wathen). For velocities u and all pressures p,
+ *
+ *     [A  B^T] [u]   [f]
+ *     [B  -C ] [p] = [g],    with the Schur complement S = C + B A^-1 B^T.
+ *
+ * S^-1 is taken as L^-1 + viscosity M^-1, the long and the short waves of pressure_block.h, and
+ * A^-1 from velocity_block.h.
  */
 #ifndef KARST_PRECONDITION_PRECONDITIONER_H
 #define KARST_PRECONDITION_PRECONDITIONER_H
@@ -223,8 +229,7 @@ static inline void karst__load_cramped(const karst__preconditioner *p, const dou
     p->constraints[levels->model->mortar.count + i] = r[cramped.index[i]];
 }
 
-/* The symmetric stress is the gradient form plus about viscosity B^T mass^-1 B. That term is known
- * from the residual, so the velocity solves the gradient form and the pressure takes it up. */
+/* p = -S^-1 g, and then u = A^-1 (f - B^T p). */
 static inline void karst__block_triangular(void *context, const double *r, double *z) {
   karst__preconditioner *p = (karst__preconditioner *)context;
   const karst__equations *e = p->equations;
@@ -232,16 +237,20 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
   const karst_fluid_form form = m->stokes.form;
   const bool contacts = p->coupled && !karst__has_mortar(m);
   double *rock = z + m->at.rock;
+  /* p = -L^-1 g */
   karst__clear(p->size, z);
   karst__long_waves(p, -1, r, z);
+  /* g + C p, at the constraints that are solved with the interface. */
   if (p->coupled) {
     karst__centre_insides(&e->levels, 0, z);
     karst__fill_tied(m, z + m->at.levels, NULL, rock);
     karst__load_multipliers(p, r, z);
   }
   karst__load_cramped(p, r);
+  /* p -= viscosity M^-1 g */
   karst__short_waves(p, r, p->constraints);
   karst__add(m->stokes.size, -KARST__SHORT_WAVE_WEIGHT * form.viscosity, p->waves, z);
+  /* momentum = B^T p: from the fluid's pressure, the mortar's, and under the penalty the rock's. */
   karst__apply_fluid(m, z, p->momentum);
   karst__add_mortar_force(&m->mortar, 1, z + karst__first_multiplier(m), p->momentum);
   if (contacts) {
@@ -250,10 +259,14 @@ static inline void karst__block_triangular(void *context, const double *r, doubl
     karst__refer_to_fluid(m, z + m->at.levels, 0, e->face_pressure);
     karst__interface_add(&m->interface, 1, NULL, e->face_pressure, p->momentum);
   }
+  /* u = A^-1 (f - B^T p) */
   karst__mix(m->stokes.size, 1, r, -1, p->momentum, p->momentum);
   karst__solve_momentum(p, p->constraints, z);
+  /* The symmetric stress is the gradient form plus about viscosity B^T M^-1 B. The velocity has
+   * solved the gradient form, and B u is about g, so the pressure takes that term up. */
   if (form.transpose > 0)
     karst__add(m->stokes.size, -form.transpose, p->waves, z);
+  /* B u - C p = g, for the pressure of each rock cell on the interface. */
   if (contacts) {
     karst__interface_flux(&m->interface, z, e->face_flux);
     karst__relax_contacts(&m->darcy, e->face_flux, r + m->at.rock, rock);
