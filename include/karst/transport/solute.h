@@ -6,7 +6,7 @@
 
 #include "../setup/means.h"
 #include "conserve.h"
-#include "doses.h"
+#include "dosing.h"
 #include "implicit.h"
 #include "repair.h"
 #include "taps.h"
