@@ -1,6 +1,6 @@
 /* All of karst, compiled once. For a library that holds several SIMD widths, the build includes
  * names.h first, which gives each public function the suffix of this width. */
-#define KARST__LIBRARY
+#define KARST_IMPLEMENTATION
 
 #ifdef GRAIN_AT_LINK_TIME /* So that one build serves the programs and the tests. */
 extern const int karst__grain;

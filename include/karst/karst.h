@@ -3,7 +3,8 @@
  * element kernels.
  *
  * By default this header brings the definitions too. With KARST_COMPILED defined it leaves them
- * out, and the program links libkarst.
+ * out. The program then links libkarst, or has one file that defines KARST_IMPLEMENTATION before it
+ * includes this header.
  */
 #ifndef KARST_KARST_H
 #define KARST_KARST_H

@@ -11,16 +11,18 @@
 /* KARST_API declares a public function, and KARST__DEFINE defines it. Only karst.h asks for the
  * prototypes, since gcc warns of a static one whose definition is not included. */
 // clang-format off
-#if defined(KARST_COMPILED)
+#if defined(KARST_COMPILED) || defined(KARST_IMPLEMENTATION)
 #ifdef __cplusplus
 #define KARST_API extern "C"
 #else
 #define KARST_API extern
 #endif
-#define KARST__DEFINE _Pragma("GCC error \"with KARST_COMPILED, include <karst/karst.h>\"")
-#elif defined(KARST__LIBRARY)
-#define KARST_API extern
+#ifdef KARST_IMPLEMENTATION
+#undef KARST_COMPILED /* A project may give that to all its files. */
 #define KARST__DEFINE
+#else
+#define KARST__DEFINE _Pragma("GCC error \"with KARST_COMPILED, include <karst/karst.h>\"")
+#endif
 #else
 #define KARST_API static inline
 #define KARST__DEFINE static inline
