@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Iterator
 
 LAYERS = ("api", "core", "mesh", "element", "solver", "sparse", "multigrid", "inverse",
-          "operator", "boundary", "problem", "discrete", "setup", "audit", "velocity", "precondition",
-          "transport", "flow", "results", "io", "checkpoint", "distributed")
+          "operator", "boundary", "problem", "discrete", "setup", "audit", "velocity",
+          "precondition", "transport", "flow", "results", "io", "checkpoint", "distributed")
 ENTRY = Path("include/karst/petsc.h")
 FORWARDER = "/* A path of release "
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^(?:static inline|KARST__INLINE|KARST_API)"

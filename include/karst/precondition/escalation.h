@@ -113,7 +113,7 @@ static inline bool karst__review_block(void *context, const karst_krylov *k, dou
   karst__escalation *e = (karst__escalation *)context;
   const karst__laplacian *l = &e->block->laplacian;
   const karst__progress progress = {needed, k->iterations, k->options.max_iterations,
-                                    e->since += KARST__REVIEW, l->fluid == 0};
+                                    e->since += (int)KARST__REVIEW, l->fluid == 0};
   const karst__budget budget = karst__factor_budget(progress, l->fluid + l->rock);
   /* Until it has been ordered, a factor is hoped to take a third of the usual flops. */
   const double flops = e->block->faces.count > 0 ? 0

@@ -168,8 +168,8 @@ enum { KARST__KINK_REACH = 32 };
 
 static inline karst__interval karst__within_reach(const karst__timing *t, const karst__model *m) {
   const karst__interval reach = {
-      fmax(t->step.start - KARST__KINK_REACH * m->options.dt, m->options.start_time),
-      t->step.end + KARST__KINK_REACH * m->options.dt};
+      fmax(t->step.start - (int)KARST__KINK_REACH * m->options.dt, m->options.start_time),
+      t->step.end + (int)KARST__KINK_REACH * m->options.dt};
   return karst__inside(reach);
 }
 

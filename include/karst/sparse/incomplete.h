@@ -56,7 +56,7 @@ typedef struct karst__factoring {
 } karst__factoring;
 
 enum { KARST__EMPTY_ROW = -1, KARST__INSIDE_ROW = -2, KARST__BORDER_ROW = -3 };
-#define KARST__ADDED_UNIT 0x1p-52
+#define KARST__ADDED_UNIT DBL_EPSILON
 
 /* The border has the long rows, and those with another neighbour in an earlier part. Counts the
  * rows inside this part. */
