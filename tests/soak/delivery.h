@@ -11,13 +11,18 @@ static inline int last_solved(const record *r) { return first_solved(r) * r->ste
 
 static inline bool moves_water(const datum *d) { return d->place != OF_SOLUTE && d->swing != 0; }
 
+/* A callback keeps its breaks when a variant takes its swing away. */
+static inline bool breaks_flow(const datum *d) {
+  return moves_water(d) || (d->place != OF_SOLUTE && d->form == AS_CALLBACK);
+}
+
 /* Whether a fixed step straddles a kink of a rate, or would if the run went on for 32 more. */
 static inline bool is_off_beat(const record *r, int step) {
   const staging *s = r->staged;
   const period p = step_before(r, step);
   const double dt = p.to - p.from;
   for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
-    for (int k = 0; moves_water(&d->is) && d->is.rate && k < d->is.course.count; k++)
+    for (int k = 0; breaks_flow(&d->is) && d->is.rate && k < d->is.course.count; k++)
       if (kind_of_knot(&d->is.course, k) == KARST_KINK && d->is.course.knot[k] < p.to + 32 * dt &&
           d->is.course.knot[k] > p.from - 32 * dt && fmod(d->is.course.knot[k], dt) != 0)
         return !s->drawn->controlled;
@@ -41,8 +46,8 @@ static inline bool takes_means(const record *r, int step) {
   bool afresh = off_beat && step == 1;
   const period both = {remembers || off_beat ? last.from : nextafter(p.from, -INFINITY), p.to};
   for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
-    afresh = afresh || (moves_water(&d->is) && breaks_within(&d->is.course, both, KARST_JUMP)) ||
-             (moves_water(&d->is) && d->is.rate && off_beat &&
+    afresh = afresh || (breaks_flow(&d->is) && breaks_within(&d->is.course, both, KARST_JUMP)) ||
+             (breaks_flow(&d->is) && d->is.rate && off_beat &&
               breaks_within(&d->is.course, both, KARST_KINK));
   return second ? afresh : off_beat && (afresh || s->problem.storativity > 0);
 }
