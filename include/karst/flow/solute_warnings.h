@@ -68,7 +68,7 @@ static inline void karst__warn_of_doses(karst_flow *flow) {
                 "does not resolve the plume, so it depends on the step in a way that error control "
                 "cannot see; refine the mesh around its source, or give it more dispersion",
                 s->ledger.time, s->corrected);
-  if (t->averaged && !karst__was_told(flow, KARST__BLURRED_DOSE) &&
+  if ((t->averaged || t->centred) && !karst__was_told(flow, KARST__BLURRED_DOSE) &&
       (t->reversed || karst__is_break(karst__break_of_inflow(flow))) &&
       karst__is_news(flow, KARST__BLURRED_DOSE))
     KARST__WARN(
