@@ -41,10 +41,10 @@ START_TEST(eventful_problems_keep_what_must_hold) { check_eventful(_i); }
 END_TEST
 
 /* Each has a kind of fault that few others would show. */
-static const int hard_eventful_seeds[] = {201354,  201621, 200474,  4944,    201029, 202266,
-                                          758,     4006,   4212,    10344,   10846,  200115,
-                                          200145,  204883, 204119,  2000036, 205865, 1001413,
-                                          1004585, 207455, 1002767, 1004453, 207749, 1000332};
+static const int hard_eventful_seeds[] = {
+    201354,  201621,  200474, 4944,    201029,  202266,  758,     4006,    4212,    10344,
+    10846,   200115,  200145, 204883,  204119,  2000036, 205865,  1001413, 1004585, 207455,
+    1002767, 1004453, 207749, 1000332, 5000885, 5002542, 5003108, 5000920};
 
 START_TEST(hard_eventful_problems_do_too) { check_eventful(hard_eventful_seeds[_i]); }
 END_TEST

@@ -8,12 +8,27 @@
 #include "breakthrough.h"
 #include "solute_warnings.h"
 
+/* The mean of the last step stands for the value at its middle. A line from there to the end of
+ * this step misses any break of a rate between the two. */
+static inline bool karst__bends_after_mean(const karst_flow *flow) {
+  const karst__timing *t = &flow->timing;
+  const double span = flow->solute->last.span;
+  const karst__interval both = {t->step.start - span, t->step.end};
+  for (const karst__feed *feed = flow->loads.feeds;
+       span > 0 && feed < flow->loads.feeds + flow->loads.count; feed++)
+    if (karst__feeds_rate(feed) &&
+        karst__is_break(karst__next_break(&t->schedules, &feed->term, karst__inside(both))))
+      return true;
+  return false;
+}
+
 /* Whether the water of the next step is the mean of that at its ends. Backward Euler has filled the
  * rock's storage with the water of the end alone, and does so too with data that may jump unlisted.
  */
 static inline bool karst__is_trapezoidal(const karst_flow *flow) {
   const karst__timing *t = &flow->timing;
-  bool smooth = flow->solute->last.known && !t->restarts && !t->averaged;
+  bool smooth =
+      flow->solute->last.known && !t->restarts && !t->averaged && !karst__bends_after_mean(flow);
   if (flow->model.options.time_order == 2)
     return smooth;
   for (const karst__feed *feed = flow->loads.feeds; feed < flow->loads.feeds + flow->loads.count;
