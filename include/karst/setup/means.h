@@ -157,7 +157,9 @@ static inline karst_status karst__straddle_feed(karst__timing *t, const karst__l
     KARST__TRY(karst__evaluate_at(&bare, m->dim, 1, feed->points, t->time, 1, &unit, error));
   }
   s->rate = unit * f.sum;
-  t->averaged = t->averaged || rough, t->centred = t->centred || (!rough && f.low < f.high);
+  /* Next to a kink, the rounding of the time makes a constant rate seem to change. */
+  const bool changes = f.high - f.low > 1e-6 * fmax(fabs(f.low), fabs(f.high));
+  t->averaged = t->averaged || rough, t->centred = t->centred || (!rough && changes);
   t->reversed = t->reversed || (rough && f.low < 0 && f.high > 0);
   return KARST_OK;
 }
