@@ -138,6 +138,17 @@ typedef struct portion {
   double mass, allowed;
 } portion;
 
+/* Of first order and without storage, a field that has no schedule leaves the solute the water of a
+ * step's end, as docs/time.md says. */
+static inline bool carries_volumes(const record *r) {
+  const staging *s = r->staged;
+  bool listed = true;
+  for (const staged_datum *d = s->data; d < s->data + s->drawn->count; d++)
+    listed =
+        listed && (d->is.place == OF_SOLUTE || d->is.form != AS_CALLBACK || d->is.course.count > 0);
+  return keeps_volumes(r) && (listed || s->options.time_order == 2 || s->problem.storativity > 0);
+}
+
 /* A step need not resolve how the water's rate drifts within it, unless it keeps all volumes, nor
  * how that covaries with a drifting concentration, which is by a quarter of their ranges at most.
  * Nor one that turns the water round, or in which both it and the concentration break, if there is
@@ -151,7 +162,7 @@ static inline portion portion_of(const record *r, const datum *d, yield y, const
                     (rate.low < rate.high && breaks_within(&d->course, p, KARST_TURN));
   const double share = hard && r->frames[step].warned_of_break
                            ? rate.high - rate.low
-                           : (keeps_volumes(r) && rate.low * rate.high >= 0 ? 0 : rate.drift) +
+                           : (carries_volumes(r) && rate.low * rate.high >= 0 ? 0 : rate.drift) +
                                  (rate.high - rate.low) * excursion_of(&d->course, p).drift / 4;
   portion sum = {0, share * (y.in + y.out) * (d->base + d->swing) * (p.to - p.from) * dt};
   for (int sign = -1; sign <= 1; sign += 2)
