@@ -11,6 +11,9 @@
 /* KARST_API declares a public function, and KARST__DEFINE defines it. Only karst.h asks for the
  * prototypes, since gcc warns of a static one whose definition is not included. */
 // clang-format off
+#if defined(KARST__LIBRARY) && !defined(KARST_IMPLEMENTATION) /* Its name in the builds of 1.1. */
+#define KARST_IMPLEMENTATION
+#endif
 #if defined(KARST_COMPILED) || defined(KARST_IMPLEMENTATION)
 #ifdef __cplusplus
 #define KARST_API extern "C"
