@@ -83,7 +83,7 @@ KARST_API void karst_flow_destroy(karst_flow *flow);
 
 /**
  * Takes one time step, or with the steady scheme finds the solution. Without convection and a
- * solute it allocates nothing.
+ * solute it allocates only when a slow solve takes a stronger inverse.
  * @param flow The flow. After a failure it keeps its last state and time.
  * @param error Receives the cause of a failure.
  * @return KARST_NOT_CONVERGED; KARST_NOT_FINITE; KARST_BAD_INPUT if a callback gives a value that
