@@ -12,6 +12,7 @@
 #ifndef KARST_SPARSE_INCOMPLETE_H
 #define KARST_SPARSE_INCOMPLETE_H
 
+#include "../core/simd.h"
 #include "rows.h"
 
 enum { KARST__WIDEST_COLUMN = 32 };
